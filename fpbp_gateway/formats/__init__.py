@@ -1,0 +1,1 @@
+"""What users bring and take away: building folders, inventories, drawings, messages, walks."""

@@ -1,0 +1,1 @@
+"""The daemon: MQTT, one tracker per device, metrics, HTTP and the live map."""

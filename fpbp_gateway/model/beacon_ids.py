@@ -1,0 +1,39 @@
+"""One spelling for every way of writing a beacon's id."""
+
+import re
+
+_SEPARATORS = r"[\s:\-_.,;/|{}]"
+_SEPARATOR = re.compile(_SEPARATORS)
+_HEX = re.compile(r"[0-9a-f]+")
+_IBEACON = re.compile(rf"(.+?){_SEPARATORS}+([0-9]{{1,5}}){_SEPARATORS}+([0-9]{{1,5}})")
+_LONGEST_ID = 120
+
+
+def canonical_id(text: str) -> str | None:
+    """The stored spelling of an id, or None if `text` is no MAC, iBeacon triple or Eddystone UID.
+
+    MAC `AA:BB:CC:DD:EE:FF`; iBeacon `8-4-4-4-12 hex:major:minor`; Eddystone `20 hex:12 hex`.
+    Major and minor are decimal, except in the 40 hex digits of a raw iBeacon frame.
+    """
+    if len(text) > _LONGEST_ID:
+        return None
+    text = re.sub(r"\b0x", "", text.strip().lower())
+    digits = _SEPARATOR.sub("", text)
+    if not _HEX.fullmatch(digits):
+        return None
+    if len(digits) == 12:
+        return ":".join(digits[i : i + 2] for i in range(0, 12, 2)).upper()
+    if len(digits) == 32:
+        return f"{digits[:20]}:{digits[20:]}"
+    triple = _IBEACON.fullmatch(text)
+    if triple and len(_SEPARATOR.sub("", triple[1])) == 32:
+        return _ibeacon_id(digits[:32], int(triple[2]), int(triple[3]))
+    if len(digits) == 40:
+        return _ibeacon_id(digits[:32], int(digits[32:36], 16), int(digits[36:], 16))
+    return None
+
+
+def _ibeacon_id(uuid: str, major: int, minor: int) -> str | None:
+    if max(major, minor) > 0xFFFF:
+        return None
+    return f"{uuid[:8]}-{uuid[8:12]}-{uuid[12:16]}-{uuid[16:20]}-{uuid[20:]}:{major}:{minor}"

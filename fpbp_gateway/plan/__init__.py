@@ -1,0 +1,1 @@
+"""A floor as a map. Knows no database, socket, file or clock."""

@@ -1,0 +1,1 @@
+"""Simulated walkers and radio, for the demo, tests and load."""

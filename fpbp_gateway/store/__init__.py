@@ -1,0 +1,1 @@
+"""The SQL database: models and the queries on them."""

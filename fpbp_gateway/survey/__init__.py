@@ -1,0 +1,1 @@
+"""Calibration and evaluation from recorded walks."""

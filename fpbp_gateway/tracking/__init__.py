@@ -1,0 +1,1 @@
+"""Samples in, positions out. Knows no database, socket, file or clock."""

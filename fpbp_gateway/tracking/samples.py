@@ -1,0 +1,29 @@
+"""What goes into a tracker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Rows = NDArray[np.float64]
+Reading = tuple[float, str, float]
+"""Time, the beacon's canonical id, RSSI in dBm."""
+
+COLUMNS = {"accel": 4, "gyro": 4, "mag": 4, "rotation": 5, "pressure": 2, "steps": 3}
+NO_ROWS = {stream: np.empty((0, columns)) for stream, columns in COLUMNS.items()}
+
+
+@dataclass(slots=True)
+class Batch:
+    """One device message. Arrays are C-contiguous and finite, with time in column 0; rows may be in any order."""
+
+    ble: Sequence[Reading] = ()
+    accel: Rows = field(default_factory=lambda: NO_ROWS["accel"])
+    gyro: Rows = field(default_factory=lambda: NO_ROWS["gyro"])
+    mag: Rows = field(default_factory=lambda: NO_ROWS["mag"])
+    rotation: Rows = field(default_factory=lambda: NO_ROWS["rotation"])
+    """t, x, y, z, w. Not always of unit length; a zero quaternion is skipped."""
+    pressure: Rows = field(default_factory=lambda: NO_ROWS["pressure"])
+    steps: Rows = field(default_factory=lambda: NO_ROWS["steps"])
+    """t, length in metres, heading in degrees clockwise from north."""
