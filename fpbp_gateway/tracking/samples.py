@@ -27,3 +27,16 @@ class Batch:
     pressure: Rows = field(default_factory=lambda: NO_ROWS["pressure"])
     steps: Rows = field(default_factory=lambda: NO_ROWS["steps"])
     """t, length in metres, heading in degrees clockwise from north."""
+
+
+TruthRow = tuple[float, str, float, float]
+"""Time, floor, x, y."""
+
+
+@dataclass(slots=True)
+class Walk:
+    """A recording. Only calibration and evaluation look at `truth`."""
+
+    name: str
+    batches: list[Batch]
+    truth: list[TruthRow]

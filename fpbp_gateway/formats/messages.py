@@ -1,0 +1,105 @@
+"""The JSON that devices send and consumers receive."""
+
+from functools import lru_cache
+from itertools import chain
+from typing import Annotated
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.model.beacon_ids import canonical_id
+from fpbp_gateway.tracking.reports import Report
+from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Rows
+
+MAX_MESSAGE_BYTES = 2**20
+_LATEST_TIME_S = 1e11  # the year 5138 in seconds, but 1973 in milliseconds
+
+Time = Annotated[float, Meta(ge=0, le=_LATEST_TIME_S)]
+Value = Annotated[float, Meta(ge=-1e6, le=1e6)]
+BeaconId = Annotated[str, Meta(max_length=120)]
+Vector = tuple[Time, Value, Value, Value]
+
+
+class Rotation(msgspec.Struct, array_like=True, gc=False):
+    """A quaternion from the device's axes to east-north-up."""
+
+    t: Time
+    x: Value
+    y: Value
+    z: Value
+    w: Value | None = None
+
+
+class DeviceMessage(msgspec.Struct, gc=False):
+    """What a device publishes: any subset of these streams. Every row starts with Unix seconds on its clock."""
+
+    ble: Annotated[list[tuple[Time, BeaconId, Value | None]], Meta(description="t, beacon id, RSSI in dBm")] = []
+    accel: Annotated[list[Vector], Meta(description="t, x, y, z in m/s², gravity included")] = []
+    gyro: Annotated[list[Vector], Meta(description="t, x, y, z in rad/s")] = []
+    mag: Annotated[list[Vector], Meta(description="t, x, y, z in µT")] = []
+    rotation: Annotated[list[Rotation], Meta(description="t, x, y, z and optionally w")] = []
+    pressure: Annotated[list[tuple[Time, Value]], Meta(description="t, hPa")] = []
+    steps: Annotated[
+        list[tuple[Time, Value, Value]], Meta(description="t, length in metres, degrees clockwise from north")
+    ] = []
+
+
+class BadMessage(UserError):
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+_decoder = msgspec.json.Decoder(DeviceMessage)
+_encoder = msgspec.json.Encoder()
+_cached_id = lru_cache(maxsize=16384)(canonical_id)
+
+
+def encode_report(report: Report) -> bytes:
+    return _encoder.encode(report)
+
+
+def decode_message(payload: bytes) -> Batch:
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise BadMessage("too_large", f"the message has {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+    try:
+        return to_batch(_decoder.decode(payload))
+    except msgspec.ValidationError as error:
+        if f"<= {_LATEST_TIME_S}" in str(error):
+            raise BadMessage("time_unit", f"t must be Unix seconds, not milli- or nanoseconds: {error}") from error
+        raise BadMessage("bad_row", str(error)) from error
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise BadMessage("not_json", str(error)) from error
+
+
+def to_batch(message: DeviceMessage) -> Batch:
+    return Batch(
+        ble=_readings(message.ble),
+        accel=_rows("accel", message.accel),
+        gyro=_rows("gyro", message.gyro),
+        mag=_rows("mag", message.mag),
+        rotation=_rows(
+            "rotation", [(q.t, q.x, q.y, q.z, _missing_w(q) if q.w is None else q.w) for q in message.rotation]
+        ),
+        pressure=_rows("pressure", message.pressure),
+        steps=_rows("steps", message.steps),
+    )
+
+
+def _readings(rows: list[tuple[float, str, float | None]]) -> list[Reading]:
+    """Drops "no reading" (null, 0, 127). An id of no known form stays as it is, so that diagnostics can show it."""
+    return [
+        (t, _cached_id(beacon) or beacon, rssi) for t, beacon, rssi in rows if rssi is not None and -128 <= rssi < 0
+    ]
+
+
+def _missing_w(q: Rotation) -> float:
+    return max(0.0, 1 - q.x * q.x - q.y * q.y - q.z * q.z) ** 0.5
+
+
+def _rows(stream: str, rows: list) -> Rows:
+    if not rows:
+        return NO_ROWS[stream]
+    return np.fromiter(chain.from_iterable(rows), np.float64, len(rows) * len(rows[0])).reshape(len(rows), -1)
