@@ -1,0 +1,21 @@
+"""A floor as the gateway understands it."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from fpbp_gateway.model.building import Floor
+
+# Indexed by `Feature`.
+QUIET_COLOURS = np.array([(255, 255, 255), (190, 214, 242), (240, 170, 150), (176, 182, 191)], np.uint8)
+
+
+def draw_plan(axes: Axes, floor: Floor) -> None:
+    """The plan in metres and in quiet colours, as a background."""
+    draw_pixels(axes, floor, QUIET_COLOURS[floor.features])
+
+
+def draw_pixels(axes: Axes, floor: Floor, colours: NDArray[np.uint8]) -> None:
+    """An image that covers the floor, top row first, with axes in metres."""
+    axes.imshow(colours, extent=(0, floor.width_m, 0, floor.height_m), zorder=0)
+    axes.set(xlim=(0, floor.width_m), ylim=(0, floor.height_m), xlabel="x (m)", ylabel="y (m)", aspect="equal")
