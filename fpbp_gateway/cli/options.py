@@ -1,0 +1,64 @@
+"""Options that many commands share."""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+_DB_HELP = "Database: a file, or postgresql://USER:PASSWORD@HOST/NAME. [default: FPBP_DB, or one in your data folder]"
+
+
+def database_url() -> str | None:
+    """The last `--db` on the command line, otherwise FPBP_DB. None stands for the default database."""
+    return click.get_current_context().meta.get("db") or os.environ.get("FPBP_DB") or None
+
+
+def _remember_db(context: click.Context, _: click.Parameter, url: str | None) -> None:
+    if url:
+        context.meta["db"] = url
+
+
+accept_db = click.option("--db", metavar="URL", expose_value=False, callback=_remember_db, help=_DB_HELP)
+"""Takes `--db` for `database_url` and passes nothing on. For groups, and commands that open the database themselves."""
+
+
+def db_option(command: Command) -> Command:
+    """Passes `db`, a `Database` that is closed when the command ends."""
+
+    @functools.wraps(command)
+    def with_database(*args: Any, **kwargs: Any) -> Any:
+        from fpbp_gateway.store.database import Database  # slow to import, and --help does without it
+
+        db = Database(database_url())
+        click.get_current_context().call_on_close(db.close)
+        return command(*args, db=db, **kwargs)
+
+    return accept_db(with_database)
+
+
+building_option = click.option(
+    "--building",
+    "-b",
+    "building_id",
+    metavar="ID",
+    required=True,
+    help="The building, as `fpbp building list` names it.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+yes_option = click.option("--yes", "-y", is_flag=True, help="Don't ask first.")
+
+
+def confirm(question: str, yes: bool) -> None:
+    """Ends the command unless the user agrees, or did so with --yes."""
+    if yes:
+        return
+    try:
+        agreed = click.confirm(question, err=True)
+    except click.Abort:
+        raise click.ClickException("no answer, so nothing was changed; --yes skips the question") from None
+    if not agreed:
+        raise click.ClickException("nothing was changed")

@@ -1,0 +1,179 @@
+"""The beacon inventory as a table."""
+
+import logging
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Literal
+
+from fpbp_gateway.errors import Problems, UserError
+from fpbp_gateway.formats.numbers import DBM, METRES
+from fpbp_gateway.formats.tables import Row, match_spelling, read_table
+from fpbp_gateway.model.beacon_ids import canonical_id
+from fpbp_gateway.model.building import Beacon
+from fpbp_gateway.model.rules import Floors, beacon_problems
+
+log = logging.getLogger(__name__)
+
+HEADER = ("id", "floor", "x", "y", "height", "rssi_1m", "path_loss", "name")
+Identity = Literal["mac", "ibeacon", "eddystone"]
+
+PLACE_ALIASES = {
+    "floor": ("floor id", "floor name", "level", "storey", "story", "etage", "stockwerk", "geschoss", "planta", "楼层"),
+    "x": ("pos x", "x pos", "position x", "x position", "x coordinate", "coordinate x", "x coord", "coord x"),
+    "y": ("pos y", "y pos", "position y", "y position", "y coordinate", "coordinate y", "y coord", "coord y"),
+}
+_ALIASES = {
+    "id": ("beacon id", "identifier", "beacon", "uid"),
+    "mac": (
+        "mac address",
+        "mac addr",
+        "mac adresse",
+        "mac id",
+        "beacon mac",
+        "ble mac",
+        "bluetooth address",
+        "address",
+    ),
+    "uuid": ("proximity uuid", "ibeacon uuid", "beacon uuid"),
+    "major": ("ibeacon major", "major id", "major value"),
+    "minor": ("ibeacon minor", "minor id", "minor value"),
+    "namespace": ("namespace id", "eddystone namespace"),
+    "instance": ("instance id", "eddystone instance"),
+    **PLACE_ALIASES,
+    "height": ("mounting height", "mount height", "höhe", "hauteur", "z"),
+    "rssi_1m": ("rssi at 1m", "measured power", "reference rssi", "calibrated rssi", "rssi0"),
+    "path_loss": ("path loss exponent", "path loss exp", "ple"),
+    "name": ("beacon name", "label", "bezeichnung", "nom", "名称", "description"),
+}
+_ID_COLUMNS: dict[Identity, tuple[str, ...]] = {
+    "mac": ("mac",),
+    "ibeacon": ("uuid", "major", "minor"),
+    "eddystone": ("namespace", "instance"),
+}
+_BARE_UUID = re.compile(r"\{?[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}\}?", re.IGNORECASE)
+_ROUNDED = re.compile(r"[0-9][.,][0-9]+e\+?[0-9]{1,2}|[0-9]e\+[0-9]+|[0-9]+[.,]0", re.IGNORECASE)
+
+
+def read_inventory(
+    path: Path,
+    floors: Floors,
+    *,
+    default_floor: str | None = None,
+    identity: Identity | None = None,
+    encoding: str | None = None,
+) -> list[Beacon]:
+    """Every beacon of the table, or `Problems` with every row that is wrong.
+
+    A row without a floor is on `default_floor`, the floor that its sheet is named after, or the building's only one.
+    `identity` says which columns give the id where a table has several kinds.
+    """
+
+    def missing(columns: Collection[str]) -> list[str]:
+        if identity:
+            ids = [column for column in _ID_COLUMNS[identity] if column not in columns]
+        else:
+            ids = [] if {"id", "mac", "uuid", "namespace"} & set(columns) else ["id (or mac, or uuid, major and minor)"]
+        return ids + [column for column in ("x", "y") if column not in columns]
+
+    rows = read_table(path, _ALIASES, missing, encoding)
+    if not identity and any(row.has("mac") and row.has("uuid") and not canonical_id(row.text("id")) for row in rows):
+        log.warning("%s has both MACs and iBeacon ids. The MACs are used; iPhones can't see them.", path)
+    beacons, problems = [], []
+    first_rows: dict[str, Row] = {}
+    for row in rows:
+        try:
+            row.check_width()
+        except UserError as error:
+            problems.append(f"{row.where}: {error}")
+            continue
+        found = []
+        try:
+            beacon_id = _row_id(row, identity)
+            if (first := first_rows.setdefault(beacon_id, row)) is not row:
+                found.append(f"the id {beacon_id} is repeated from {first.where.removeprefix(f'{path}, ')}")
+        except UserError as error:
+            beacon_id = ""
+            found.append(str(error))
+        try:
+            beacons.append(_beacon(row, beacon_id, _floor(row, floors, default_floor)))
+            found += beacon_problems(beacons[-1], floors)
+        except UserError as error:
+            found.append(str(error))
+        problems += [f"{row.where}: {problem}" for problem in found]
+    if problems:
+        raise Problems("Nothing was imported, because the inventory has problems:", problems)
+    return beacons
+
+
+def inventory_rows(beacons: Iterable[Beacon]) -> list[tuple[object, ...]]:
+    """The cells under `HEADER`."""
+    return [(b.id, b.floor, b.x, b.y, b.height_m, b.rssi_1m_dbm, b.path_loss, b.name) for b in beacons]
+
+
+def parse_beacon_id(text: str) -> str:
+    """The stored spelling of an id that a person typed."""
+    text = text.removeprefix("=").strip("'\"")  # how people stop Excel from taking it for a number
+    if not text:
+        raise UserError("the id is empty")
+    if _BARE_UUID.fullmatch(text):
+        raise UserError(f"{text} is only a UUID; an iBeacon needs its major and minor too, as uuid:major:minor")
+    if _ROUNDED.fullmatch(text) or (text.isdigit() and 8 < len(text) < 12):
+        raise UserError(f"the id {text!r} looks like one that a spreadsheet took for a number; format the cell as text")
+    if beacon_id := canonical_id(text):
+        return beacon_id
+    raise UserError(f"{text!r} is not a MAC address, an iBeacon uuid:major:minor or an Eddystone namespace:instance")
+
+
+def _row_id(row: Row, identity: Identity | None) -> str:
+    if not identity:
+        if row.has("major") and not row.has("uuid") and _BARE_UUID.fullmatch(row.text("id")):
+            return _ibeacon_id(row, "id")
+        # Beside columns of real ids, one headed "id" often holds a mere running number.
+        identity = next((kind for kind, columns in _ID_COLUMNS.items() if row.has(columns[0])), None)
+        if not identity or canonical_id(row.text("id")):
+            return parse_beacon_id(row.text("id"))
+    if identity == "ibeacon" and (row.has("major") or row.has("minor")):
+        return _ibeacon_id(row, "uuid")
+    if identity == "eddystone" and not row.has("instance"):
+        raise UserError("instance is empty")
+    return parse_beacon_id(":".join(filter(None, map(row.text, _ID_COLUMNS[identity]))))
+
+
+def _ibeacon_id(row: Row, uuid_column: str) -> str:
+    numbers = []
+    for column in ("major", "minor"):
+        text = row.text(column)
+        if re.fullmatch(r"0x[0-9a-f]{1,4}", text, re.IGNORECASE):
+            value: float = int(text, 16)
+        elif re.fullmatch(r"[1-9][0-9]?[.,][0-9]{3}", text):  # a whole number, so these are thousands
+            value = int(re.sub("[.,]", "", text))
+        else:
+            value = row.number(column)
+        if value != int(value) or not 0 <= value <= 0xFFFF:
+            raise UserError(f"{column} is {text}; it must be a whole number from 0 to 65535")
+        numbers.append(int(value))
+    return parse_beacon_id(f"{row.text(uuid_column)}:{numbers[0]}:{numbers[1]}")
+
+
+def _floor(row: Row, floors: Floors, default_floor: str | None) -> str:
+    if text := row.text("floor") or default_floor:
+        return match_spelling(text, floors)
+    if (sheet := match_spelling(row.sheet, floors)) in floors:
+        return sheet
+    if len(floors) == 1:
+        return next(iter(floors))
+    raise UserError("floor is empty" if "floor" in row.units else "the table has no column for the floor")
+
+
+def _beacon(row: Row, beacon_id: str, floor: str) -> Beacon:
+    return Beacon(
+        id=beacon_id,
+        floor=floor,
+        x=row.number("x", METRES),
+        y=row.number("y", METRES),
+        height_m=row.optional_number("height", METRES),
+        rssi_1m_dbm=row.optional_number("rssi_1m", DBM),
+        path_loss=row.optional_number("path_loss"),
+        name=row.text("name"),
+    )
