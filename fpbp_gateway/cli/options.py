@@ -52,6 +52,11 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON i
 yes_option = click.option("--yes", "-y", is_flag=True, help="Don't ask first.")
 
 
+def stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several options as one decorator."""
+    return lambda command: functools.reduce(lambda decorated, option: option(decorated), reversed(options), command)
+
+
 def confirm(question: str, yes: bool) -> None:
     """Ends the command unless the user agrees, or did so with --yes."""
     if yes:

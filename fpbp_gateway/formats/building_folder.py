@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +48,10 @@ class FolderContents:
     building: Building
     unstated: frozenset[str]
     """Which of the building's `beacons`, `zones`, `parameters` and `calibration` the folder says nothing about."""
+
+    def applied_to(self, stored: Building) -> Building:
+        """Silence is no order to delete: the unstated parts are those of `stored`."""
+        return replace(self.building, **{part: getattr(stored, part) for part in self.unstated})
 
 
 def read_building(folder: Path | str) -> Building:

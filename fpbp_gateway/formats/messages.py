@@ -1,5 +1,6 @@
 """The JSON that devices send and consumers receive."""
 
+from collections.abc import Container
 from functools import lru_cache
 from itertools import chain
 from typing import Annotated
@@ -9,6 +10,7 @@ import numpy as np
 from msgspec import Meta
 
 from fpbp_gateway.errors import UserError
+from fpbp_gateway.formats.sensor_logger import Recording
 from fpbp_gateway.model.beacon_ids import canonical_id
 from fpbp_gateway.tracking.reports import Report
 from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Rows
@@ -46,13 +48,21 @@ class DeviceMessage(msgspec.Struct, gc=False):
     ] = []
 
 
+class _AnyMessage(DeviceMessage, rename="camel", gc=False):
+    """Also catches the keys of a Sensor Logger message, so that one pass tells the two formats apart."""
+
+    message_id: msgspec.Raw = msgspec.Raw()
+    session_id: msgspec.Raw = msgspec.Raw()
+    payload: msgspec.Raw = msgspec.Raw()
+
+
 class BadMessage(UserError):
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(detail)
         self.reason = reason
 
 
-_decoder = msgspec.json.Decoder(DeviceMessage)
+_decoder = msgspec.json.Decoder(_AnyMessage)
 _encoder = msgspec.json.Encoder()
 _cached_id = lru_cache(maxsize=16384)(canonical_id)
 
@@ -62,16 +72,46 @@ def encode_report(report: Report) -> bytes:
 
 
 def decode_message(payload: bytes) -> Batch:
-    if len(payload) > MAX_MESSAGE_BYTES:
-        raise BadMessage("too_large", f"the message has {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
-    try:
-        return to_batch(_decoder.decode(payload))
-    except msgspec.ValidationError as error:
-        if f"<= {_LATEST_TIME_S}" in str(error):
-            raise BadMessage("time_unit", f"t must be Unix seconds, not milli- or nanoseconds: {error}") from error
-        raise BadMessage("bad_row", str(error)) from error
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise BadMessage("not_json", str(error)) from error
+    """One message on its own. For a device's stream of them use a `Decoder`."""
+    return Decoder().decode(payload)
+
+
+class Decoder:
+    """Decodes one device's messages, in the gateway's own format or in Sensor Logger's.
+
+    The latter may give a beacon several ids at once; the one among `known_ids` is taken.
+    """
+
+    __slots__ = ("_recording", "_session", "known_ids")
+
+    def __init__(self, known_ids: Container[str] = ()) -> None:
+        self.known_ids = known_ids
+        self._recording: Recording | None = None
+        self._session = 0
+
+    def decode(self, payload: bytes) -> Batch:
+        if len(payload) > MAX_MESSAGE_BYTES:
+            raise BadMessage("too_large", f"the message has {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+        try:
+            message = _decoder.decode(payload)
+            if message.payload and _is_sensor_logger(message):
+                session = hash(bytes(message.session_id))
+                if self._recording is None or session != self._session:
+                    self._recording, self._session = Recording(), session
+                return self._recording.convert(message.payload, self.known_ids)
+            return to_batch(message)
+        except msgspec.ValidationError as error:
+            if f"<= {_LATEST_TIME_S}" in str(error):
+                raise BadMessage("time_unit", f"t must be Unix seconds, not milli- or nanoseconds: {error}") from error
+            raise BadMessage("bad_row", str(error)) from error
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            raise BadMessage("not_json", str(error)) from error
+
+
+def _is_sensor_logger(message: _AnyMessage) -> bool:
+    """Otherwise `payload` is just an unknown key of a message in our own format."""
+    has_streams = any(getattr(message, stream) for stream in DeviceMessage.__struct_fields__)
+    return bool(message.message_id or message.session_id) and not has_streams
 
 
 def to_batch(message: DeviceMessage) -> Batch:

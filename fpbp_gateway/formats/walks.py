@@ -1,15 +1,22 @@
-"""Recorded walks: JSON Lines, plain or gzipped, one device message a line."""
+"""Recorded walks: JSON Lines, plain or gzipped, one device message a line; or a zip exported by Sensor Logger."""
 
 import gzip
+import logging
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from pathlib import Path
 
 import msgspec
 
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage, decode_message
-from fpbp_gateway.tracking.samples import TruthRow, Walk
+from fpbp_gateway.formats import waypoints
+from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage, Decoder
+from fpbp_gateway.formats.moments import Span
+from fpbp_gateway.formats.sensor_logger_zip import read_export
+from fpbp_gateway.formats.table_writer import write_table
+from fpbp_gateway.tracking.samples import COLUMNS, Batch, TruthRow, Walk
+
+log = logging.getLogger(__name__)
 
 MAX_WALK_BYTES = 2**30
 
@@ -22,21 +29,32 @@ def walk_name(path: Path) -> str:
     return path.name.partition(".")[0]
 
 
+def without_waypoint_files(paths: Iterable[Path]) -> list[Path]:
+    """The walks among `paths`, since `survey/*` on a command line also matches the waypoint files beside them."""
+    return [path for path in paths if not path.name.endswith(waypoints.SUFFIX)]
+
+
 def read_messages(path: Path) -> Iterator[bytes]:
     return (line for _, line in _numbered_lines(path))
 
 
-def read_walk(path: Path) -> Walk:
-    walk = Walk(walk_name(path), [], [])
-    for number, line in _numbered_lines(path):
-        try:
-            walk.batches.append(decode_message(line))
-            if b'"truth"' in line:
-                walk.truth.extend(msgspec.json.decode(line, type=_Truth).truth)
-        except (BadMessage, msgspec.ValidationError) as error:
-            raise UserError(f"{path}, line {number}: {error}") from error
-    walk.truth.sort()
+def read_walk(path: Path, known_ids: Container[str] = ()) -> Walk:
+    """The walk, with the truth of the waypoint file beside it if there is one. For `known_ids` see `Decoder`."""
+    walk = _read_recording(path, known_ids)
+    if (beside := waypoints.waypoints_path(path)).exists():
+        if walk.truth:
+            log.warning("%s takes the place of the truth inside %s.", beside, path.name)
+        walk.truth = waypoints.read_waypoints(beside, _span(walk, path))
     return walk
+
+
+def attach_waypoints(path: Path, table: Path) -> int:
+    """Checks `table` against the walk, saves it beside it in Unix time, and says how many rows of truth that gives."""
+    truth = waypoints.read_waypoints(table, _span(_read_recording(path, ()), path))
+    beside = waypoints.waypoints_path(path)
+    if not (beside.exists() and beside.samefile(table)):
+        write_table(beside, waypoints.HEADER, truth)
+    return len(truth)
 
 
 def write_walk(path: Path, messages: Iterable[Mapping[str, object]]) -> None:
@@ -45,8 +63,45 @@ def write_walk(path: Path, messages: Iterable[Mapping[str, object]]) -> None:
             file.write(msgspec.json.encode(message) + b"\n")
 
 
+def batch_times(batch: Batch) -> list[float]:
+    """The earliest and the latest time of each stream that has rows."""
+    times = [t for t, _, _ in batch.ble]
+    ends = [min(times), max(times)] if times else []
+    for stream in COLUMNS:
+        if len(rows := getattr(batch, stream)):
+            ends += float(rows[:, 0].min()), float(rows[:, 0].max())
+    return ends
+
+
+def _span(walk: Walk, path: Path) -> Span:
+    times = sorted(t for batch in walk.batches for t in batch_times(batch))
+    if not times:
+        raise UserError(f"{path} holds no sensor data that waypoints could belong to")
+    # Phones open with a stale reading now and then, and it must not move the start that waypoints count from.
+    start = next((t for t, later in zip(times, times[4:], strict=False) if later - t < 60), times[0])
+    return start, times[-1]
+
+
+def _read_recording(path: Path, known_ids: Container[str]) -> Walk:
+    walk, decoder = Walk(walk_name(path), [], []), Decoder(known_ids)
+    for number, line in _numbered_lines(path):
+        try:
+            walk.batches.append(decoder.decode(line))
+            if b'"truth"' in line:
+                walk.truth.extend(msgspec.json.decode(line, type=_Truth).truth)
+        except (BadMessage, msgspec.ValidationError) as error:
+            raise UserError(f"{path}, line {number}: {error}") from error
+    walk.truth.sort()
+    return walk
+
+
 def _numbered_lines(path: Path) -> Iterator[tuple[int, bytes]]:
+    if path.name.endswith(waypoints.SUFFIX):
+        raise UserError(f"{path} is not a walk; name the walk, and its waypoints are found beside it")
     with path.open("rb") as raw:
+        if raw.peek(2)[:2] == b"PK":
+            yield from enumerate(read_export(path), 1)
+            return
         file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
         size = 0
         try:

@@ -1,0 +1,194 @@
+"""`fpbp beacon`."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from fpbp_gateway.cli import editing
+from fpbp_gateway.cli.editing import NUMBER, TEXT, Parsed, edit, edit_after_asking, find_floor, given
+from fpbp_gateway.cli.options import Command, accept_db, building_option, db_option, json_option, stacked, yes_option
+from fpbp_gateway.cli.output import counted, print_record, print_records
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.formats.inventory import HEADER, Identity, inventory_rows, parse_beacon_id, read_inventory
+from fpbp_gateway.formats.table_writer import write_csv, write_table
+from fpbp_gateway.model.beacon_ids import canonical_id
+from fpbp_gateway.model.building import Beacon, Building
+from fpbp_gateway.model.changes import beacon_fields
+from fpbp_gateway.store.buildings import load_description
+from fpbp_gateway.store.database import Database
+
+_BEACON_ID = Parsed("id", parse_beacon_id)
+_OPTIONAL = {"height": "height_m", "rssi-1m": "rssi_1m_dbm", "path-loss": "path_loss"}
+_beacon_argument = click.argument("wanted", metavar="BEACON", type=TEXT)
+
+
+def _beacon_options(required: bool) -> Callable[[Command], Command]:
+    return stacked(
+        click.option("--floor", type=TEXT, required=required, help="The floor it is on."),
+        click.option("--x", type=NUMBER, required=required, help="Metres right of the plan's bottom-left corner."),
+        click.option("--y", type=NUMBER, required=required, help="Metres up from the plan's bottom-left corner."),
+        click.option("--height", "height_m", type=NUMBER, help="Metres above its floor."),
+        click.option("--rssi-1m", "rssi_1m_dbm", type=NUMBER, help="The RSSI at 1 m, in dBm."),
+        click.option("--path-loss", type=NUMBER, help="The path loss exponent; 2 in free space."),
+        click.option("--name", type=TEXT, help="A label of your own."),
+    )
+
+
+@click.group()
+@accept_db
+def beacon() -> None:
+    """Keep the beacon inventory and see its health. Commands take a BEACON by its id, in any spelling, or its name."""
+
+
+@beacon.command("list")
+@building_option
+@click.option("--floor", type=TEXT, help="Only those on this floor.")
+@json_option
+@db_option
+def list_(db: Database, building_id: str, floor: str | None, as_json: bool) -> None:
+    """List a building's beacons."""
+    building = load_description(db, building_id)
+    floor = floor and find_floor(building, floor).id
+    records = [_record(stored) for stored in building.beacons if not floor or stored.floor == floor]
+    print_records(records, as_json, "No beacons. Add some with `fpbp beacon import` or `fpbp beacon add`.")
+
+
+@beacon.command()
+@_beacon_argument
+@building_option
+@json_option
+@db_option
+def show(db: Database, building_id: str, wanted: str, as_json: bool) -> None:
+    """Show a beacon."""
+    print_record(_record(_find(load_description(db, building_id), wanted)), as_json)
+
+
+@beacon.command()
+@click.argument("beacon_id", metavar="ID", type=_BEACON_ID)
+@building_option
+@_beacon_options(required=True)
+@db_option
+def add(db: Database, building_id: str, beacon_id: str, **options: Any) -> None:
+    """Add a beacon. ID is a MAC address, an iBeacon uuid:major:minor or an Eddystone namespace:instance."""
+
+    def added(building: Building) -> Building:
+        if any(stored.id == beacon_id for stored in building.beacons):
+            raise UserError(f"beacon {beacon_id} exists already; use `fpbp beacon change`")
+        new = Beacon(beacon_id, **{**given(options), "floor": find_floor(building, options["floor"]).id})
+        return replace(building, beacons=(*building.beacons, new))
+
+    edit(db, building_id, added)
+
+
+@beacon.command()
+@_beacon_argument
+@building_option
+@_beacon_options(required=False)
+@click.option("--id", type=_BEACON_ID, help="The id of a beacon that has taken this one's place.")
+@click.option("--unset", type=click.Choice(list(_OPTIONAL)), multiple=True, help="Drop an optional value.")
+@db_option
+def change(db: Database, building_id: str, wanted: str, unset: tuple[str, ...], **options: Any) -> None:
+    """Move, rename or replace a beacon."""
+    values = given(options, {_OPTIONAL[name]: None for name in unset})
+
+    def changed(building: Building) -> Building:
+        old = _find(building, wanted)
+        new = replace(old, **{**values, "floor": find_floor(building, values.get("floor", old.floor)).id})
+        return replace(building, beacons=tuple(new if other is old else other for other in building.beacons))
+
+    edit(db, building_id, changed)
+
+
+@beacon.command()
+@click.argument("wanted", metavar="BEACON...", type=TEXT, nargs=-1, required=True)
+@building_option
+@yes_option
+@db_option
+def remove(db: Database, building_id: str, wanted: tuple[str, ...], yes: bool) -> None:
+    """Remove beacons."""
+
+    def without(building: Building) -> Building:
+        gone = {_find(building, text).id for text in wanted}
+        return replace(building, beacons=tuple(other for other in building.beacons if other.id not in gone))
+
+    edit_after_asking(db, building_id, without, yes)
+
+
+@beacon.command("import")
+@click.argument("file", type=click.Path(path_type=Path))
+@building_option
+@click.option("--floor", type=TEXT, help="The floor of the rows that name none.")
+@click.option("--identity", type=click.Choice(get_args(Identity)), help="Which ids to use if the table has several.")
+@click.option("--encoding", metavar="NAME", help="A CSV file's encoding, such as cp1250. [default: detected]")
+@click.option("--replace", "whole", is_flag=True, help="Also remove the beacons that the table doesn't list.")
+@click.option("--dry-run", is_flag=True, help="Check the table and say what would change.")
+@yes_option
+@db_option
+def import_(
+    db: Database,
+    building_id: str,
+    file: Path,
+    floor: str | None,
+    identity: Identity | None,
+    encoding: str | None,
+    whole: bool,
+    dry_run: bool,
+    yes: bool,
+) -> None:
+    """Add and update beacons from a CSV file or an Excel workbook. If any row is wrong, nothing changes."""
+    stored = load_description(db, building_id)
+    floors = {each.id: each for each in stored.floors}
+    listed = read_inventory(file, floors, default_floor=floor, identity=identity, encoding=encoding)
+    if not listed:
+        raise UserError(f"{file} has no beacons below its header")
+
+    def imported(building: Building) -> Building:
+        return replace(building, beacons=tuple(listed if whole else _merged(building.beacons, listed)))
+
+    if dry_run:
+        editing.print_changes(editing.preview(stored, imported), editing.WOULD)
+    else:
+        edit_after_asking(db, building_id, imported, yes)
+        click.echo(f"Imported {counted(len(listed), 'beacon')} into {building_id}.")
+
+
+@beacon.command()
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path), default="-")
+@building_option
+@db_option
+def export(db: Database, building_id: str, file: Path) -> None:
+    """Write the inventory to a .csv or .xlsx FILE, or as CSV to standard output."""
+    rows = inventory_rows(load_description(db, building_id).beacons)
+    if str(file) == "-":
+        write_csv(sys.stdout, HEADER, rows)
+    else:
+        write_table(file, HEADER, rows)
+        click.echo(f"Wrote {counted(len(rows), 'beacon')} to {file}.")
+
+
+def _merged(stored: Sequence[Beacon], listed: Sequence[Beacon]) -> list[Beacon]:
+    """A table with no names, say, leaves the stored names alone."""
+    unused = [name for name in (*_OPTIONAL.values(), "name") if all(getattr(new, name) in (None, "") for new in listed)]
+    merged = {old.id: old for old in stored}
+    for new in listed:
+        merged[new.id] = replace(new, **{name: getattr(merged.get(new.id, new), name) for name in unused})
+    return list(merged.values())
+
+
+def _find(building: Building, wanted: str) -> Beacon:
+    beacon_id = canonical_id(wanted)
+    found = [stored for stored in building.beacons if stored.id == beacon_id]
+    found = found or [stored for stored in building.beacons if wanted and stored.name == wanted]
+    if len(found) > 1:
+        raise UserError(f"{len(found)} beacons are named {wanted!r}; give the id")
+    if not found:
+        raise UserError(f"building {building.id} has no beacon with the id or name {wanted!r}")
+    return found[0]
+
+
+def _record(stored: Beacon) -> dict[str, Any]:
+    return {"id": stored.id, **beacon_fields(stored)}

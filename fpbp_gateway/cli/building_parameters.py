@@ -1,0 +1,55 @@
+"""`fpbp building parameters`."""
+
+from dataclasses import replace
+
+import click
+
+from fpbp_gateway.cli.editing import edit
+from fpbp_gateway.cli.options import db_option, json_option
+from fpbp_gateway.cli.output import cell_text, print_json, print_table
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.formats.building_folder import typed_parameters
+from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.parameters import Parameters, parameter_meanings
+from fpbp_gateway.store.buildings import load_description
+from fpbp_gateway.store.database import Database
+
+
+@click.command()
+@click.argument("building_id", metavar="ID")
+@click.option("--set", "settings", metavar="NAME=VALUE", multiple=True, help="Set a parameter. May be repeated.")
+@click.option("--reset", metavar="NAME", multiple=True, help="Go back to a parameter's default. May be repeated.")
+@click.option("--reset-all", is_flag=True, help="Go back to all the defaults.")
+@json_option
+@db_option
+def parameters(
+    db: Database, building_id: str, settings: tuple[str, ...], reset: tuple[str, ...], reset_all: bool, as_json: bool
+) -> None:
+    """List a building's tracker parameters with their meanings, or set and reset them."""
+    meanings, defaults = parameter_meanings(), Parameters()
+    if settings or reset or reset_all:
+        if as_json or not all("=" in setting for setting in settings):
+            raise click.UsageError("--json is for listing." if as_json else "--set takes NAME=VALUE.")
+        pairs = (setting.partition("=") for setting in settings)
+        wanted = typed_parameters({name.strip(): value.strip() for name, _, value in pairs})
+
+        def change(stored: Building) -> Building:
+            if unknown := [name for name in reset if name not in meanings and name not in stored.parameters]:
+                raise UserError(f"there is no parameter {unknown[0]!r}")
+            kept = {name: value for name, value in stored.parameters.items() if not reset_all and name not in reset}
+            return replace(stored, parameters=kept | wanted)
+
+        edit(db, building_id, change)
+        return
+
+    own = load_description(db, building_id).parameters
+    rows = [(name, own.get(name), getattr(defaults, name), meaning) for name, meaning in meanings.items()]
+    if as_json:
+        print_json(
+            [
+                {"name": name, "value": own.get(name, default), "default": default, "meaning": meaning}
+                for name, _, default, meaning in rows
+            ]
+        )
+    else:
+        print_table(("name", "set to", "default", "meaning"), [list(map(cell_text, row)) for row in rows])

@@ -1,0 +1,138 @@
+"""`fpbp floor`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fpbp_gateway.cli.editing import NUMBER, PAIR, TEXT, WHOLE_NUMBER, edit, edit_after_asking, find_floor, given
+from fpbp_gateway.cli.options import (
+    Command,
+    accept_db,
+    building_option,
+    db_option,
+    json_option,
+    stacked,
+    yes_option,
+)
+from fpbp_gateway.cli.output import print_record, print_records
+from fpbp_gateway.formats.plan_image import read_plan
+from fpbp_gateway.model.building import Building, Feature, Floor
+from fpbp_gateway.model.changes import floor_fields
+from fpbp_gateway.store.buildings import load_description
+from fpbp_gateway.store.database import Database
+
+_OPTIONAL = {"elevation": "elevation_m", "origin": "origin"}
+_floor_argument = click.argument("floor_id", metavar="FLOOR", type=TEXT)
+
+
+def _floor_options(required: bool) -> Callable[[Command], Command]:
+    return stacked(
+        click.option("--plan", type=click.Path(path_type=Path), required=required, help="The stylized plan's image."),
+        click.option("--pixels-per-metre", type=NUMBER, required=required, help="The plan's scale."),
+        click.option("--level", type=WHOLE_NUMBER, required=required, help="Its place among the floors; 0 is ground."),
+        click.option("--north", "north_deg", type=NUMBER, help="North, in degrees clockwise from the plan's up."),
+        click.option("--elevation", "elevation_m", type=NUMBER, help="Metres above the ground floor."),
+        click.option("--origin", type=PAIR, metavar="LAT,LON", help="Where the plan's bottom-left corner is."),
+    )
+
+
+@click.group()
+@accept_db
+def floor() -> None:
+    """List, edit and draw floors."""
+
+
+@floor.command("list")
+@building_option
+@json_option
+@db_option
+def list_(db: Database, building_id: str, as_json: bool) -> None:
+    """List a building's floors, lowest first."""
+    building = load_description(db, building_id)
+    records = [floor_record(building, stored) for stored in building.floors]
+    print_records(records, as_json, "No floors yet. Add one with `fpbp floor add`.")
+
+
+@floor.command()
+@_floor_argument
+@building_option
+@json_option
+@db_option
+def show(db: Database, building_id: str, floor_id: str, as_json: bool) -> None:
+    """Show a floor, and how much of its plan is what."""
+    building = load_description(db, building_id)
+    stored = find_floor(building, floor_id)
+    areas = {
+        f"{feature.name.lower()}_m2": round(int((stored.features == feature).sum()) / stored.pixels_per_metre**2, 1)
+        for feature in Feature
+    }
+    print_record({**floor_record(building, stored), **areas}, as_json)
+
+
+@floor.command()
+@_floor_argument
+@building_option
+@_floor_options(required=True)
+@db_option
+def add(db: Database, building_id: str, floor_id: str, **options: Any) -> None:
+    """Add a floor."""
+    new = Floor(floor_id, **_with_plan(given(options)))
+    edit(db, building_id, lambda building: replace(building, floors=(*building.floors, new)))
+
+
+@floor.command()
+@_floor_argument
+@building_option
+@_floor_options(required=False)
+@click.option("--unset", type=click.Choice(list(_OPTIONAL)), multiple=True, help="Drop an optional value.")
+@db_option
+def change(db: Database, building_id: str, floor_id: str, unset: tuple[str, ...], **options: Any) -> None:
+    """Change a floor's plan or settings. Its beacons and zones keep their places in metres."""
+    values = _with_plan(given(options, {_OPTIONAL[name]: None for name in unset}))
+
+    def changed(building: Building) -> Building:
+        old = find_floor(building, floor_id)
+        return replace(building, floors=tuple(replace(f, **values) if f is old else f for f in building.floors))
+
+    edit(db, building_id, changed)
+
+
+@floor.command()
+@_floor_argument
+@building_option
+@yes_option
+@db_option
+def remove(db: Database, building_id: str, floor_id: str, yes: bool) -> None:
+    """Remove a floor with its beacons and zones."""
+
+    def without(building: Building) -> Building:
+        old = find_floor(building, floor_id)
+        return replace(
+            building,
+            floors=tuple(other for other in building.floors if other is not old),
+            beacons=tuple(beacon for beacon in building.beacons if beacon.floor != old.id),
+            zones=tuple(zone for zone in building.zones if zone.floor != old.id),
+        )
+
+    edit_after_asking(db, building_id, without, yes)
+
+
+def floor_record(building: Building, stored: Floor) -> dict[str, Any]:
+    return {
+        "id": stored.id,
+        **floor_fields(stored),
+        "width_m": round(stored.width_m, 2),
+        "height_m": round(stored.height_m, 2),
+        "beacons": sum(beacon.floor == stored.id for beacon in building.beacons),
+        "zones": sum(zone.floor == stored.id for zone in building.zones),
+    }
+
+
+def _with_plan(values: dict[str, Any]) -> dict[str, Any]:
+    if path := values.pop("plan", None):
+        values["image"], values["features"] = read_plan(path)
+        values["image_name"] = path.name
+    return values

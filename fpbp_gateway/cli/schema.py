@@ -1,0 +1,13 @@
+"""`fpbp schema`."""
+
+import click
+
+from fpbp_gateway.cli.output import print_json
+from fpbp_gateway.formats.schemas import MESSAGES, message_schema
+
+
+@click.command()
+@click.argument("message", type=click.Choice(list(MESSAGES)), default="device")
+def schema(message: str) -> None:
+    """Print the JSON Schema of what devices send (the default), of a position or of an event."""
+    print_json(message_schema(message))

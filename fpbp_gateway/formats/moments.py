@@ -1,0 +1,58 @@
+"""Times as a surveyor notes them. A text may be read in several ways; the walk's own span tells which is meant."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.formats.numbers import parse_number
+
+Span = tuple[float, float]
+"""The first and last time of a walk, in Unix seconds."""
+
+STOPWATCH, CLOCK = "time since the walk's start", "time of day"
+_COLONS = re.compile(r"(?:([0-9]{1,2}):)?([0-9]{1,3}):([0-5][0-9](?:[.,][0-9]+)?)")
+_UNITS = {"s": 1, "sec": 1, "seconds": 1, "ms": 0.001, "min": 60}
+
+
+def readings(text: str, span: Span | None, unit: str = "") -> list[tuple[str, float]]:
+    """Each way to read `text`: what kind of time it would be, and its Unix seconds. `unit` is the header's."""
+    try:
+        number = parse_number(text, _UNITS)
+    except UserError:
+        found = list(_written_times(text, span))
+    else:
+        if number >= 1e8:  # seconds, or thousandths of them, millionths or billionths
+            return [("Unix time", next((number / 1000**n for n in range(4) if number / 1000**n < 1e11), number))]
+        scale = _UNITS.get(unit, 1) if text[-1].isdigit() else 1
+        found = [(STOPWATCH, span[0] + number * scale)] if span else []
+    if not found:
+        forms = "14:03:20, 2025-03-01 14:03:20, Unix seconds, or seconds since the walk's start"
+        raise UserError(f"{text!r} is not a time; write {forms if span else '2025-03-01 14:03:20 or Unix seconds'}")
+    return found
+
+
+def describe_span(span: Span) -> str:
+    start, end = (datetime.fromtimestamp(t).astimezone() for t in span)
+    return f"{start:%Y-%m-%d %H:%M:%S} to {end:%H:%M:%S} (UTC{end:%z}), {span[1] - span[0]:.0f} s"
+
+
+def _written_times(text: str, span: Span | None) -> Iterator[tuple[str, float]]:
+    from dateutil import parser
+
+    if span and (parts := _COLONS.fullmatch(text)):
+        yield STOPWATCH, span[0] + int(parts[1] or 0) * 3600 + int(parts[2]) * 60 + parse_number(parts[3])
+    if ":" not in text or len(text) > 60:
+        return
+    start = datetime.fromtimestamp(span[0] if span else 0).replace(hour=0, minute=0, second=0, microsecond=0)
+    if not span and not re.search("[0-9]{4}-", text):
+        return
+    for day in (start, start + timedelta(days=1)):  # a walk may pass midnight
+        for day_first in (False, True) if span else (False,):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # of a zone's name that only means something locally
+                    yield CLOCK, parser.parse(text, default=day, dayfirst=day_first).timestamp()
+            except (ValueError, ArithmeticError, OSError):
+                continue

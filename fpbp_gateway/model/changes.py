@@ -1,0 +1,89 @@
+"""What differs between two descriptions of a building, in words, so that nothing is lost unnoticed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from fpbp_gateway.model.building import Beacon, Building, Floor, Zone
+
+
+@dataclass
+class Changes:
+    added: list[str] = field(default_factory=list)
+    changed: list[str] = field(default_factory=list)
+    removed: list[str] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.added or self.changed or self.removed)
+
+
+def compare(before: Building, after: Building) -> Changes:
+    changes = Changes()
+    if before.name != after.name:
+        changes.changed.append(f"name {before.name!r} -> {after.name!r}")
+    parts: list[tuple[str, Callable[[Building], Mapping[str, Mapping[str, Any]]]]] = [
+        ("floor", lambda building: {floor.id: _floor(floor) for floor in building.floors}),
+        ("beacon", lambda building: {beacon.id: beacon_fields(beacon) for beacon in building.beacons}),
+        ("zone", lambda building: {repr(zone.name): zone_fields(zone) for zone in building.zones}),
+        ("parameter", lambda building: {name: {"value": value} for name, value in building.parameters.items()}),
+    ]
+    for kind, index in parts:
+        old, new = index(before), index(after)
+        changes.added += [f"{kind} {key} ({_listed(new[key])})" for key in new if key not in old]
+        changes.removed += [f"{kind} {key} ({_listed(old[key])})" for key in old if key not in new]
+        for key in new:
+            if key in old and old[key] != new[key]:
+                pairs = [(name, value, new[key][name]) for name, value in old[key].items() if value != new[key][name]]
+                changes.changed.append(f"{kind} {key}: " + ", ".join(_difference(*pair) for pair in pairs))
+    return changes
+
+
+def floor_fields(floor: Floor) -> dict[str, Any]:
+    """Like the two below: the values under the names that users know from files and commands."""
+    return {
+        "level": floor.level,
+        "pixels_per_metre": floor.pixels_per_metre,
+        "north": floor.north_deg,
+        "elevation": floor.elevation_m,
+        "origin": floor.origin,
+        "plan": floor.image_name,
+    }
+
+
+def beacon_fields(beacon: Beacon) -> dict[str, Any]:
+    return {
+        "floor": beacon.floor,
+        "x": beacon.x,
+        "y": beacon.y,
+        "height": beacon.height_m,
+        "rssi_1m": beacon.rssi_1m_dbm,
+        "path_loss": beacon.path_loss,
+        "name": beacon.name,
+    }
+
+
+def zone_fields(zone: Zone) -> dict[str, Any]:
+    return {"floor": zone.floor, "point": zone.point, "polygon": zone.polygon}
+
+
+def geometry_moved(before: Building, after: Building) -> list[str]:
+    """The floors whose metres no longer mean what they did: removed, or with another scale or size."""
+    sizes = {floor.id: (floor.width_m, floor.height_m) for floor in after.floors}
+    return [floor.id for floor in before.floors if sizes.get(floor.id) != (floor.width_m, floor.height_m)]
+
+
+def _floor(floor: Floor) -> dict[str, Any]:
+    return {**floor_fields(floor), "image": floor.image}
+
+
+def _listed(fields: Mapping[str, Any]) -> str:
+    shown = {name: value for name, value in fields.items() if value not in (None, "") and name != "image"}
+    return ", ".join(f"{name} {_text(value)}" for name, value in shown.items())
+
+
+def _difference(name: str, old: object, new: object) -> str:
+    return "a new image" if name == "image" else f"{name} {_text(old)} -> {_text(new)}"
+
+
+def _text(value: object) -> str:
+    return "none" if value in (None, "") else f"{value:.10g}" if isinstance(value, float) else str(value)
