@@ -1,0 +1,104 @@
+"""`fpbp building check`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from fpbp_gateway.cli.options import db_option, json_option
+from fpbp_gateway.cli.output import counted, print_json, printable
+
+if TYPE_CHECKING:
+    from fpbp_gateway.plan.inspection import Finding, Inspection
+    from fpbp_gateway.store.database import Database
+
+_PLACES_SHOWN = 3
+# For each kind of finding: what it is, and what follows from it.
+_TEXTS = {
+    "no_door": ("{rooms} without a door", "Nobody can be followed into a room without a door: paint one in red."),
+    "cut_off": (
+        "{areas} with doors, but no way to the rest of the building",
+        "A device that enters a cut-off area from outside is found there with a jump.",
+    ),
+    "no_fta": (
+        "no stairs or lift (FTA) to its neighbours",
+        "Without an FTA a change of floor is noticed later: paint stairs and lifts blue.",
+    ),
+    "fta_not_aligned": (
+        "no FTA lies under an FTA of floor {other}",
+        "Stairs and lifts should have the same x and y on each floor: give all plans the same corner and direction.",
+    ),
+    "no_beacons": ("no beacons", "A floor needs beacons of its own: `fpbp beacon import` adds them."),
+    "few_beacons": (
+        "{areas} with too few beacons",
+        "Where beacons are few, positions rest on steps alone and drift: add one near each place named.",
+    ),
+}
+
+
+@click.command()
+@click.argument("building_id", metavar="ID")
+@click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), help="Draw the coverage in this file.")
+@click.option(
+    "--range",
+    "range_m",
+    type=click.FloatRange(1, 200),
+    default=15,
+    show_default=True,
+    help="A beacon's reach in metres.",
+)
+@click.option(
+    "--min-beacons", type=click.IntRange(1, 100), default=3, show_default=True, help="How many must reach each place."
+)
+@click.option("--strict", is_flag=True, help="Exit with status 1 if anything is found.")
+@json_option
+@db_option
+def check(
+    db: Database, building_id: str, output: Path | None, range_m: float, min_beacons: int, strict: bool, as_json: bool
+) -> None:
+    """Find rooms without a door, floors that are not joined, and areas with too few beacons."""
+    from fpbp_gateway.plan.inspection import inspect_building
+    from fpbp_gateway.store.buildings import load_building
+
+    building = load_building(db, building_id)
+    inspection = inspect_building(building, range_m, min_beacons)
+    if output:
+        from fpbp_gateway.pictures.coverage import coverage_figure
+        from fpbp_gateway.pictures.figures import save_figure
+
+        save_figure(coverage_figure(building.name, inspection), output)
+    if as_json:
+        floors = [
+            {"id": floor.plan.floor.id, "beacons": len(floor.beacons), "covered": round(floor.covered_share, 3)}
+            for floor in inspection.coverage
+        ]
+        print_json({"building": building.id, "floors": floors, "findings": list(map(asdict, inspection.findings))})
+    else:
+        click.echo("\n".join(map(printable, _report(inspection))))
+        click.echo(f"Wrote {printable(str(output))}" if output else "To see the coverage, add -o coverage.png")
+    if strict and inspection.findings:
+        raise SystemExit(1)
+
+
+def _report(inspection: Inspection) -> Iterator[str]:
+    rule = f"{inspection.min_beacons} or more within {inspection.range_m:g} m"
+    for coverage in inspection.coverage:
+        floor = coverage.plan.floor.id
+        yield f"Floor {floor}: {counted(len(coverage.beacons), 'beacon')}; {coverage.covered_share:.0%} has {rule}"
+        for kind, (text, _) in _TEXTS.items():
+            if found := [finding for finding in inspection.findings if (finding.floor, finding.kind) == (floor, kind)]:
+                rooms, areas = counted(len(found), "room"), counted(len(found), "area")
+                yield f"  {text.format(rooms=rooms, areas=areas, other=found[0].other_floor)}{_places(found)}"
+    yield ""
+    kinds = {finding.kind for finding in inspection.findings}
+    yield from [advice for kind, (_, advice) in _TEXTS.items() if kind in kinds] or ["No problems found."]
+
+
+def _places(findings: list[Finding]) -> str:
+    places = [f"{found.area_m2:.0f} m² at ({found.x:g}, {found.y:g})" for found in findings if found.area_m2]
+    more = f" and {len(places) - _PLACES_SHOWN} more" if len(places) > _PLACES_SHOWN else ""
+    return f": {', '.join(places[:_PLACES_SHOWN])}{more}" if places else ""

@@ -1,0 +1,42 @@
+"""Reading a vector drawing. Its content tells the format, not its name."""
+
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.formats.drawing_geojson import parse_geojson
+from fpbp_gateway.formats.files import decode_text, read_bytes
+from fpbp_gateway.plan.stylizing.drawing import Drawing
+
+MAX_DRAWING_BYTES = 256 * 2**20
+
+_OTHER_FORMATS = {
+    b"AC1": "a DWG file; save it as DXF in your CAD program",
+    b"%PDF": "a PDF file; convert it to DXF first",
+    b"PK\x03\x04": "a zip archive; unpack it first",
+    b"\x89PNG": "an image, not a vector drawing; paint it in the plan's four colours instead",
+    b"\xff\xd8\xff": "an image, not a vector drawing; paint it in the plan's four colours instead",
+}
+
+
+def read_drawings(path: Path, type_property: str | None = None) -> list[Drawing]:
+    """The floors in a GeoJSON or DXF file. `type_property` is the GeoJSON property that says what a feature is."""
+    data = read_bytes(path, MAX_DRAWING_BYTES)
+    for mark, what in _OTHER_FORMATS.items():
+        if data.startswith(mark):
+            raise UserError(f"{path}: this is {what}")
+    if not re.match(rb"[\xef\xbb\xbf\xff\xfe\s]*(AutoCAD Binary DXF|(0|999)\s*[\r\n])", data[:200].replace(b"\0", b"")):
+        return parse_geojson(data, path, type_property)
+
+    if find_spec("ezdxf") is None:
+        raise UserError("reading DXF needs ezdxf: pip install 'fpbp-gateway[dxf]'")
+    from fpbp_gateway.formats.drawing_dxf import BINARY_MARK, parse_dxf
+
+    if not data.startswith(BINARY_MARK):
+        if not data[:1].isascii() or b"\0" in data[:2]:  # saved again by a text editor
+            data = decode_text(data, path).encode()
+        data = re.sub(rb"\r+\n?", b"\n", data).lstrip()
+        if not re.search(rb"\n *EOF\b", data[-2000:]):
+            raise UserError(f"{path}: the DXF file is cut short: it does not end with EOF")
+    return [parse_dxf(data, path)]

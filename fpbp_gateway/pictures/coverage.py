@@ -1,0 +1,56 @@
+"""How many beacons are in range of each place, floor by floor."""
+
+import math
+
+import numpy as np
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from fpbp_gateway.model.building import Feature
+from fpbp_gateway.pictures.figures import literal, plan_size_in
+from fpbp_gateway.pictures.floor import QUIET_COLOURS, draw_pixels
+from fpbp_gateway.pictures.overview import draw_beacons
+from fpbp_gateway.plan.inspection import GRID_M, Inspection
+
+_COLOURS = ListedColormap(["#d7452f", "#f7b267", "#cfe5f2", "#7fb6d9"])
+_CLOSED = "#7b2fbe"
+
+
+def coverage_figure(name: str, inspection: Inspection) -> Figure:
+    count, needed = len(inspection.coverage), inspection.min_beacons
+    columns = 1 if count == 1 else 2 if count <= 8 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    sizes = [plan_size_in(coverage.plan.floor, 10 if count == 1 else 6.5) for coverage in inspection.coverage]
+    width, height = np.max(sizes, axis=0)
+    figure = Figure(figsize=(width * columns, (height - 0.6) * rows + 1.4), layout="constrained")
+    figure.suptitle(literal(f"{name}: beacon coverage"))
+    # The second class is empty when one beacon is enough.
+    norm = BoundaryNorm([-0.5, 0.25, needed - 0.5, 2 * needed - 0.5, 1e9], _COLOURS.N)
+    for number, coverage in enumerate(inspection.coverage, start=1):
+        floor, axes = coverage.plan.floor, figure.add_subplot(rows, columns, number)
+        grid_rows, grid_columns = (
+            np.minimum((np.arange(pixels) / floor.pixels_per_metre / GRID_M).astype(np.intp), cells - 1)
+            for pixels, cells in zip(floor.features.shape, coverage.counts.shape, strict=True)
+        )
+        tints = _COLOURS(norm(coverage.counts), bytes=True)[np.ix_(grid_rows[::-1], grid_columns)][..., :3]
+        draw_pixels(
+            axes, floor, np.where((floor.features < Feature.DOOR)[..., None], tints, QUIET_COLOURS[floor.features])
+        )
+        draw_beacons(axes, coverage.beacons)
+        for finding in inspection.findings:
+            if finding.floor == floor.id and finding.kind in ("no_door", "cut_off"):
+                axes.scatter(np.array([finding.x]), np.array([finding.y]), 60, _CLOSED, marker="X", edgecolors="white")
+        axes.set_title(literal(f"Floor {floor.id}: {coverage.covered_share:.0%} covered"), loc="left")
+
+    classes = [
+        f"no beacon within {inspection.range_m:g} m",
+        f"fewer than {needed}",
+        f"{needed} or more",
+        f"{2 * needed} or more",
+    ]
+    key = [Patch(color=_COLOURS(index), label=text) for index, text in enumerate(classes)]
+    closed = Line2D([], [], marker="X", linestyle="", color=_CLOSED, label="no way in")
+    figure.legend(handles=[*key, closed], loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    return figure

@@ -1,0 +1,124 @@
+"""What in a building's description will hinder tracking: closed rooms, floors that are not joined, too few beacons."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from fpbp_gateway.model.building import Beacon, Building, Feature
+from fpbp_gateway.plan.floor_plan import FloorPlan
+
+Kind = Literal["no_door", "cut_off", "no_fta", "fta_not_aligned", "no_beacons", "few_beacons"]
+Mask = NDArray[np.bool_]
+
+GRID_M = 0.5
+_SMALLEST_ROOM_M2 = 1.5
+_NARROWEST_ROOM_M = 0.8  # anything thinner is a crack between two shapes, or the inside of a wall
+_SMALLEST_GAP_M2 = 20.0
+_FTA_SHIFT_M = 3.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: Kind
+    floor: str
+    x: float | None = None
+    y: float | None = None
+    area_m2: float | None = None
+    other_floor: str | None = None
+
+
+@dataclass(frozen=True)
+class Coverage:
+    plan: FloorPlan
+    beacons: Sequence[Beacon]
+    counts: NDArray[np.intp]
+    """Beacons in range of each point of `plan.sample(GRID_M)`."""
+    walkable: Mask
+    covered_share: float
+
+
+@dataclass(frozen=True)
+class Inspection:
+    findings: list[Finding]
+    coverage: list[Coverage]
+    range_m: float
+    min_beacons: int
+
+
+def inspect_building(building: Building, range_m: float, min_beacons: int) -> Inspection:
+    """A place is covered if `min_beacons` of its floor are within `range_m`, in a straight line."""
+    plans = [FloorPlan(floor) for floor in building.floors]
+    findings, coverage = list(_unjoined_floors(plans)), []
+    for plan in plans:
+        beacons = [beacon for beacon in building.beacons if beacon.floor == plan.floor.id]
+        coverage.append(_coverage(plan, beacons, range_m, min_beacons))
+        findings += _closed_rooms(plan)
+        findings += _gaps(coverage[-1], min_beacons) if beacons else [Finding("no_beacons", plan.floor.id)]
+    order = [floor.id for floor in building.floors]
+    return Inspection(sorted(findings, key=lambda finding: order.index(finding.floor)), coverage, range_m, min_beacons)
+
+
+def _closed_rooms(plan: FloorPlan) -> Iterator[Finding]:
+    """Parts of a floor that can be reached neither from its largest part nor from another floor."""
+    parts, count = ndimage.label(plan.cells < Feature.WALL)
+    reachable = np.bincount(parts[plan.cells == Feature.FTA], minlength=count + 1) > 0
+    reachable[np.bincount(parts[parts > 0], minlength=1).argmax()] = True
+    with_door = np.bincount(parts[plan.cells == Feature.DOOR], minlength=count + 1) > 0
+    for part, x, y, area_m2, width_m in _patches(np.where(reachable[parts], 0, parts), plan.scale, _SMALLEST_ROOM_M2):
+        if width_m >= _NARROWEST_ROOM_M:
+            yield Finding("cut_off" if with_door[part] else "no_door", plan.floor.id, x, y, area_m2)
+
+
+def _unjoined_floors(plans: Sequence[FloorPlan]) -> Iterator[Finding]:
+    if len(plans) < 2:
+        return
+    ftas = [(plan.floor.id, _fta_points(plan)) for plan in plans]
+    yield from (Finding("no_fta", floor) for floor, points in ftas if not len(points))
+    for (lower, below), (upper, above) in pairwise(ftas):
+        if len(below) and len(above) and KDTree(below).query(above)[0].min() > _FTA_SHIFT_M:
+            yield Finding("fta_not_aligned", lower, other_floor=upper)
+
+
+def _fta_points(plan: FloorPlan) -> NDArray[np.float64]:
+    return np.argwhere(plan.sample(GRID_M) == Feature.FTA).astype(np.float64) * GRID_M
+
+
+def _coverage(plan: FloorPlan, beacons: Sequence[Beacon], range_m: float, min_beacons: int) -> Coverage:
+    walkable = plan.sample(GRID_M) < Feature.WALL
+    counts = np.zeros(walkable.shape, np.intp)
+    if beacons:
+        tree = KDTree([(beacon.y, beacon.x) for beacon in beacons])
+        points = (np.moveaxis(np.indices(walkable.shape), 0, -1) + 0.5) * GRID_M
+        counts = tree.query_ball_point(points, range_m, return_length=True)
+    covered = walkable & (counts >= min_beacons)
+    return Coverage(plan, beacons, counts, walkable, float(covered.sum() / max(walkable.sum(), 1)))
+
+
+def _gaps(coverage: Coverage, min_beacons: int) -> Iterator[Finding]:
+    labels = ndimage.label(coverage.walkable & (coverage.counts < min_beacons))[0]
+    smallest_m2 = min(_SMALLEST_GAP_M2, coverage.walkable.sum() * GRID_M**2 / 4)
+    for _, x, y, area_m2, _ in _patches(labels, 1 / GRID_M, smallest_m2):
+        yield Finding("few_beacons", coverage.plan.floor.id, x, y, area_m2)
+
+
+def _patches(
+    labels: NDArray[np.int32], scale: float, smallest_m2: float
+) -> list[tuple[int, float, float, float, float]]:
+    """Label, innermost x and y, area and greatest width of each patch, largest first."""
+    patches = []
+    areas_m2 = np.bincount(labels.ravel()) / scale**2
+    for label, box in enumerate(ndimage.find_objects(labels), start=1):
+        if box is None or areas_m2[label] < smallest_m2:
+            continue
+        depth = ndimage.distance_transform_edt(np.pad(labels[box] == label, 1))[1:-1, 1:-1]
+        deepest = np.argwhere(depth == depth.max())
+        y, x = (deepest[len(deepest) // 2] + (box[0].start, box[1].start) + 0.5) / scale
+        width_m = (2 * depth.max() - 1) / scale
+        patches.append((label, round(float(x), 1), round(float(y), 1), round(float(areas_m2[label]), 1), width_m))
+    return sorted(patches, key=lambda patch: -patch[3])
