@@ -27,6 +27,8 @@ class Batch:
     pressure: Rows = field(default_factory=lambda: NO_ROWS["pressure"])
     steps: Rows = field(default_factory=lambda: NO_ROWS["steps"])
     """t, length in metres, heading in degrees clockwise from north."""
+    last_t: float = field(default=0.0, init=False, compare=False)
+    """The latest time in any stream; set by the tracker's `Clock`."""
 
 
 TruthRow = tuple[float, str, float, float]
@@ -40,3 +42,10 @@ class Walk:
     name: str
     batches: list[Batch]
     truth: list[TruthRow]
+
+    def span(self) -> tuple[float, float]:
+        """The first and last time in the sensor streams; (0, 0) if they are empty."""
+        times = [t for batch in self.batches for t, _, _ in batch.ble]
+        for batch in self.batches:
+            times += [float(rows[i, 0]) for stream in COLUMNS if len(rows := getattr(batch, stream)) for i in (0, -1)]
+        return min(times, default=0.0), max(times, default=0.0)

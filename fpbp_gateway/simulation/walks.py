@@ -1,0 +1,82 @@
+"""Simulated walks, as the messages that a phone would send, with `truth`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+
+from fpbp_gateway.model.building import Building
+from fpbp_gateway.plan.floor_plan import Point
+from fpbp_gateway.simulation.navigation import FloorNavigation
+from fpbp_gateway.simulation.phone import Handset, Phone
+from fpbp_gateway.simulation.radio import Conditions, Radio
+from fpbp_gateway.simulation.route import RATE_HZ, Gait, Route
+from fpbp_gateway.tracking.site import Site
+
+Message = dict[str, Any]
+MESSAGE_INTERVAL_S = 0.5
+START_T = 1_700_000_000.0
+_TRIP_SHARE = 0.3
+
+
+class Simulator:
+    """One building with one radio environment, in which any number of people can walk."""
+
+    def __init__(self, building: Building, seed: int = 0, conditions: Conditions | None = None) -> None:
+        self._site = Site(replace(building, calibration=None, zones=()))
+        self._floors = [FloorNavigation(plan) for plan in self._site.plans]
+        self._radio = Radio(self._site, conditions or Conditions(), np.random.default_rng([seed, 0]))
+
+    def route(self, seed: int, start: tuple[int, Point] | None = None, gait: Gait | None = None) -> Route:
+        """An empty route; by default from anywhere, for anyone."""
+        random = np.random.default_rng([seed, 1])
+        if start is None:
+            floor = int(random.integers(len(self._floors)))
+            start = floor, self._floors[floor].random_place(random)
+        return Route(self._floors, self._site.elevations_m, start, gait or Gait.of_anyone(random), random)
+
+    def record(self, route: Route, seed: int, handset: Handset | None = None) -> list[Message]:
+        """The walk along a finished route, from `START_T`."""
+        handset, random = handset or Handset(), np.random.default_rng([seed, 2])
+        return self._messages(route.take(), START_T, Phone(handset, route.gait, random), handset, random)
+
+    def roam(self, seed: int, start_t: float = START_T, handset: Handset | None = None) -> Iterator[Message]:
+        """Someone who goes from place to place without end, pauses at each, and changes floor now and then."""
+        handset, random, route = handset or Handset(), np.random.default_rng([seed, 2]), self.route(seed)
+        phone = Phone(handset, route.gait, random)
+        while True:
+            leg_t = start_t + route.elapsed_s
+            floor = int(random.integers(len(self._floors)))
+            if floor != route.floor and random.random() < _TRIP_SHARE and (shafts := route.shafts_to(floor)):
+                route.change_floor(floor, shafts[random.integers(len(shafts))])
+            route.wander()
+            route.stand(int(random.integers(2, 8)) - route.elapsed_s % MESSAGE_INTERVAL_S)
+            yield from self._messages(route.take(), leg_t, phone, handset, random)
+
+    def _messages(
+        self, ticks: np.ndarray, start_t: float, phone: Phone, handset: Handset, random: np.random.Generator
+    ) -> list[Message]:
+        site = self._site
+        t = start_t + np.arange(len(ticks)) / RATE_HZ
+        floors = np.abs(ticks[:, 2:3] - site.elevations_m).argmin(axis=1)
+        north = np.radians([plan.floor.north_deg for plan in site.plans])[floors]
+        streams = {name: rows.tolist() for name, rows in phone.sense(t, ticks, north).items()}
+        streams["ble"] = self._radio.packets(t, ticks, floors, phone.rssi_offset_db, random)
+        firsts = range(0, len(t), round(MESSAGE_INTERVAL_S * RATE_HZ))
+        edges = [*(t[firsts] - 0.005), np.inf]
+        messages: list[Message] = [
+            {"truth": [[round(float(t[i]), 3), site.plans[floors[i]].floor.id, *ticks[i, :2].round(2).tolist()]]}
+            for i in firsts
+        ]
+        for name in handset.streams:
+            cuts = np.searchsorted([row[0] for row in streams[name]], edges)
+            for message, (first, end) in zip(messages, pairwise(cuts), strict=True):
+                if end > first:
+                    message[name] = streams[name][first:end]
+        return messages
+
+
+def simulate_walk(building: Building, seed: int, duration_s: float = 60.0) -> list[Message]:
+    return list(islice(Simulator(building).roam(seed), round(duration_s / MESSAGE_INTERVAL_S)))

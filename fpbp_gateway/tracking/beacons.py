@@ -1,0 +1,44 @@
+"""The beacons that a tracker goes by: the inventory, with defaults and the calibration filled in."""
+
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.parameters import Parameters
+
+
+class BeaconModel(NamedTuple):
+    id: str
+    floor: str
+    x: float
+    y: float
+    height_m: float
+    rssi_1m_dbm: float
+    path_loss: float
+    rate_hz: float
+    heard: Sequence[tuple[int, float, float]] = ()
+    """As in `BeaconFit`; empty for a beacon that no survey speaks for."""
+
+
+def beacon_models(building: Building, parameters: Parameters) -> list[BeaconModel]:
+    """A beacon that was moved or removed in the inventory after the survey no longer follows the survey."""
+    floors = {floor.id for floor in building.floors}
+    fits = {fit.id: fit for fit in building.calibration.beacons if fit.floor in floors} if building.calibration else {}
+    usual_rate_hz = median(fit.rate_hz for fit in fits.values()) if fits else 1.0
+    models = []
+    for beacon in building.beacons:
+        height_m = parameters.beacon_height_m if beacon.height_m is None else beacon.height_m
+        fit = fits.pop(beacon.id, None)
+        if fit and fit.listed_at in (None, (beacon.floor, beacon.x, beacon.y)):
+            place = (fit.floor, fit.x, fit.y) if fit.listed_at else (beacon.floor, beacon.x, beacon.y)
+            models.append(BeaconModel(fit.id, *place, height_m, fit.rssi_1m_dbm, fit.path_loss, fit.rate_hz, fit.heard))
+        else:
+            rssi_1m_dbm = parameters.rssi_1m_dbm if beacon.rssi_1m_dbm is None else beacon.rssi_1m_dbm
+            radio = rssi_1m_dbm, beacon.path_loss or parameters.path_loss, usual_rate_hz
+            models.append(BeaconModel(beacon.id, beacon.floor, beacon.x, beacon.y, height_m, *radio))
+    for fit in fits.values():
+        if fit.listed_at is None:
+            radio = fit.rssi_1m_dbm, fit.path_loss, fit.rate_hz
+            models.append(BeaconModel(fit.id, fit.floor, fit.x, fit.y, parameters.beacon_height_m, *radio, fit.heard))
+    return sorted(models, key=lambda model: model.id)

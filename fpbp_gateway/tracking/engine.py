@@ -1,0 +1,29 @@
+"""What a positioning method has to offer the `Tracker` that drives it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from fpbp_gateway.tracking.dead_reckoning import Move
+from fpbp_gateway.tracking.site import Site
+
+Heard = tuple[float, int, float]
+"""Time, the beacon's index in the site, RSSI in dBm."""
+
+
+class Fix(NamedTuple):
+    floor: int
+    x: float
+    y: float
+    accuracy_m: float
+    heading: float
+    """Radians clockwise from north; NaN when unknown."""
+    restart: str | None = None
+    """Why this fix does not continue the previous one on the same floor, if it does not."""
+
+
+class Engine(Protocol):
+    def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
+        """Take in one move and the readings since the previous one. None until there is a first fix."""
+
+    def switch_site(self, site: Site) -> None:
+        """Go on with the same floors and parameters but other beacons."""

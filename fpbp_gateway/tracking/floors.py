@@ -1,0 +1,59 @@
+"""Which floor a device is on (paper, IV-E): BLE evidence, helped by the barometer, with hysteresis."""
+
+import math
+from collections.abc import Sequence
+
+from fpbp_gateway.model.parameters import Parameters
+from fpbp_gateway.tracking.barometer import Barometer
+
+_SETTLING_S = 10.0  # the first floor rests on a few packets, so it is given up easily
+_HEIGHT_SIGMA_M = 1.5
+_BAROMETER_DOUBT = 0.1  # however sure the barometer is, BLE evidence ten times as strong overrules it
+
+
+class FloorLogic:
+    def __init__(self, elevations_m: Sequence[float], parameters: Parameters) -> None:
+        self.barometer = Barometer()
+        self.floor = -1
+        """Index into the building's floors; -1 before the first decision."""
+        self.in_transit = False
+        """In an FTA, or climbing."""
+        self._elevations_m = elevations_m
+        self._parameters = parameters
+        self._first_t = math.nan
+        self._challenger = -1
+        self._challenged_t = math.nan
+
+    def decide(self, t: float, evidence: Sequence[float], in_fta: bool) -> int:
+        """`evidence` is proportional to the probability of each floor, going by BLE."""
+        if self.floor < 0:
+            self.floor, self._first_t = _best(evidence), t
+            return self.floor
+        parameters = self._parameters
+        self.barometer.on_floor = not in_fta
+        climb_m = self.barometer.climb_m(t)
+        self.in_transit = in_fta or abs(climb_m) >= parameters.climb_m
+        if self.in_transit and not math.isnan(climb_m):
+            height_m = self._elevations_m[self.floor] + climb_m
+            evidence = [
+                share * (_BAROMETER_DOUBT + math.exp(-0.5 * ((height_m - elevation_m) / _HEIGHT_SIGMA_M) ** 2))
+                for share, elevation_m in zip(evidence, self._elevations_m, strict=True)
+            ]
+        best = _best(evidence)
+        if best == self.floor or evidence[best] <= parameters.floor_confidence * (
+            evidence[best] + evidence[self.floor]
+        ):
+            self._challenger = -1
+            return self.floor
+        if self._challenger < 0:
+            self._challenged_t = t
+        self._challenger = best
+        hold_s = parameters.floor_hold_fta_s if self.in_transit else parameters.floor_hold_s
+        if t - self._challenged_t >= hold_s - 0.01 or t - self._first_t < _SETTLING_S:
+            self.barometer.change_floor(self._elevations_m[best] - self._elevations_m[self.floor])
+            self.floor, self._challenger = best, -1
+        return self.floor
+
+
+def _best(evidence: Sequence[float]) -> int:
+    return evidence.index(max(evidence))

@@ -1,0 +1,61 @@
+"""A building made ready for tracking: arrays that are built once and shared, read-only, by all its trackers."""
+
+import zlib
+from functools import cached_property
+
+import numpy as np
+
+from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.parameters import TrackerName, parse_parameters
+from fpbp_gateway.plan.floor_plan import FloorPlan
+from fpbp_gateway.tracking.beacons import beacon_models
+from fpbp_gateway.tracking.paper.gml import Gml
+from fpbp_gateway.tracking.tight.radio_map import RadioMap, build_radio_map
+from fpbp_gateway.tracking.tight.terrain import Terrain, build_terrain
+from fpbp_gateway.tracking.zones import ZoneMap
+
+
+class Site:
+    def __init__(self, building: Building) -> None:
+        self.building = building
+        self.parameters = parse_parameters(building.parameters)
+        floors = building.floors
+        self.plans = [FloorPlan(floor) for floor in floors]
+        self.floor_index = {floor.id: index for index, floor in enumerate(floors)}
+        self.elevations_m = [
+            floor.level * self.parameters.storey_height_m if floor.elevation_m is None else floor.elevation_m
+            for floor in floors
+        ]
+        self.zones = [ZoneMap(plan, [z for z in building.zones if z.floor == plan.floor.id]) for plan in self.plans]
+        self.beacons = beacon_models(building, self.parameters)
+        self.beacon_index = {beacon.id: index for index, beacon in enumerate(self.beacons)}
+        self.beacon_floors = [self.floor_index[beacon.floor] for beacon in self.beacons]
+        self.beacon_models = np.array([(b.x, b.y, b.rssi_1m_dbm, b.path_loss) for b in self.beacons]).reshape(-1, 4)
+
+    @cached_property
+    def gml(self) -> list[Gml]:
+        floors = np.array(self.beacon_floors)
+        return [Gml(plan, self.beacon_models[floors == i, :2], self.parameters) for i, plan in enumerate(self.plans)]
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        return build_terrain(self.plans)
+
+    @cached_property
+    def radio_map(self) -> RadioMap:
+        return build_radio_map(self.plans, self.elevations_m, self.beacons, self.building.calibration, self.parameters)
+
+    @cached_property
+    def _ground(self) -> tuple[object, ...]:
+        floors = [(p.floor.id, p.scale, p.cells.shape, zlib.crc32(p.cells.data)) for p in self.plans]
+        return floors, self.elevations_m, self.parameters
+
+    def continues(self, other: "Site") -> bool:
+        """Whether a track in `other` is still valid here: only beacons, zones, names or the calibration differ."""
+        return self._ground == other._ground
+
+    def prepare(self, tracker_name: TrackerName) -> None:
+        """Build what this tracker needs and load its compiled code, so that no device has to wait for either."""
+        from fpbp_gateway.tracking.warm_up import warm_up  # it drives a tracker, which needs this module
+
+        warm_up(self, tracker_name)

@@ -1,0 +1,142 @@
+"""Step detection and Weinberg's step length (paper, IV-B), from the accelerometer alone.
+
+"Vertical" is the direction of the slowly averaged acceleration, so any carrying pose works and no
+other sensor has to be waited for. The vertical signal is resampled to a fixed rate and low-passed.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpbp_gateway.compiled import compiled
+from fpbp_gateway.model.parameters import Parameters
+from fpbp_gateway.tracking.samples import Rows
+
+TICK_S = 0.02
+LONGEST_GAP_S = 0.5
+_GRAVITY_TIME_S = 1.0
+_CUTOFF_HZ = 3.0
+_FILTER_DELAY_S = 0.08
+_RING = 64
+
+_K = math.tan(math.pi * _CUTOFF_HZ * TICK_S)  # a second-order Butterworth filter
+_A0 = 1 + math.sqrt(2) * _K + _K * _K
+_B0, _A1, _A2 = _K * _K / _A0, 2 * (_K * _K - 1) / _A0, (1 - math.sqrt(2) * _K + _K * _K) / _A0
+
+_STATE = np.dtype(
+    [
+        ("t", "f8"),  # of the latest sample
+        ("interval_s", "f8"),  # between samples, smoothed
+        ("start_t", "f8"),  # of tick 0
+        ("ticks", "i8"),
+        ("gravity", "f8", 3),
+        ("vertical", "f8"),  # of the latest sample
+        ("sum", "f8"),  # of the samples since the latest tick
+        ("count", "i8"),
+        ("filter", "f8", 2),
+        ("ring", "f8", _RING),
+        ("step_t", "f8"),
+    ]
+)
+
+
+class StepDetector:
+    def __init__(self, parameters: Parameters) -> None:
+        self._state = np.zeros(1, _STATE)
+        self._state["t"] = self._state["step_t"] = -math.inf
+        half_window = round(parameters.step_half_window_s / TICK_S)
+        self._settings = (half_window, parameters.step_threshold, parameters.step_interval_s, parameters.weinberg_beta)
+        self._delay_s = half_window * TICK_S + _FILTER_DELAY_S + TICK_S
+        self._found = np.empty((32, 2))
+        self.latest_t = -math.inf
+        self.interval_s = math.inf
+
+    @property
+    def complete_until(self) -> float:
+        """Every step up to this time has been reported."""
+        return self.latest_t - self._delay_s
+
+    def feed(self, accel: Rows) -> list[list[float]]:
+        """[time, length in metres] of each new step. Samples no newer than the latest one are skipped."""
+        found = self._found if accel[-1, 0] - accel[0, 0] < 3 else np.empty((len(accel), 2))
+        count, self.latest_t, self.interval_s = _detect(self._state, accel, found, *self._settings)
+        return found[:count].tolist()
+
+
+@compiled
+def _detect(
+    states: NDArray[Any], accel: Rows, found: Rows, half_window: int, threshold: float, interval_s: float, beta: float
+) -> tuple[int, float, float]:
+    state = states[0]
+    gravity, ring = state["gravity"], state["ring"]
+    count = 0
+    for i in range(len(accel)):
+        t, x, y, z = accel[i, 0], accel[i, 1], accel[i, 2], accel[i, 3]
+        elapsed = t - state["t"]
+        if elapsed <= 0 or not 0 < x * x + y * y + z * z < 200**2:
+            continue
+        if elapsed < 5:
+            state["interval_s"] += 0.1 * (elapsed - state["interval_s"])
+        state["t"] = t
+        if elapsed > LONGEST_GAP_S:
+            _restart(state, t, x, y, z)
+            continue
+        share = elapsed / min(_GRAVITY_TIME_S, t - state["start_t"] + elapsed)
+        gravity[0] += share * (x - gravity[0])
+        gravity[1] += share * (y - gravity[1])
+        gravity[2] += share * (z - gravity[2])
+        size = max(1e-6, math.sqrt(gravity[0] ** 2 + gravity[1] ** 2 + gravity[2] ** 2))
+        vertical = (x * gravity[0] + y * gravity[1] + z * gravity[2]) / size - size
+        state["sum"] += vertical
+        state["count"] += 1
+        for tick in range(state["ticks"] + 1, int((t - state["start_t"]) / TICK_S) + 1):
+            tick_t = state["start_t"] + tick * TICK_S
+            if state["count"] > 1:
+                value = state["sum"] / state["count"]
+            else:
+                value = vertical + (state["vertical"] - vertical) * (t - tick_t) / elapsed
+            state["sum"], state["count"] = 0.0, 0
+            state["ticks"] = tick
+            ring[tick % _RING] = _low_pass(state["filter"], value)
+            swing = _peak_to_peak(ring, tick, half_window, threshold)
+            peak_t = tick_t - half_window * TICK_S - _FILTER_DELAY_S
+            if swing > 0 and peak_t - state["step_t"] > interval_s and count < len(found):
+                state["step_t"] = peak_t
+                found[count, 0], found[count, 1] = peak_t, beta * swing**0.25
+                count += 1
+        state["vertical"] = vertical
+    return count, state["t"], state["interval_s"]
+
+
+@compiled
+def _restart(state: Any, t: float, x: float, y: float, z: float) -> None:
+    state["start_t"], state["ticks"], state["vertical"], state["sum"], state["count"] = t, 0, 0.0, 0.0, 0
+    state["gravity"][0], state["gravity"][1], state["gravity"][2] = x, y, z
+    state["filter"][:] = 0.0
+    state["ring"][:] = 0.0
+
+
+@compiled
+def _low_pass(memory: Rows, value: float) -> float:
+    result = _B0 * value + memory[0]
+    memory[0] = 2 * _B0 * value - _A1 * result + memory[1]
+    memory[1] = _B0 * value - _A2 * result
+    return result
+
+
+@compiled
+def _peak_to_peak(ring: Rows, newest: int, half_window: int, threshold: float) -> float:
+    """z_pp of the window if its middle is its maximum and above the threshold, or else 0."""
+    peak = ring[(newest - half_window) % _RING]
+    if peak <= threshold:
+        return 0.0
+    lowest = peak
+    for back in range(2 * half_window + 1):
+        value = ring[(newest - back) % _RING]
+        if value > peak:
+            return 0.0
+        lowest = min(lowest, value)
+    # A step rises and falls. A lift that starts or stops only rises.
+    return peak - lowest if peak - lowest > 1.5 * threshold else 0.0

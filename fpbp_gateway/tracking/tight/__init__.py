@@ -1,0 +1,1 @@
+"""FP-BP, tightly coupled: every particle is weighed by the readings themselves."""

@@ -1,0 +1,163 @@
+"""One update of the tight tracker, top to bottom: move, weigh, challenge, decide the floor, report, resample."""
+
+import math
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from fpbp_gateway.plan.floor_plan import Point
+from fpbp_gateway.plan.raycast import FTA, feature_at
+from fpbp_gateway.tracking import ppc
+from fpbp_gateway.tracking.dead_reckoning import Move
+from fpbp_gateway.tracking.engine import Fix, Heard
+from fpbp_gateway.tracking.floors import FloorLogic
+from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.tight import likelihood, motion, particles, seeding, summary
+from fpbp_gateway.tracking.tight.hearing import listen, new_hearing
+from fpbp_gateway.tracking.tight.particles import LOG_WEIGHT, Cloud, Floats
+from fpbp_gateway.tracking.tight.settings import as_settings
+
+_LONGEST_UPDATE_S = 5.0
+_ASSUMED_SPEED = 0.8  # m/s, with no inertial data
+_CHALLENGE_INTERVAL_S = 3.0
+_CHALLENGERS = 96
+_LOST_WITHIN_M2 = 1000.0  # the area over which a lost device is taken to be anywhere
+_NEGLIGIBLE_ODDS = 1e-4
+_CATCH_UP_M = 2.5  # per update
+_JUMP_M = 8.0
+_RESTING_AFTER_S = 2.0
+
+
+class TightEngine:
+    def __init__(self, site: Site, floors: FloorLogic, counts: dict[str, int]) -> None:
+        self._floors = floors
+        self._counts = counts
+        self._settings = as_settings(site.parameters)
+        self._random = particles.new_random_state()
+        self._cloud: Cloud | None = None
+        self._offset_variance = site.parameters.offset_sigma_db**2
+        self._t = self._start_t = self._challenge_t = self._step_t = math.nan
+        self._fix: Fix | None = None
+        self._blocked = 0
+        self.switch_site(site)
+
+    def switch_site(self, site: Site) -> None:
+        self._site = site
+        self._hearing = new_hearing()
+
+    def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
+        site, settings, cloud = self._site, self._settings, self._cloud
+        if math.isnan(self._t):
+            self._t = self._start_t = self._challenge_t = self._step_t = move.t - 0.5
+        elapsed_s, self._t = min(move.t - self._t, _LONGEST_UPDATE_S), move.t
+        packets = self._listen(move, heard, elapsed_s)
+        if cloud is None:
+            cloud = self._sow(site.parameters.most_particles)
+            if not cloud.size:
+                return None
+        else:
+            self._move(cloud, move, elapsed_s)
+            self._offset_variance = likelihood.weigh(
+                cloud, self._hearing, packets, elapsed_s, self._offset_variance, site.radio_map, settings
+            )
+        weights, effective = particles.normalise(cloud)
+        count = cloud.shape[1]
+        if heard and move.t - self._challenge_t >= _CHALLENGE_INTERVAL_S:
+            cloud = self._challenge(cloud, weights)
+            if cloud.shape[1] > count:
+                weights, effective = particles.normalise(cloud)
+        self._fix, spread_m = self._locate(cloud, weights, move)
+        wanted = self._particles_for(spread_m)
+        if effective < count / 2 or cloud.shape[1] > count or not wanted / 1.5 < count < 1.5 * wanted:
+            cloud = particles.resample(cloud, weights, wanted, self._random)
+        self._cloud = cloud
+        return self._fix
+
+    def _listen(self, move: Move, heard: Sequence[Heard], elapsed_s: float) -> float:
+        moved_m = _ASSUMED_SPEED * elapsed_s if math.isnan(move.length_m) else move.length_m
+        east_m = north_m = 0.0
+        if move.length_m > 0 and move.north_known and not math.isnan(move.heading):
+            east_m, north_m = moved_m * math.sin(move.heading), moved_m * math.cos(move.heading)
+        rows = np.fromiter(chain.from_iterable(heard), np.float64, 3 * len(heard)).reshape(-1, 3)
+        return listen(self._hearing, rows, elapsed_s, moved_m, east_m, north_m, self._settings)
+
+    def _sow(self, count: int) -> Cloud:
+        site = self._site
+        listened_s = self._t - self._start_t
+        return seeding.sow(count, self._hearing, listened_s, site.radio_map, site.terrain, self._settings, self._random)
+
+    def _move(self, cloud: Cloud, move: Move, elapsed_s: float) -> None:
+        penalty = self._site.parameters.wall_penalty
+        if move.length_m > 0:
+            moves = motion.stride_out(
+                cloud, move.length_m, move.heading, move.north_known, self._settings, self._random
+            )
+        elif move.length_m == 0:
+            moves, penalty = motion.sway(cloud, elapsed_s, self._random), 0.0
+        else:
+            moves = motion.wander(cloud, elapsed_s, self._random)
+        if move.length_m != 0:
+            self._step_t = move.t
+        motion.travel(cloud, moves, penalty, elapsed_s, self._site.terrain, self._random)
+
+    def _challenge(self, cloud: Cloud, weights: Floats) -> Cloud:
+        """Add particles from elsewhere, with the odds that the track was lost since the last challenge.
+
+        They come in with little weight unless the recent readings fit them far better, so a good track is unharmed.
+        """
+        site = self._site
+        hazard = site.parameters.recovery_rate_hz * (self._t - self._challenge_t)
+        self._challenge_t = self._t
+        challengers = self._sow(_CHALLENGERS)
+        if not challengers.size or not hazard:
+            return cloud
+        fit = seeding.log_fit(cloud, weights, self._hearing, site.radio_map, site.terrain, self._settings, self._random)
+        shift = math.log(hazard / _LOST_WITHIN_M2) - fit
+        if seeding.log_total(challengers) + shift < math.log(_NEGLIGIBLE_ODDS):
+            return cloud
+        challengers = self._sow(site.parameters.fewest_particles)
+        challengers[LOG_WEIGHT] += shift + seeding.log_total(cloud)
+        return np.concatenate([cloud, challengers], axis=1)
+
+    def _particles_for(self, spread_m: float) -> int:
+        parameters = self._site.parameters
+        return int(min(parameters.most_particles, parameters.fewest_particles * max(1.0, spread_m / 3)))
+
+    def _locate(self, cloud: Cloud, weights: Floats, move: Move) -> tuple[Fix, float]:
+        site, before = self._site, self._fix
+        in_fta = False
+        if before:
+            plan = site.plans[before.floor]
+            in_fta = feature_at(plan.cells, plan.scale, before.x, before.y) == FTA
+        shares = summary.floor_shares(cloud, weights, len(site.plans)).tolist()
+        floor = self._floors.decide(move.t, shares, in_fta)
+        if before and shares[floor] < 1e-6:  # the particles have left, and the floor is about to follow
+            (x, y), restart, spread_m = (before.x, before.y), None, 0.0
+        else:
+            x, y, spread_m = summary.centre(cloud, weights, floor)
+            (x, y), restart = self._follow(floor, (x, y), spread_m)
+        accuracy_m = math.hypot(1.0 * site.parameters.k12 * summary.radius_m(cloud, weights, x, y, 0.68), 0.3)
+        return Fix(floor, x, y, accuracy_m, summary.travel_heading(cloud, weights, move.heading), restart), spread_m
+
+    def _follow(self, floor: int, estimate: Point, spread_m: float) -> tuple[Point, str | None]:
+        """The position to publish: it trails the estimate on foot where it can, and jumps where it must."""
+        plan, before = self._site.plans[floor], self._fix
+        target = ppc.settle(plan.cells, plan.scale, *estimate)
+        if before is None or before.floor != floor:
+            self._blocked = 0
+            return target, None
+        start = before.x, before.y
+        distance_m = math.dist(start, target)
+        if self._t - self._step_t > _RESTING_AFTER_S and distance_m < spread_m:
+            return start, None
+        if distance_m > _JUMP_M:
+            self._blocked = 0
+            return target, "recovery"
+        x, y, case = ppc.approach(plan.cells, plan.scale, start, target, _CATCH_UP_M)
+        ppc.count_case(self._counts, case)
+        self._blocked = self._blocked + 1 if case == ppc.BLOCKED else 0
+        if self._blocked >= self._site.parameters.ppc_blocked_limit:
+            self._blocked = 0
+            return target, "blocked"
+        return (x, y), None

@@ -1,0 +1,81 @@
+"""What one device has heard lately. Readings of a beacon share their error until the device moves on."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpbp_gateway.compiled import compiled
+from fpbp_gateway.tracking.samples import Rows
+from fpbp_gateway.tracking.tight.settings import Settings
+
+Hearing = NDArray[Any]
+SLOTS = 48
+RECENT_S = 8.0
+_SHADOW_TIME_S = 20.0  # even at rest, people pass and the hand moves
+
+_SLOT = np.dtype(
+    [
+        ("beacon", "i4"),
+        ("new", "f4"),  # packets in this update
+        ("new_dbm", "f4"),  # their mean
+        ("weight", "f4"),  # how many independent readings they are worth
+        ("correlated", "f4"),  # earlier packets that share their error
+        ("recent", "f4"),  # packets, fading over RECENT_S
+        ("recent_dbm", "f4"),
+        ("east_m", "f4"),  # how far the device has walked since the mean of those
+        ("north_m", "f4"),
+    ]
+)
+
+
+def new_hearing() -> Hearing:
+    hearing = np.zeros(SLOTS, _SLOT)
+    hearing["beacon"] = -1
+    return hearing
+
+
+@compiled
+def listen(
+    hearing: Hearing, heard: Rows, elapsed_s: float, moved_m: float, east_m: float, north_m: float, settings: Settings
+) -> float:
+    """Age the slots and add `heard`, rows of time, beacon and RSSI. Returns the recent packets of all beacons."""
+    p = settings[0]
+    decorrelation = math.exp(-moved_m / p["shadow_length_m"] - elapsed_s / _SHADOW_TIME_S)
+    fading = math.exp(-elapsed_s / RECENT_S)
+    for slot in hearing:
+        slot["correlated"] = (slot["correlated"] + slot["new"]) * decorrelation
+        slot["recent"] *= fading
+        slot["east_m"] += east_m
+        slot["north_m"] += north_m
+        slot["new"] = 0
+        if slot["recent"] < 0.05:
+            slot["beacon"], slot["recent"], slot["correlated"] = -1, 0, 0
+    for row in range(len(heard)):
+        slot = hearing[_slot_for(hearing, int(heard[row, 1]))]
+        slot["new"] += 1
+        slot["recent"] += 1
+        slot["new_dbm"] += (heard[row, 2] - slot["new_dbm"]) / slot["new"]
+        slot["recent_dbm"] += (heard[row, 2] - slot["recent_dbm"]) / slot["recent"]
+        slot["east_m"] *= 1 - 1 / slot["recent"]
+        slot["north_m"] *= 1 - 1 / slot["recent"]
+    recent = 0.0
+    for slot in hearing:
+        slot["weight"] = slot["new"] / (1 + p["rssi_correlation"] * max(0.0, slot["correlated"] + slot["new"] - 1))
+        recent += slot["recent"]
+    return recent
+
+
+@compiled
+def _slot_for(hearing: Hearing, beacon: int) -> int:
+    """The beacon's slot, or else the one that is least in use, cleared."""
+    quietest = 0
+    for k in range(len(hearing)):
+        if hearing[k]["beacon"] == beacon:
+            return k
+        if hearing[k]["recent"] < hearing[quietest]["recent"]:
+            quietest = k
+    slot = hearing[quietest]
+    slot["beacon"], slot["new"], slot["recent"], slot["correlated"] = beacon, 0, 0, 0
+    return quietest

@@ -1,0 +1,201 @@
+"""How particles move: by steps with their own compass error and stride, or freely; never simply through walls."""
+
+import math
+
+import numpy as np
+
+from fpbp_gateway.compiled import compiled, inlined
+from fpbp_gateway.tracking.tight.particles import (
+    ANGLE,
+    COMPASS,
+    FLOOR,
+    LOG_WEIGHT,
+    MODE,
+    NO_COMPASS,
+    RESTING,
+    STRIDE,
+    TURNED_COMPASS,
+    WANDERING,
+    Cloud,
+    Floats,
+    RandomState,
+    X,
+    Y,
+    direction,
+    f32,
+    normal,
+    random_bits,
+    uniform,
+)
+from fpbp_gateway.tracking.tight.settings import Settings
+from fpbp_gateway.tracking.tight.terrain import CLEARANCE, IN_FTA, Terrain, is_clear, pixel_at
+
+_FULL_TURN = 2 * math.pi
+_STRIDE_STEPS = 100.0  # over which a person's stride changes
+_MODE_CHANGE = 0.004  # per step: the phone is put away or taken out
+_FREE_TURN = 0.25  # radians per step, with no compass
+_SHARP_TURN = 0.08  # share of such steps that go in any direction
+_SWAY_M = 0.1  # per root second while standing; without it a wrong position could never mend
+_START_HZ, _STOP_HZ = 0.05, 0.05
+_USUAL_SPEED, _SPEED_SIGMA, _SPEED_TIME_S = 0.8, 0.35, 10.0
+_GLANCE = math.radians(30)  # a particle that meets a wall tries this far to one side
+_THROUGH_WALL = 0.03  # share of the stopped particles that doubt the plan
+_THROUGH_WALL_PENALTY = 2.0
+_HOP_HZ = 0.05  # in an FTA
+_HOP_REACH_M = 15.0
+
+
+@inlined
+def first_mode(chance: float, north_known: bool) -> int:
+    if chance < 0.04:
+        return NO_COMPASS
+    return COMPASS if north_known and chance > 0.1 else TURNED_COMPASS
+
+
+@compiled
+def stride_out(
+    cloud: Cloud, length_m: float, heading: float, north_known: bool, settings: Settings, random: RandomState
+) -> Floats:
+    """One step. Returns shape (2, particles): the metres east and north that each would go."""
+    p = settings[0]
+    keep_bias, keep_stride = f32(math.exp(-1 / p["heading_bias_steps"])), f32(math.exp(-1 / _STRIDE_STEPS))
+    bias_sigma = f32(math.radians(p["heading_bias_deg"]))
+    bias_drift, jitter = bias_sigma * f32(math.sqrt(1 - keep_bias**2)), f32(math.radians(p["heading_jitter_deg"]))
+    stride_drift = f32(p["stride_sigma"] * math.sqrt(1 - keep_stride**2))
+    stride_jitter, length, compass = p["stride_jitter"], f32(length_m), f32(heading)
+    blind, mode_change = math.isnan(heading), f32(_MODE_CHANGE * p["k9"])
+    moves = np.empty((2, cloud.shape[1]), np.float32)
+    for i in range(cloud.shape[1]):
+        bits = random_bits(random)
+        mode, angle = int(cloud[MODE, i]), cloud[ANGLE, i]
+        if mode != COMPASS or blind or not north_known or uniform(bits, 4) < mode_change:
+            more = random_bits(random)
+            if mode > NO_COMPASS:
+                cloud[STRIDE, i] = 1 + p["stride_sigma"] * normal(more, 0)
+            if blind:
+                mode = NO_COMPASS
+            elif mode > NO_COMPASS or (mode == COMPASS and not north_known):
+                mode = first_mode(uniform(more, 1), north_known)
+                angle = bias_sigma * normal(more, 2) if mode == COMPASS else f32(_FULL_TURN) * uniform(more, 2)
+            elif mode == COMPASS:
+                mode = NO_COMPASS if uniform(more, 1) < 0.7 else TURNED_COMPASS
+                angle = compass + angle if mode == NO_COMPASS else f32(_FULL_TURN) * uniform(more, 2)
+            elif uniform(bits, 4) < 5 * mode_change:
+                if uniform(more, 1) < 0.7 and north_known:
+                    mode, angle = COMPASS, bias_sigma * normal(more, 2)
+                else:
+                    mode, angle = (
+                        (TURNED_COMPASS, angle - compass) if mode == NO_COMPASS else (NO_COMPASS, angle + compass)
+                    )
+            if mode == NO_COMPASS:
+                sharp = uniform(more, 3) < _SHARP_TURN
+                angle = f32(_FULL_TURN) * uniform(more, 4) if sharp else angle + f32(_FREE_TURN) * normal(more, 4)
+            cloud[MODE, i] = mode
+        angle = (angle * keep_bias if mode == COMPASS else angle) + bias_drift * normal(bits, 0)
+        stride = f32(1) + (cloud[STRIDE, i] - f32(1)) * keep_stride + stride_drift * normal(bits, 1)
+        cloud[ANGLE, i], cloud[STRIDE, i] = angle, stride
+        east, north = direction((angle if mode == NO_COMPASS else angle + compass) + jitter * normal(bits, 2))
+        metres = length * (stride + stride_jitter * normal(bits, 3))
+        moves[0, i], moves[1, i] = metres * east, metres * north
+    return moves
+
+
+@compiled
+def sway(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
+    """Standing still."""
+    moves = np.empty((2, cloud.shape[1]), np.float32)
+    sigma_m = f32(_SWAY_M * math.sqrt(elapsed_s))
+    for i in range(cloud.shape[1]):
+        bits = random_bits(random)
+        moves[0, i], moves[1, i] = sigma_m * normal(bits, 0), sigma_m * normal(bits, 1)
+    return moves
+
+
+@compiled
+def wander(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
+    """With no inertial data each particle either rests, or walks on at its own speed and turns now and then."""
+    moves = sway(cloud, elapsed_s, random)
+    keep = math.exp(-elapsed_s / _SPEED_TIME_S)
+    for i in range(cloud.shape[1]):
+        bits = random_bits(random)
+        if cloud[MODE, i] == WANDERING:
+            moving = uniform(bits, 0) > _STOP_HZ * elapsed_s
+        else:
+            moving = uniform(bits, 0) < (_START_HZ * elapsed_s if cloud[MODE, i] == RESTING else 0.7)
+            cloud[ANGLE, i] = _FULL_TURN * uniform(bits, 1)
+            cloud[STRIDE, i] = _USUAL_SPEED + _SPEED_SIGMA * normal(bits, 2)
+        cloud[MODE, i] = WANDERING if moving else RESTING
+        if moving:
+            if uniform(bits, 3) < 1.5 * _SHARP_TURN * elapsed_s:
+                cloud[ANGLE, i] = _FULL_TURN * uniform(bits, 4)
+            else:
+                cloud[ANGLE, i] += _FREE_TURN * math.sqrt(elapsed_s) * normal(bits, 4)
+            drift = _SPEED_SIGMA * math.sqrt(1 - keep**2) * normal(bits, 5)
+            cloud[STRIDE, i] = abs(_USUAL_SPEED + (cloud[STRIDE, i] - _USUAL_SPEED) * keep + drift)
+            east, north = direction(cloud[ANGLE, i])
+            moves[0, i] += cloud[STRIDE, i] * elapsed_s * east
+            moves[1, i] += cloud[STRIDE, i] * elapsed_s * north
+    return moves
+
+
+@compiled
+def travel(cloud: Cloud, moves: Floats, penalty: float, hop_s: float, terrain: Terrain, random: RandomState) -> None:
+    """Carry out the moves. A particle that meets a wall glances off it or is held back, and loses weight.
+
+    A few pass through, in case the plan is wrong. In an FTA some hop to another floor, by chance over `hop_s`.
+    """
+    pixels = terrain.pixels
+    floor, first, width, height, scale, sine, cosine = -1, 0, 0, 0, f32(1), f32(0), f32(1)
+    for i in range(cloud.shape[1]):
+        if cloud[FLOOR, i] != floor:
+            floor = int(cloud[FLOOR, i])
+            first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
+            scale = terrain.frames[floor, 0]
+            sine, cosine = direction(terrain.frames[floor, 1])
+        dx, dy = cosine * moves[0, i] + sine * moves[1, i], cosine * moves[1, i] - sine * moves[0, i]
+        u, v = cloud[X, i] * scale, cloud[Y, i] * scale
+        here = pixel_at(pixels, first, width, height, u, v)
+        if max(abs(dx), abs(dy)) * scale >= (here & CLEARANCE) - 1 and not is_clear(
+            pixels, first, width, height, u, v, dx * scale, dy * scale
+        ):
+            bits = random_bits(random)
+            loss = 0.0 if here & IN_FTA else penalty  # on stairs, steps are short and the plan says little
+            beyond = pixel_at(pixels, first, width, height, u + dx * scale, v + dy * scale)
+            if beyond and (not here or uniform(bits, 0) < _THROUGH_WALL):
+                loss *= _THROUGH_WALL_PENALTY
+            else:
+                turn = f32(_GLANCE) if bits & 2**20 else f32(-_GLANCE)
+                free = False
+                for _ in range(2):
+                    turn = -turn
+                    across, along = direction(turn)
+                    side_x, side_y = along * dx + across * dy, along * dy - across * dx
+                    free = is_clear(pixels, first, width, height, u, v, side_x * scale, side_y * scale)
+                    if free:
+                        dx, dy, loss = side_x, side_y, loss / 3
+                        break
+                if not free:
+                    dx = dy = f32(0)
+                if cloud[MODE, i] >= NO_COMPASS:  # it has no compass to contradict, so it just turns
+                    cloud[ANGLE, i] += turn if free else _FULL_TURN * uniform(bits, 1)
+                    loss /= 3
+            cloud[LOG_WEIGHT, i] -= loss
+        cloud[X, i] += dx
+        cloud[Y, i] += dy
+        if here & IN_FTA and uniform(random_bits(random), 0) < _HOP_HZ * hop_s:
+            _hop(cloud, i, terrain, random)
+
+
+@compiled
+def _hop(cloud: Cloud, i: int, terrain: Terrain, random: RandomState) -> None:
+    """To the nearest point of an FTA on another floor, mostly the next one up or down."""
+    bits = random_bits(random)
+    floor = int(cloud[FLOOR, i]) + (1 if bits & 1 else -1) * (1 + int(abs(normal(bits, 1))))
+    if not 0 <= floor < len(terrain.layout):
+        return
+    x, y, nearest_m2 = cloud[X, i], cloud[Y, i], _HOP_REACH_M**2
+    for landing in range(terrain.layout[floor, 3], terrain.layout[floor, 4]):
+        to_x, to_y = terrain.landings[landing, 0], terrain.landings[landing, 1]
+        if (to_x - x) ** 2 + (to_y - y) ** 2 < nearest_m2:
+            nearest_m2 = (to_x - x) ** 2 + (to_y - y) ** 2
+            cloud[X, i], cloud[Y, i], cloud[FLOOR, i] = to_x, to_y, floor

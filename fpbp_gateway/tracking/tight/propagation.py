@@ -1,0 +1,90 @@
+"""What the inventory alone predicts: how strong a beacon is at a place, and how often it is heard there.
+
+On real data, walls and floors mostly take packets away and leave the strength of the rest: those come
+round by corridors and atriums. So they lower the rate here, and the RSSI only a little.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpbp_gateway.compiled import compiled, inlined
+from fpbp_gateway.plan.raycast import WALL, Cells
+from fpbp_gateway.tracking.tight.settings import Settings
+
+Grid = NDArray[np.float32]
+_NEAREST_M = 0.7
+_SOFT_FLOOR_DB = 3.0
+
+
+@compiled
+def wall_shares(cells: Cells, pixels_per_cell: float) -> Grid:
+    """The share of wall in each cell of the radio map."""
+    height, width = cells.shape
+    shares = np.empty((math.ceil(height / pixels_per_cell), math.ceil(width / pixels_per_cell)), np.float32)
+    for j in range(shares.shape[0]):
+        bottom = min(int(j * pixels_per_cell), height - 1)
+        top = min(max(bottom + 1, int((j + 1) * pixels_per_cell)), height)
+        for i in range(shares.shape[1]):
+            left = min(int(i * pixels_per_cell), width - 1)
+            right = min(max(left + 1, int((i + 1) * pixels_per_cell)), width)
+            walls = 0
+            for row in range(bottom, top):
+                for column in range(left, right):
+                    walls += cells[row, column] == WALL
+            shares[j, i] = walls / ((top - bottom) * (right - left))
+    return shares
+
+
+@inlined
+def wall_between(shares: Grid, u0: float, v0: float, u1: float, v1: float) -> float:
+    """How much wall lies between two points, all in cells. Sampled, at most 12 times."""
+    length = math.sqrt((u1 - u0) ** 2 + (v1 - v0) ** 2)
+    samples = min(12, int(length) + 1)
+    total = 0.0
+    for k in range(samples):
+        i, j = int(u0 + (u1 - u0) * (k + 0.5) / samples), int(v0 + (v1 - v0) * (k + 0.5) / samples)
+        total += shares[j, i] if 0 <= i < shares.shape[1] and 0 <= j < shares.shape[0] else 1.0
+    return total * length / samples
+
+
+@inlined
+def predict(
+    distance_m: float, rise_m: float, wall_m: float, storeys: int, rssi_1m_dbm: float, path_loss: float, p: Any
+) -> tuple[float, float]:
+    """The mean RSSI of the packets that are heard, and the share of packets that are."""
+    if storeys:
+        rise_m = max(abs(rise_m), p["floor_detour_m"])
+    level_dbm = rssi_1m_dbm - 5 / math.log(10) * path_loss * math.log(distance_m**2 + rise_m**2 + _NEAREST_M**2)
+    share = math.exp(-wall_m / p["wall_depth_m"]) * p["floor_share"] ** storeys
+    share /= 1 + math.exp((p["half_heard_dbm"] - level_dbm) / p["hearing_slope_db"])
+    above_db = level_dbm - p["wall_loss_db"] * wall_m / (wall_m + 0.3) - p["weakest_dbm"]
+    return p["weakest_dbm"] + (above_db + math.sqrt(above_db**2 + _SOFT_FLOOR_DB**2)) / 2, share
+
+
+@compiled
+def predict_window(
+    shares: Grid,
+    usable: NDArray[np.bool_],
+    corner: tuple[int, int],
+    beacon: tuple[float, float, float, float, float, float],
+    storeys: int,
+    settings: Settings,
+    rssi_dbm: Grid,
+    rate_hz: Grid,
+) -> None:
+    """Fill the usable cells of a window. `beacon` is x, y, height above the phone, RSSI at 1 m, path loss, rate."""
+    p = settings[0]
+    x, y, rise_m, rssi_1m_dbm, path_loss, top_rate_hz = beacon
+    cell_m = p["radio_cell_m"]
+    for j in range(rssi_dbm.shape[0]):
+        for i in range(rssi_dbm.shape[1]):
+            column, row = corner[0] + i, corner[1] + j
+            distance_m = math.sqrt(((column + 0.5) * cell_m - x) ** 2 + ((row + 0.5) * cell_m - y) ** 2)
+            rssi_dbm[j, i], rate_hz[j, i] = p["weakest_dbm"], 0.0
+            if usable[row, column] and distance_m < p["radio_range_m"]:
+                wall_m = cell_m * wall_between(shares, x / cell_m, y / cell_m, column + 0.5, row + 0.5)
+                rssi_dbm[j, i], share = predict(distance_m, rise_m, wall_m, storeys, rssi_1m_dbm, path_loss, p)
+                rate_hz[j, i] = share * top_rate_hz

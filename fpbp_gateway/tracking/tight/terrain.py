@@ -1,0 +1,87 @@
+"""All floors' walls in one array, laid out so that most particles pass the wall check with two look-ups."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpbp_gateway.compiled import compiled, inlined
+from fpbp_gateway.plan.floor_plan import FloorPlan
+from fpbp_gateway.plan.raycast import FTA, WALL, Cells
+
+CLEARANCE, IN_FTA = 127, 128
+_LANDING_INTERVAL_M = 0.5
+
+
+class Terrain(NamedTuple):
+    pixels: NDArray[np.uint8]
+    """Per pixel: the chessboard distance to the nearest wall (0 in one, at most `CLEARANCE`), plus `IN_FTA`."""
+    layout: NDArray[np.int64]
+    """Shape (floors, 5): first pixel, width, height, first landing, end of landings."""
+    frames: NDArray[np.float32]
+    """Shape (floors, 2): pixels per metre, north in radians."""
+    landings: NDArray[np.float32]
+    """Shape (n, 2): points in FTAs, where a particle can arrive from another floor."""
+
+
+def build_terrain(plans: Sequence[FloorPlan]) -> Terrain:
+    pixels = np.empty(sum(plan.cells.size for plan in plans), np.uint8)
+    layout, landings, first, count = [], [np.empty((0, 2))], 0, 0
+    for plan in plans:
+        _measure_clearance(plan.cells, pixels[first : first + plan.cells.size].reshape(plan.cells.shape))
+        landings.append((np.argwhere(plan.sample(_LANDING_INTERVAL_M) == FTA)[:, ::-1] + 0.5) * _LANDING_INTERVAL_M)
+        layout.append((first, *plan.cells.shape[::-1], count, count + len(landings[-1])))
+        first, count = first + plan.cells.size, count + len(landings[-1])
+    frames = [(plan.scale, np.radians(plan.floor.north_deg)) for plan in plans]
+    points = np.ascontiguousarray(np.concatenate(landings), np.float32)
+    return Terrain(pixels, np.array(layout, np.int64), np.array(frames, np.float32), points)
+
+
+@compiled
+def _measure_clearance(cells: Cells, result: Cells) -> None:
+    height, width = cells.shape
+    for row in range(height):
+        for column in range(width):
+            if cells[row, column] == WALL:
+                result[row, column] = 0
+            elif row == 0 or column == 0 or row == height - 1 or column == width - 1:
+                result[row, column] = 1
+            else:
+                below = min(result[row - 1, column - 1], result[row - 1, column], result[row - 1, column + 1])
+                result[row, column] = min(CLEARANCE, 1 + min(below, result[row, column - 1]))
+    for row in range(height - 2, 0, -1):
+        for column in range(width - 2, 0, -1):
+            if result[row, column] > 1:
+                above = min(result[row + 1, column - 1], result[row + 1, column], result[row + 1, column + 1])
+                result[row, column] = min(result[row, column], 1 + min(above, result[row, column + 1]))
+    for row in range(height):
+        for column in range(width):
+            result[row, column] += IN_FTA * (cells[row, column] == FTA)
+
+
+@inlined
+def pixel_at(pixels: NDArray[np.uint8], first: int, width: int, height: int, u: float, v: float) -> int:
+    """(u, v) is in pixels. Off the plan is wall."""
+    if u >= 0 and v >= 0 and u < width and v < height:
+        return np.int64(pixels[np.uint64(first + int(v) * width + int(u))])  # type: ignore[return-value]
+    return 0
+
+
+@inlined
+def is_clear(
+    pixels: NDArray[np.uint8], first: int, width: int, height: int, u: float, v: float, du: float, dv: float
+) -> bool:
+    """Whether a move meets no wall, by hopping from clearance to clearance. It may cut a pixel's corner."""
+    length = max(abs(du), abs(dv))
+    remaining = length - (pixel_at(pixels, first, width, height, u, v) & CLEARANCE) + 1
+    clearance = pixel_at(pixels, first, width, height, u + du, v + dv) & CLEARANCE
+    while clearance and remaining > clearance - 1:
+        hop = max(0.7, clearance - 1.0)
+        remaining -= hop
+        du, dv = du * (1 - hop / length), dv * (1 - hop / length)
+        length -= hop
+        if length <= 0:
+            break
+        clearance = pixel_at(pixels, first, width, height, u + du, v + dv) & CLEARANCE
+    return clearance > 0

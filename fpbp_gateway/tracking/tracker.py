@@ -1,0 +1,170 @@
+"""One device's tracker. The daemon, `replay` and `evaluate` all drive this object."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+
+from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TrackerName
+from fpbp_gateway.plan.geography import to_lat_lon
+from fpbp_gateway.tracking.clock import Clock
+from fpbp_gateway.tracking.dead_reckoning import DeadReckoning
+from fpbp_gateway.tracking.engine import Engine, Fix, Heard
+from fpbp_gateway.tracking.floors import FloorLogic
+from fpbp_gateway.tracking.paper.engine import PaperEngine
+from fpbp_gateway.tracking.reports import Event, EventType, Position, Report
+from fpbp_gateway.tracking.samples import Batch
+from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.tight.engine import TightEngine
+from fpbp_gateway.tracking.zones import ZoneFollower
+
+EngineFactory = Callable[[Site, FloorLogic, dict[str, int]], Engine]
+ENGINES: dict[str, EngineFactory] = {"paper": PaperEngine, "tight": TightEngine}
+
+_IDLE_INTERVAL_S = 1.0
+_LOOK_AHEAD_S = 0.4  # readings just after a move are as near to it as those just before
+_MOST_WAITING_READINGS = 5000
+_REMEMBERED_BEACONS = 128
+
+
+class Tracker:
+    """Messages in, positions and events out. The result depends on the messages and their order alone."""
+
+    def __init__(self, site: Site, device: str, name: TrackerName | EngineFactory = DEFAULT_TRACKER) -> None:
+        self.site = site
+        self.device = device
+        self.position: Position | None = None
+        self.counts: dict[str, int] = {}
+        """PPC cases and dropped rows, for the owner to read and clear."""
+        self._new_engine = ENGINES[name] if isinstance(name, str) else name
+        self._clock = Clock(self.counts)
+        self._zones = ZoneFollower()
+        self._restart: str | None = None
+        self._any_ble = False
+        self._start_timeline()
+
+    @property
+    def status(self) -> str:
+        """Why there is no position, or else `tracking`."""
+        if self.position:
+            return "tracking"
+        if not self.site.beacons:
+            return "the building has no beacons"
+        if not self._any_ble:
+            return "no BLE readings have arrived"
+        if self._heard_t < self._data_t - self.site.parameters.beacon_timeout_s:
+            return "it hears no beacon of this building's inventory"
+        return "waiting for enough readings"
+
+    def feed(self, batch: Batch) -> list[Report]:
+        reports: list[Report] = []
+        for piece in self._clock.admit(batch):
+            if piece is None:
+                self._restart = "clock_jump"
+                self._start_timeline()
+                continue
+            if piece.last_t - self._data_t > self.site.parameters.pause_s:
+                self._restart = self._restart or "pause"
+                self._start_timeline()
+            self._take_in(piece)
+            self._run(reports)
+        return reports
+
+    def expire(self, reason: str) -> list[Report]:
+        """Give the device up. If it goes on sending, it is acquired anew."""
+        if self.position is None:
+            return []
+        t, zone = self.position.t, self.position.zone
+        reports: list[Report] = [self._event("zone_left", t, zone=zone)] if zone else []
+        reports.append(self._event("lost", t, reason=reason))
+        self.position = None
+        self._start_engine()
+        return reports
+
+    def switch_site(self, site: Site) -> list[Report]:
+        """Go on in a changed building. The track continues unless a floor or a parameter has changed."""
+        old, self.site = self.site, site
+        if site.continues(old):
+            self._waiting, self._seen = [], {}  # beacons may have other numbers now
+            self._engine.switch_site(site)
+            return []
+        self._restart = "building_changed"
+        self._start_timeline()
+        return self.expire("floor_removed") if self.position and self.position.floor not in site.floor_index else []
+
+    def _start_timeline(self) -> None:
+        self._motion = DeadReckoning(self.site.parameters)
+        self._waiting: list[Heard] = []
+        self._seen: dict[int, float] = {}  # when each beacon was last heard, to drop repeats
+        self._data_t = self._heard_t = -math.inf
+        self._start_engine()
+
+    def _start_engine(self) -> None:
+        self._floors = FloorLogic(self.site.elevations_m, self.site.parameters)
+        self._engine = self._new_engine(self.site, self._floors, self.counts)
+
+    def _take_in(self, batch: Batch) -> None:
+        if self._data_t == -math.inf and self.position:
+            self._heard_t = batch.last_t
+        self._data_t = max(self._data_t, batch.last_t)
+        self._motion.feed(batch)
+        if len(batch.pressure):
+            self._floors.barometer.feed(batch.pressure)
+        if not batch.ble:
+            return
+        self._any_ble = True
+        index, seen = self.site.beacon_index, self._seen
+        for t, beacon_id, rssi_dbm in batch.ble:
+            beacon = index.get(beacon_id)
+            if beacon is None:
+                continue
+            if t <= seen.get(beacon, -math.inf):
+                self.counts["late_rows"] = self.counts.get("late_rows", 0) + 1
+                continue
+            seen[beacon] = t
+            self._waiting.append((t, beacon, rssi_dbm))
+        if len(seen) > _REMEMBERED_BEACONS:
+            self._seen = {beacon: t for beacon, t in seen.items() if t > self._data_t - 5}
+        if self._waiting:
+            self._waiting.sort()
+            del self._waiting[:-_MOST_WAITING_READINGS]
+            self._heard_t = max(self._heard_t, self._waiting[-1][0])
+
+    def _run(self, reports: list[Report]) -> None:
+        while move := self._motion.next_move(_IDLE_INTERVAL_S):
+            if self.position and move.t - self._heard_t > self.site.parameters.lost_after_s:
+                reports += self.expire("no_beacons")
+            due = bisect_right(self._waiting, (move.t + _LOOK_AHEAD_S,))
+            heard, self._waiting = self._waiting[:due], self._waiting[due:]
+            if fix := self._engine.update(move, heard):
+                self._report(round(move.t, 3), fix, reports)
+
+    def _report(self, t: float, fix: Fix, reports: list[Report]) -> None:
+        site, before = self.site, self.position
+        floor = site.building.floors[fix.floor]
+        fresh = before is None or before.floor != floor.id
+        zone = self._zones.follow(site.zones[fix.floor], t, fix.x, fix.y, fresh or bool(self._restart), site.parameters)
+        restart, self._restart = self._restart or fix.restart, None
+        old_zone = before.zone if before else None
+        if old_zone and zone != old_zone:
+            reports.append(self._event("zone_left", t, zone=old_zone))
+        heading = None if math.isnan(fix.heading) else round(math.degrees(fix.heading) % 360, 1) % 360
+        accuracy_m, jump = round(fix.accuracy_m, 2), fresh or restart is not None
+        self.position = Position(
+            site.building.id, self.device, t, floor.id, fix.x, fix.y, accuracy_m, heading, zone, jump
+        )
+        if floor.origin:
+            lat, lon = to_lat_lon(floor.origin, floor.north_deg, fix.x, fix.y)
+            self.position.lat, self.position.lon = round(lat, 7), round(lon, 7)
+        if before is None:
+            reports.append(self._event("acquired", t))
+        elif fresh:
+            reports.append(self._event("floor_changed", t, previous_floor=before.floor))
+        elif restart:
+            reports.append(self._event("reinitialised", t, reason=restart))
+        reports.append(self.position)
+        if zone and zone != old_zone:
+            reports.append(self._event("zone_entered", t, zone=zone))
+
+    def _event(self, kind: EventType, t: float, **details: str | None) -> Event:
+        floor = self.position.floor if self.position else None
+        return Event(kind, self.site.building.id, self.device, t, floor, **details)
