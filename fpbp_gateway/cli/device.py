@@ -1,0 +1,76 @@
+"""`fpbp device`."""
+
+import time
+
+import click
+from msgspec.structs import asdict
+
+from fpbp_gateway.cli.options import accept_db, confirm, db_option, json_option, yes_option
+from fpbp_gateway.cli.output import counted, print_records
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.store.database import Database
+from fpbp_gateway.store.forgetting import forget_device
+from fpbp_gateway.store.presence import live_gateways
+
+_CONFIRMATION_S = 10.0
+
+
+@click.group()
+@accept_db
+def device() -> None:
+    """See who is live, or erase a device."""
+
+
+@device.command("list")
+@db_option
+@click.option("--building", "-b", "building_id", metavar="ID", help="Only the devices that publish to this building.")
+@json_option
+def list_devices(db: Database, building_id: str | None, as_json: bool) -> None:
+    """List the devices that send data to any gateway on this database, and say why some have no position."""
+    gateways, clock = live_gateways(db), time.time()
+    devices = [
+        (live, gateway)
+        for gateway, presence in gateways.items()
+        for live in presence.devices
+        if building_id in (None, live.building)
+    ]
+    records = []
+    for live, gateway in sorted(devices, key=lambda entry: (entry[0].building, entry[0].device)):
+        record = asdict(live) | {"gateway": gateway}
+        if not as_json:  # a table has to fit a terminal
+            record |= {
+                "last_message": f"{max(0, clock - live.last_message):.0f} s ago",
+                "rejected": live.rejected or None,
+                "last_problem": None if live.last_problem == live.status else live.last_problem,
+                "gateway": gateway if len(gateways) > 1 else None,
+            }
+        records.append(record)
+    nobody = "No device is sending data." if gateways else f"No gateway is running on the database {db.name}."
+    print_records(records, as_json, empty=nobody)
+
+
+@device.command()
+@click.argument("device_id", metavar="DEVICE")
+@db_option
+@yes_option
+def forget(device_id: str, db: Database, yes: bool) -> None:
+    """Erase a device's history in every building, and all that running gateways hold of it.
+
+    A device that goes on sending is tracked anew. Logs, backups and exports are not touched.
+    """
+    if not device_id.isprintable():
+        raise UserError(f"{device_id!r} can't be a device id: it holds a control character")
+    confirm(f"Erase every trace of {device_id}?", yes)
+    result = forget_device(db, device_id, _CONFIRMATION_S)
+    if result.positions or result.was_live:
+        live = " and its live state" if result.was_live else ""
+        click.echo(f"Erased {counted(result.positions, 'stored position')} of {device_id}{live}.")
+    else:
+        click.echo(f"Nothing was known of {device_id}. Ids are case-sensitive.")
+    if result.silent_gateways:
+        names = ", ".join(result.silent_gateways)
+        click.echo(f"No answer from {names}: if still running, it forgets when it next reads the database.", err=True)
+    if not result.scrubbed:
+        raise UserError(
+            "another program is reading the database, so its log file still holds old pages; run this again"
+        )

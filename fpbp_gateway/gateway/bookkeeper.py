@@ -1,0 +1,156 @@
+"""All that a running gateway writes to the database, and the requests to forget that it reads there.
+
+One unit does these in turn, so that nothing of a device is written after the request to forget it was read.
+"""
+
+import asyncio
+import math
+import time
+from collections import deque
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from copy import copy
+
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.gateway.devices import Device
+from fpbp_gateway.gateway.fleet import Fleet
+from fpbp_gateway.gateway.log import ThrottledLog, logger
+from fpbp_gateway.gateway.tasks import background, every, in_thread
+from fpbp_gateway.model.beacon_health import BeaconHealth
+from fpbp_gateway.store import forgetting, history, presence
+from fpbp_gateway.store.database import Database
+from fpbp_gateway.store.presence import LiveDevice, Presence
+from fpbp_gateway.tracking.reports import Position
+
+_INTERVAL_S = 1.0
+_HEARTBEAT_S = presence.STALE_AFTER_S / 3
+_LAST_HEARD_STEP_S = 10.0
+_PURGE_INTERVAL_S = 60.0
+_MOST_UNWRITTEN = 200_000
+_BATCH_ROWS = 5000
+_LAST_WRITE_S = 4.0
+
+
+class Bookkeeper:
+    def __init__(self, db: Database, gateway: str, history_days: float, fleet: Fleet) -> None:
+        self.written = self.dropped = 0
+        self.unwritten: deque[Position] = deque()
+        self._db = db
+        self._gateway = gateway
+        self._retention_s = history_days * 86400
+        self._fleet = fleet
+        self._requests: list[str] = []
+        self._announced = Presence()
+        self._announced_at = self._purge_at = -math.inf
+        self._saved_health: dict[tuple[str, str], BeaconHealth] = {}
+        self._turn = asyncio.Lock()
+        self._log = ThrottledLog()
+        if history_days:
+            fleet.on_position = self._remember
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with background(every(_INTERVAL_S, self._keep_books)):
+            try:
+                yield
+            finally:
+                with suppress(TimeoutError, UserError):
+                    await asyncio.wait_for(self._close_books(), _LAST_WRITE_S)
+        if self.unwritten:
+            logger.warning("%d positions could not be written to the history", len(self.unwritten))
+
+    def _remember(self, position: Position) -> None:
+        self.unwritten.append(position)
+        if len(self.unwritten) > _MOST_UNWRITTEN:
+            self.unwritten.popleft()
+            self.dropped += 1
+            self._log.warn("dropped", "The database does not keep up: the oldest unwritten positions are dropped")
+
+    async def _keep_books(self) -> None:
+        async with self._turn:
+            try:
+                await self._forget()
+                await self._announce()
+                await self._save_health(_LAST_HEARD_STEP_S)
+                await self._write_history()
+                await self._purge()
+            except UserError as error:
+                self._log.warn("database", "Cannot write history, device list or beacon health. %s", error)
+
+    async def _close_books(self) -> None:
+        await self._turn.acquire()  # for good
+        await self._forget()
+        await self._write_history()
+        await self._save_health(0.0)
+        await in_thread(presence.withdraw, self._db, self._gateway)
+
+    async def _forget(self) -> None:
+        requests = await in_thread(forgetting.open_requests, self._db)
+        seen = set(self._requests)
+        if new := [request for request in requests if request.salt not in seen]:
+            known = [*self._fleet.intake.devices, *self._fleet.intake.strangers]
+            names = {name for _, name in known} | {position.device for position in self.unwritten}
+            doomed = {name for name in names if any(request.names(name) for request in new)}
+            self._fleet.remove(lambda device: device.id in doomed, "forgotten")
+            self.unwritten = deque(position for position in self.unwritten if position.device not in doomed)
+        self._requests = [request.salt for request in requests]
+
+    async def _announce(self) -> None:
+        now, clock = time.monotonic(), time.time()
+        intake = self._fleet.intake
+        devices = [*intake.devices.values(), *intake.strangers.values()]
+        state = Presence(
+            [_describe(device, clock - now) for device in devices],
+            {name: watch.often_heard(clock) for name, watch in self._fleet.beacons.items()},
+            self._requests,
+        )
+        if state.devices or state != self._announced or now - self._announced_at > _HEARTBEAT_S:
+            await in_thread(presence.announce, self._db, self._gateway, state)
+            self._announced, self._announced_at = state, now
+
+    async def _save_health(self, step_s: float) -> None:
+        """Only what changed; a beacon that is heard all the time is written once in `step_s`."""
+        changed, current = {}, {}
+        for building, watch in self._fleet.beacons.items():
+            for beacon, health in watch.health.items():
+                saved = self._saved_health.get((building, beacon)) or BeaconHealth()
+                moved_s = (health.last_heard or 0) - (saved.last_heard or 0)
+                if health.state != saved.state or max(moved_s, health.passed_s - saved.passed_s) > step_s:
+                    saved = changed[building, beacon] = copy(health)
+                current[building, beacon] = saved
+        if changed:
+            await in_thread(presence.save_beacon_health, self._db, changed)
+        self._saved_health = current
+
+    async def _write_history(self) -> None:
+        for _ in range(math.ceil(len(self.unwritten) / _BATCH_ROWS)):
+            batch = [self.unwritten.popleft() for _ in range(min(_BATCH_ROWS, len(self.unwritten)))]
+            try:
+                await in_thread(history.append_positions, self._db, batch, time.time() + self._retention_s)
+            except UserError:
+                self.unwritten.extendleft(reversed(batch))
+                raise
+            self.written += len(batch)
+
+    async def _purge(self) -> None:
+        if time.monotonic() > self._purge_at:
+            await in_thread(presence.purge_stale, self._db)
+            await in_thread(forgetting.purge_requests, self._db)
+            if await in_thread(history.purge_expired, self._db):  # else more is left, for the next turn
+                self._purge_at = time.monotonic() + min(_PURGE_INTERVAL_S, self._retention_s or math.inf)
+
+
+def _describe(device: Device, clock_offset_s: float) -> LiveDevice:
+    position = device.position
+    return LiveDevice(
+        building=device.building,
+        device=device.id,
+        status=device.explanation(),
+        floor=position.floor if position else None,
+        zone=position.zone if position else None,
+        accuracy=position.accuracy if position else None,
+        last_message=round(device.last_message_at + clock_offset_s, 1),
+        messages=device.messages,
+        rejected=device.rejected,
+        last_problem=device.problem or None,
+    )

@@ -1,0 +1,50 @@
+"""What the main process knows of each device that sends data."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+from fpbp_gateway.tracking.reports import Event, Position
+
+Waiting = tuple[float, bytes]
+"""When a message arrived, and the message."""
+
+
+@dataclass(slots=True, eq=False)
+class Device:
+    """Times are `time.monotonic()`."""
+
+    building: str
+    id: str
+    last_message_at: float
+    last_used_at: float = -math.inf
+    """Its last message that a tracker took."""
+    allowance: float = math.inf
+    """Messages that it may still send at once."""
+    worker: int = 0
+    waiting: deque[Waiting] = field(default_factory=deque)
+    waiting_bytes: int = 0
+    has_tracker: bool = False
+    gone: bool = False
+    """Removed from the gateway. Results that are still on their way leave no trace."""
+    position: Position | None = None
+    status: str = ""
+    messages: int = 0
+    rejected: int = 0
+    problem: str = ""
+    """What was wrong with the last rejected message."""
+    heard_beacons_at: float = -math.inf
+    passing_t: float = -math.inf
+    """When, on its own clock, it last counted as passing by beacons."""
+
+    def explanation(self) -> str:
+        """The tracker's status; without one, why no message has reached a tracker."""
+        return self.status or self.problem or "waiting for a worker"
+
+    def farewell(self, reason: str) -> list[Event]:
+        """The events with which its tracker would have ended the track, had it not failed."""
+        if self.position is None:
+            return []
+        t, floor, zone = self.position.t, self.position.floor, self.position.zone
+        left = [Event("zone_left", self.building, self.id, t, floor, zone=zone)] if zone else []
+        return [*left, Event("lost", self.building, self.id, t, floor, reason=reason)]

@@ -1,0 +1,171 @@
+"""All devices: their messages go to the workers, and what comes back goes to the broker."""
+
+import time
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from fpbp_gateway.formats.messages import encode_report
+from fpbp_gateway.gateway.beacon_watch import BeaconWatch
+from fpbp_gateway.gateway.devices import Device
+from fpbp_gateway.gateway.inbox import Inbox
+from fpbp_gateway.gateway.intake import Intake
+from fpbp_gateway.gateway.jobs import Done, Load
+from fpbp_gateway.gateway.lane import Given, Lane
+from fpbp_gateway.gateway.link import Link
+from fpbp_gateway.gateway.log import ThrottledLog
+from fpbp_gateway.gateway.settings import Settings
+from fpbp_gateway.gateway.tally import BUCKETS_S, Tally
+from fpbp_gateway.gateway.tasks import background, every, until
+from fpbp_gateway.gateway.topics import device_topic
+from fpbp_gateway.model.building import Building
+from fpbp_gateway.tracking.reports import Event, Position
+
+_DRAIN_S = 2.0
+
+
+class Fleet:
+    def __init__(self, settings: Settings, link: Link) -> None:
+        self.buildings: dict[str, Building] = {}
+        self.beacons: dict[str, BeaconWatch] = {}
+        self.tally = Tally()
+        self.on_position: Callable[[Position], None] = lambda position: None
+        self.intake = Intake(settings, self.buildings, self.tally)
+        self.lanes = [
+            Lane(
+                number,
+                settings.tracker,
+                Inbox(settings.max_queue_mib * 2**20, settings.max_wait_s, self._shed),
+                self._on_done,
+                self._on_death,
+            )
+            for number in range(settings.workers)
+        ]
+        self._idle_timeout_s = settings.idle_timeout_s
+        self._link = link
+        self._offline_at = 0.0
+        self._stopping = False
+        self._log = ThrottledLog()
+
+    @property
+    def ready(self) -> bool:
+        return all(lane.ready for lane in self.lanes)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with AsyncExitStack() as stack:
+            for lane in self.lanes:
+                await stack.enter_async_context(lane.running())
+            await stack.enter_async_context(background(every(0.5, self._sweep)))
+            yield
+
+    async def drain(self) -> None:
+        """Take no more messages, finish those that wait, and end every track."""
+        self._stopping = True
+        await until(lambda: all(lane.idle for lane in self.lanes), _DRAIN_S)
+        self.remove(lambda device: True, "shutdown")
+        await until(lambda: all(lane.idle for lane in self.lanes), _DRAIN_S)
+
+    def set_building(self, building: Building, pickled: bytes, beacons: BeaconWatch) -> None:
+        self.buildings[building.id] = building
+        self.beacons[building.id] = beacons
+        for lane in self.lanes:
+            lane.load(Load(building.id, pickled))
+
+    def remove_building(self, building_id: str) -> None:
+        del self.buildings[building_id], self.beacons[building_id]
+        self.remove(lambda device: device.building == building_id, "building_removed")
+        for lane in self.lanes:
+            lane.load(Load(building_id, None))
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        now = time.monotonic()
+        if not self._stopping and (device := self.intake.admit(topic, payload, retained, now)):
+            self.lanes[device.worker].put(device, payload, now)
+
+    def remove(self, chosen: Callable[[Device], bool], reason: str) -> None:
+        for key in [key for key, stranger in self.intake.strangers.items() if chosen(stranger)]:
+            del self.intake.strangers[key]
+        for key in [key for key, device in self.intake.devices.items() if chosen(device)]:
+            device = self.intake.devices.pop(key)
+            device.gone = True
+            self.lanes[device.worker].inbox.discard(device)
+            self.lanes[device.worker].end_track(device, reason)
+
+    async def _sweep(self) -> None:
+        now = time.monotonic()
+        for lane in self.lanes:
+            lane.inbox.shed_old(now)
+            lane.kill_if_stuck(now)
+        if not self._link.online:
+            self._offline_at = now
+        cutoff = now - self._idle_timeout_s
+        if self._offline_at > cutoff:
+            return  # a device that could not be heard has not left
+        self.remove(lambda device: device.last_message_at < cutoff and not device.waiting, "idle")
+        for device in self.intake.devices.values():
+            if device.has_tracker and device.last_used_at < cutoff and not device.waiting:
+                self.lanes[device.worker].end_track(device, "idle")  # it still sends, but nothing of use
+
+    def _on_done(self, given: Given, done: Done) -> None:
+        now, clock = time.monotonic(), time.time()
+        tally = self.tally
+        tally.trackers.update(done.counts)
+        for (device, arrived, content), outcome in zip(given, done.outcomes, strict=True):
+            if outcome.rejected:
+                self.intake.reject(device, outcome.rejected, outcome.status)
+                if outcome.rejected == "internal_error":
+                    self._end(device, device.farewell("error"))
+            elif isinstance(content, str):
+                self._end(device, [report for report, _ in outcome.reports if isinstance(report, Event)])
+            else:
+                device.has_tracker, device.status, device.last_used_at = True, outcome.status, now
+                if outcome.heard_beacons:
+                    device.heard_beacons_at = now
+                tally.processing.observe(outcome.processing_s)
+                tally.latency.observe(now - arrived)
+                for report, payload in outcome.reports:
+                    if isinstance(report, Event):
+                        self._publish_event(device, report)
+                    elif not device.gone:
+                        self._publish_position(device, report, payload, now, clock)
+        for building, packets in done.packets.items():
+            if building in self.beacons:
+                self.beacons[building].heard(packets, clock)
+
+    def _publish_position(self, device: Device, position: Position, payload: bytes, now: float, clock: float) -> None:
+        device.position = position
+        if self._link.publish_position(device_topic(device.building, device.id, "position"), payload):
+            self.tally.positions[device.building] += 1
+        else:
+            self.tally.unpublished["position"] += 1
+        if 0 <= clock - position.t <= BUCKETS_S[-1]:  # else it is a recording, or the device's clock is wrong
+            self.tally.position_age.observe(clock - position.t)
+        self.beacons[device.building].passed(device, position, now)
+        self.on_position(position)
+
+    def _publish_event(self, device: Device, event: Event) -> None:
+        if event.type == "lost":
+            device.position = None
+        self.tally.events[device.building, event.type] += 1
+        if not self._link.publish_event(device_topic(device.building, device.id, "event"), encode_report(event)):
+            self.tally.unpublished["event"] += 1
+
+    def _end(self, device: Device, events: Iterable[Event]) -> None:
+        for event in events:
+            self._publish_event(device, event)
+        device.has_tracker, device.status, device.position = False, "", None
+
+    def _on_death(self, lane: Lane, unfinished: Given) -> None:
+        for device, _, content in unfinished:
+            if isinstance(content, bytes):
+                self.tally.shed["worker_died"] += 1
+            else:
+                self._end(device, device.farewell(content))
+        for device in self.intake.devices.values():
+            if device.worker == lane.number:
+                self._end(device, device.farewell("restart"))
+
+    def _shed(self, device: Device, reason: str) -> None:
+        self.tally.shed[reason] += 1
+        device.problem = f"{reason}: the gateway is overloaded, and shed some of its messages"
+        self._log.warn(reason, "Overloaded: shed a message from %s/%s (%s)", device.building, device.id, reason)

@@ -1,0 +1,41 @@
+"""The running gateway as its web pages see it.
+
+These methods are called from other threads too. Each works on a copy of a table, which Python takes atomically.
+"""
+
+import time
+
+from fpbp_gateway.gateway.fleet import Fleet
+from fpbp_gateway.gateway.link import Link
+from fpbp_gateway.model.building import Building
+from fpbp_gateway.tracking.reports import Position
+
+_MAP_WORDS = {"ok": "ok", "silent": "silent", "unheard": "unknown"}
+
+
+class Live:
+    def __init__(self, fleet: Fleet, link: Link) -> None:
+        self._fleet = fleet
+        self._link = link
+
+    def buildings(self) -> dict[str, Building]:
+        return self._fleet.buildings.copy()
+
+    def positions(self, building_id: str) -> list[Position]:
+        latest = (device.position for device in self._fleet.intake.devices.copy().values())
+        return [position for position in latest if position and position.building == building_id]
+
+    def beacon_states(self, building_id: str) -> dict[str, tuple[str, float | None]]:
+        """Each beacon's state, and the seconds since it was last heard."""
+        watch, clock = self._fleet.beacons.get(building_id), time.time()
+        return {
+            beacon: (_MAP_WORDS[health.state], None if health.last_heard is None else clock - health.last_heard)
+            for beacon, health in (watch.health.copy().items() if watch else ())
+        }
+
+    def problems(self) -> list[str]:
+        """Why devices may get no positions; empty when the gateway is ready."""
+        problems = [f"worker {lane.number} is starting" for lane in self._fleet.lanes if not lane.ready]
+        if not self._link.online:
+            problems.append(f"not connected to the broker: {self._link.problem}")
+        return problems

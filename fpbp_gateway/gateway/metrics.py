@@ -1,0 +1,139 @@
+"""The gateway's state as Prometheus metrics, read when they are asked for. No label names a device."""
+
+import os
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from itertools import accumulate
+from typing import Any, get_args
+
+from prometheus_client import ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from fpbp_gateway.gateway.bookkeeper import Bookkeeper
+from fpbp_gateway.gateway.catalogue import Catalogue
+from fpbp_gateway.gateway.fleet import Fleet
+from fpbp_gateway.gateway.link import Link
+from fpbp_gateway.gateway.tally import BUCKETS_S, Histogram
+from fpbp_gateway.model.beacon_health import BeaconState
+from fpbp_gateway.tracking.reports import EventType
+
+Values = Mapping[Any, float] | float
+"""By label value, or tuple of label values; a bare number where there are no labels."""
+
+
+class Metrics(Collector):
+    def __init__(self, fleet: Fleet, link: Link, catalogue: Catalogue, bookkeeper: Bookkeeper) -> None:
+        self._fleet = fleet
+        self._link = link
+        self._catalogue = catalogue
+        self._bookkeeper = bookkeeper
+        self._version = version("fpbp-gateway")
+
+    def collect(self) -> Iterator[Metric]:
+        for group in (self._traffic, self._tracking, self._whereabouts, self._beacons, self._services, self._processes):
+            yield from group()
+
+    def _traffic(self) -> Iterator[Metric]:
+        tally, zeros = self._fleet.tally, dict.fromkeys(self._fleet.buildings, 0)
+        yield _family("messages_total", "Messages received.", zeros | tally.messages, "building")
+        yield _family("messages_rejected_total", "Messages refused as bad or over a limit.", tally.rejected, "reason")
+        yield _family("messages_shed_total", "Messages given up for lack of capacity.", tally.shed, "reason")
+        yield _family("positions_total", "Positions published.", zeros | tally.positions, "building")
+        yield _family("unpublished_total", "Results that the broker could not take.", tally.unpublished, "kind")
+        yield _histogram("processing_seconds", "Decoding and tracking one message.", tally.processing)
+        yield _histogram("latency_seconds", "From receiving a message to publishing its results.", tally.latency)
+        yield _histogram("position_age_seconds", "From a position's t to its publication.", tally.position_age)
+
+    def _tracking(self) -> Iterator[Metric]:
+        tally, buildings = self._fleet.tally, self._fleet.buildings
+        events = {(name, kind): tally.events[name, kind] for name in buildings for kind in get_args(EventType)}
+        yield _family("events_total", "Events, such as floor_changed and reinitialised.", events, "building", "type")
+        cases = {case: tally.trackers[f"ppc_case_{case}"] for case in "123"}
+        yield _family("ppc_cases_total", "Corrections by the floor plan.", cases, "case")
+        rows = {reason: tally.trackers[f"{reason}_rows"] for reason in ("late", "off_clock")}
+        yield _family("rows_dropped_total", "Sensor rows that trackers could not use.", rows, "reason")
+
+    def _whereabouts(self) -> Iterator[Metric]:
+        buildings, devices = self._fleet.buildings.values(), self._fleet.intake.devices.values()
+        positions = [device.position for device in devices if device.position]
+        on_floor = Counter((position.building, position.floor) for position in positions)
+        in_zone = Counter((position.building, position.zone) for position in positions)
+        unplaced = Counter(device.building for device in devices if not device.position)
+        floors = {(b.id, floor.id): on_floor[b.id, floor.id] for b in buildings for floor in b.floors}
+        zones = {(b.id, zone.name): in_zone[b.id, zone.name] for b in buildings for zone in b.zones}
+        yield _family("active_devices", "Devices with a position.", floors, "building", "floor")
+        yield _family("zone_occupancy", "Devices in a zone.", zones, "building", "zone")
+        unpositioned = {building.id: unplaced[building.id] for building in buildings}
+        yield _family("unpositioned_devices", "Devices that send data and have no position.", unpositioned, "building")
+
+    def _beacons(self) -> Iterator[Metric]:
+        watches = self._fleet.beacons
+        healths = {(name, beacon): h for name, watch in watches.items() for beacon, h in watch.health.items()}
+        counts = Counter((name, health.state) for (name, _), health in healths.items())
+        states = {(name, state): counts[name, state] for name in watches for state in get_args(BeaconState)}
+        silent = {key: health.state == "silent" for key, health in healths.items()}
+        heard = {key: health.last_heard for key, health in healths.items() if health.last_heard}
+        unknown = {name: len(watch.often_heard(time.time())) for name, watch in watches.items()}
+        packets = {(name, "true"): watch.known_packets for name, watch in watches.items()}
+        packets |= {(name, "false"): watch.unknown_packets for name, watch in watches.items()}
+        yield _family("beacons", "Beacons of the inventory.", states, "building", "state")
+        yield _family("beacon_silent", "1 if people pass by and nobody hears it.", silent, "building", "beacon")
+        yield _family("beacon_last_heard_timestamp_seconds", "When it was last heard.", heard, "building", "beacon")
+        yield _family("unknown_beacons", "Ids heard often that the inventory lacks.", unknown, "building")
+        yield _family("beacon_packets_total", "Beacon readings received.", packets, "building", "known")
+
+    def _services(self) -> Iterator[Metric]:
+        lanes, books, catalogue = self._fleet.lanes, self._bookkeeper, self._catalogue
+        broken = catalogue.unreadable.union(*(lane.errors for lane in lanes))
+        loaded = dict.fromkeys(self._fleet.buildings, 1) | dict.fromkeys(broken, 0)
+        yield _family("build_info", "The gateway's version.", {self._version: 1}, "version")
+        yield _family("broker_connected", "1 while connected and subscribed.", self._link.online)
+        yield _family("broker_connections_total", "Connections made to the broker.", self._link.connections)
+        yield _family("database_up", "1 while the database answers.", catalogue.database_up)
+        yield _family("building_loaded", "0 if its latest version could not be loaded.", loaded, "building")
+        yield _family("history_written_total", "Positions stored.", books.written)
+        yield _family("history_dropped_total", "Positions given up because the database lagged.", books.dropped)
+        yield _family("history_queued_positions", "Positions waiting to be stored.", len(books.unwritten))
+
+    def _processes(self) -> Iterator[Metric]:
+        lanes = {str(lane.number): lane for lane in self._fleet.lanes}
+        load = Counter(device.worker for device in self._fleet.intake.devices.values())
+        for name, meaning, value in (
+            ("worker_ready", "1 once it has prepared the buildings.", lambda lane: lane.ready),
+            ("worker_restarts_total", "Times it died and was replaced.", lambda lane: lane.restarts),
+            ("worker_devices", "Devices given to it.", lambda lane: load[lane.number]),
+            ("queued_messages", "Messages waiting for it.", lambda lane: lane.inbox.messages),
+        ):
+            yield _family(name, meaning, {number: value(lane) for number, lane in lanes.items()}, "worker")
+        pids = {"main": os.getpid()} | {f"worker-{number}": lane.pid for number, lane in lanes.items() if lane.pid}
+        usages = {process: _usage(pid) for process, pid in pids.items()}
+        for name, meaning in (
+            ("process_cpu_seconds_total", "CPU time used."),
+            ("process_resident_memory_bytes", "Memory in use."),
+        ):
+            yield _family(
+                name, meaning, {key: usage[name] for key, usage in usages.items() if name in usage}, "process"
+            )
+
+
+def _usage(pid: int) -> dict[str, float]:
+    """Empty on systems other than Linux."""
+    families = ProcessCollector(pid=lambda: pid, registry=None).collect()
+    return {sample.name: sample.value for family in families for sample in family.samples}
+
+
+def _family(name: str, meaning: str, values: Values, *labels: str) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"fpbp_{name}", meaning, labels=labels)
+    for key, value in values.items() if isinstance(values, Mapping) else [((), values)]:
+        family.add_metric([key] if isinstance(key, str) else key, float(value))
+    return family
+
+
+def _histogram(name: str, meaning: str, histogram: Histogram) -> Metric:
+    bounds = [*(str(float(bound)) for bound in BUCKETS_S), "+Inf"]
+    buckets = list(zip(bounds, accumulate(histogram.counts), strict=True))
+    return HistogramMetricFamily(f"fpbp_{name}", meaning, buckets=buckets, sum_value=histogram.sum_s)

@@ -1,0 +1,51 @@
+"""Writes a device's messages to a walk as they arrive."""
+
+import gzip
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.formats.messages import BadMessage, Decoder
+from fpbp_gateway.gateway.log import printable
+
+
+class Recorder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.messages = self.readings = self.skipped = 0
+        self.problem = ""
+        """What was wrong with the last message that was skipped."""
+        self.failure: OSError | None = None
+        self._decoder = Decoder(())
+
+    def __enter__(self) -> Self:
+        try:
+            self._file = self.path.open("xb")
+        except FileExistsError:
+            raise UserError(f"{self.path} exists already; choose another name") from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):  # every message was flushed, or `failure` says why not
+            self._file.close()
+        if not self.messages:
+            self.path.unlink()
+
+    def add(self, _topic: str, payload: bytes) -> None:
+        try:
+            batch = self._decoder.decode(payload)
+        except BadMessage as error:  # the gateway ignores it too, and it would make the walk unreadable
+            self.skipped += 1
+            self.problem = printable(str(error))
+            return
+        line = payload.translate(None, b"\r\n") + b"\n"  # in valid JSON these are only ever layout
+        try:
+            # Each line is a gzip member of its own, so the file is whole even if the recording is killed.
+            self._file.write(gzip.compress(line) if self.path.suffix == ".gz" else line)
+            self._file.flush()
+        except OSError as error:
+            self.failure = error
+            return
+        self.messages += 1
+        self.readings += len(batch.ble)

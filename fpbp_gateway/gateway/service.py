@@ -1,0 +1,123 @@
+"""The whole gateway: its units, started in order and stopped in reverse."""
+
+import asyncio
+import math
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, ExitStack, contextmanager, suppress
+
+from fpbp_gateway.gateway.bookkeeper import Bookkeeper
+from fpbp_gateway.gateway.broker import Broker
+from fpbp_gateway.gateway.catalogue import Catalogue
+from fpbp_gateway.gateway.fleet import Fleet
+from fpbp_gateway.gateway.link import Link
+from fpbp_gateway.gateway.listening import listen
+from fpbp_gateway.gateway.live import Live
+from fpbp_gateway.gateway.log import logger
+from fpbp_gateway.gateway.settings import Settings, check_settings
+from fpbp_gateway.gateway.tasks import until
+from fpbp_gateway.gateway.topics import input_filters, status_topic
+from fpbp_gateway.store.database import Database
+
+
+@contextmanager
+def running_gateway(settings: Settings, db: Database) -> Iterator["Gateway"]:
+    """A gateway in a thread of its own. Its addresses are known at once; `wait_ready` waits for the rest."""
+    check_settings(settings)
+    with ExitStack() as listeners:
+        gateway = Gateway(settings, db, listeners)
+        gateway.start()
+        try:
+            yield gateway
+        finally:
+            gateway.stop()
+
+
+class Gateway:
+    def __init__(self, settings: Settings, db: Database, listeners: ExitStack) -> None:
+        self._settings = settings
+        self._db = db
+        self._mqtt_listener: socket.socket | None = None
+        if settings.broker:
+            self.broker = Broker.from_settings(settings)
+        else:
+            self._mqtt_listener, self._mqtt_address = listen(settings.embedded_broker, "--embedded-broker")
+            listeners.enter_context(self._mqtt_listener)
+            self.broker = Broker(self._mqtt_address.from_this_machine(), settings.username, settings.password)
+        self._http_listener, http_address = listen(settings.http, "--http")
+        listeners.enter_context(self._http_listener)
+        self.http_url = f"http://{http_address.from_this_machine()}"
+        self.name = settings.name or f"{socket.gethostname().partition('.')[0]}-{http_address.port}"
+        filters = input_filters(settings.input_prefix, settings.building)
+        self._link = Link(self.broker, status_topic(self.name), filters)
+        self._fleet = Fleet(settings, self._link)
+        self._live = Live(self._fleet, self._link)
+        self._thread = threading.Thread(target=self._run, name="gateway", daemon=True)
+        self._loop = asyncio.new_event_loop()
+        self._stopping = asyncio.Event()
+        self._failure: Exception | None = None
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        with suppress(RuntimeError):  # the loop has ended already
+            self._loop.call_soon_threadsafe(self._stopping.set)
+        self._thread.join()
+
+    def check(self) -> None:
+        """Raise the error that ended the gateway, if one did."""
+        if self._failure:
+            raise self._failure
+
+    def wait_ready(self, timeout_s: float = math.inf) -> bool:
+        deadline = time.monotonic() + timeout_s
+        while self._live.problems() and time.monotonic() < deadline:
+            self.check()
+            time.sleep(0.02)
+        return not self._live.problems()
+
+    def _run(self) -> None:
+        try:
+            with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+                runner.run(self._serve_until_stopped())
+        except Exception as error:
+            self._failure = error
+
+    async def _serve_until_stopped(self) -> None:
+        async with AsyncExitStack() as units:
+            starting = asyncio.create_task(self._start_units(units))
+            stopping = asyncio.create_task(self._stopping.wait())
+            await asyncio.wait([starting, stopping], return_when=asyncio.FIRST_COMPLETED)
+            starting.cancel()  # a stop need not wait for a slow start
+            with suppress(asyncio.CancelledError):
+                await starting
+            await stopping
+
+    async def _start_units(self, units: AsyncExitStack) -> None:
+        settings, fleet, start = self._settings, self._fleet, units.enter_async_context
+        catalogue = Catalogue(self._db, settings.building, fleet)
+        bookkeeper = Bookkeeper(self._db, self.name, settings.history_days, fleet)
+        await start(fleet.running())
+        await start(catalogue.running())
+        await start(bookkeeper.running())
+
+        # Imported only now, while the workers prepare the buildings on another core.
+        from fpbp_gateway.gateway.metrics import Metrics
+        from fpbp_gateway.gateway.web import web_server
+
+        metrics = Metrics(fleet, self._link, catalogue, bookkeeper)
+        await start(web_server(self._http_listener, settings.token, self._live, metrics))
+        logger.info("Live map and metrics at %s", self.http_url)
+        if self._mqtt_listener:
+            from fpbp_gateway.gateway.embedded_broker import embedded_broker
+
+            await start(embedded_broker(self._mqtt_listener, settings.username, settings.password))
+            logger.info("Embedded broker at mqtt://%s", self._mqtt_address)
+        if not await until(lambda: fleet.ready, timeout_s=5):
+            logger.info("Preparing the buildings. The first start also compiles the tracker, which takes a while.")
+            await until(lambda: fleet.ready)
+        await start(self._link.running(fleet.receive))
+        units.push_async_callback(fleet.drain)

@@ -1,0 +1,52 @@
+"""The HTTP server: metrics, probes and the live map."""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import uvicorn
+from prometheus_client import generate_latest
+from prometheus_client.registry import Collector
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route
+
+from fpbp_gateway.gateway.access import Access
+from fpbp_gateway.gateway.live import Live
+from fpbp_gateway.gateway.livemap.routes import live_map_routes
+
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+@asynccontextmanager
+async def web_server(listener: socket.socket, token: str, live: Live, collector: Collector) -> AsyncIterator[None]:
+    async def metrics(_: Request) -> Response:
+        return Response(generate_latest(collector), media_type=_METRICS_TYPE)
+
+    async def healthz(_: Request) -> Response:
+        return PlainTextResponse("ok\n")
+
+    async def readyz(_: Request) -> Response:
+        problems = live.problems()
+        return PlainTextResponse("\n".join(problems or ["ready"]) + "\n", 503 if problems else 200)
+
+    routes = [Route("/metrics", metrics), Route("/healthz", healthz), Route("/readyz", readyz), *live_map_routes(live)]
+    config = uvicorn.Config(
+        Access(Starlette(routes=routes), token, listener.getsockname()[1]),
+        log_config=None,
+        log_level="error",
+        access_log=False,  # it would show tokens
+        server_header=False,
+        lifespan="off",
+        ws="none",
+        timeout_graceful_shutdown=1,
+    )
+    server = uvicorn.Server(config)
+    serving = asyncio.create_task(server.serve([listener]))
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        await serving

@@ -1,0 +1,32 @@
+"""Whether a beacon works, judged by what passing devices hear."""
+
+from typing import Literal
+
+import msgspec
+
+BeaconState = Literal["ok", "silent", "unheard"]
+
+NEAR_M = 8.0
+SILENT_AFTER_S = 120.0
+
+
+class BeaconHealth(msgspec.Struct, gc=False):
+    last_heard: float | None = None
+    """Unix seconds on the gateway's clock."""
+    passed_s: float = 0.0
+    """How long devices have been within `NEAR_M` of it since then, all added up."""
+
+    @property
+    def state(self) -> BeaconState:
+        if self.passed_s >= SILENT_AFTER_S:
+            return "silent"
+        return "unheard" if self.last_heard is None else "ok"
+
+
+class UnknownBeacon(msgspec.Struct, gc=False):
+    """An id that devices hear and the inventory lacks."""
+
+    id: str
+    packets: int
+    first_heard: float
+    last_heard: float

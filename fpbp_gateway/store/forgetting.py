@@ -1,0 +1,86 @@
+"""Erasing every trace of a device, in the database and in the gateways that use it."""
+
+import hashlib
+import secrets
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Mapped, mapped_column
+
+from fpbp_gateway.store.database import Database
+from fpbp_gateway.store.history import Selection, erase_positions
+from fpbp_gateway.store.models import Base
+from fpbp_gateway.store.presence import erase_presence, live_gateways
+
+_REQUEST_KEPT_S = 7 * 86400  # for a gateway that is cut off from the database, and still holds positions
+
+
+class ForgetRequestRow(Base):
+    """It holds a salted hash, since the id itself would be a trace."""
+
+    __tablename__ = "forget_requests"
+
+    salt: Mapped[str] = mapped_column(primary_key=True)
+    digest: Mapped[str]
+    made_at: Mapped[float]
+
+
+class Request(NamedTuple):
+    salt: str
+    digest: str
+
+    def names(self, device: str) -> bool:
+        return _digest(self.salt, device) == self.digest
+
+
+@dataclass(frozen=True)
+class Forgotten:
+    positions: int
+    was_live: bool
+    silent_gateways: list[str]
+    """Those that did not confirm in time. They carry the request out when they next reach the database."""
+    scrubbed: bool
+    """False if a long-running reader kept SQLite from emptying its log."""
+
+
+def forget_device(db: Database, device: str, patience_s: float) -> Forgotten:
+    gateways = live_gateways(db)
+    was_live = any(live.device == device for presence in gateways.values() for live in presence.devices)
+    salt = secrets.token_hex(8)
+    with db.session() as session:
+        session.add(ForgetRequestRow(salt=salt, digest=_digest(salt, device), made_at=time.time()))
+    deadline = time.monotonic() + patience_s
+    while (silent := _yet_to_confirm(db, salt)) and time.monotonic() < deadline:
+        time.sleep(0.2)
+    positions = erase_positions(db, Selection(device=device))  # only now, when no gateway holds any more of them
+    erase_presence(db, device)
+    return Forgotten(positions, was_live, silent, scrub(db))
+
+
+def open_requests(db: Database) -> list[Request]:
+    query = select(ForgetRequestRow.salt, ForgetRequestRow.digest).order_by(ForgetRequestRow.salt)
+    with db.snapshot() as session:
+        return [Request(*row) for row in session.execute(query)]
+
+
+def purge_requests(db: Database) -> None:
+    with db.session() as session:
+        session.execute(delete(ForgetRequestRow).where(ForgetRequestRow.made_at < time.time() - _REQUEST_KEPT_S))
+
+
+def scrub(db: Database) -> bool:
+    """SQLite overwrites what is deleted, but its write-ahead log keeps old pages until it is emptied."""
+    if db.engine.dialect.name != "sqlite":
+        return True
+    with db.engine.connect() as connection:
+        return not connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
+
+
+def _yet_to_confirm(db: Database, salt: str) -> list[str]:
+    return [name for name, presence in live_gateways(db).items() if salt not in presence.forgotten]
+
+
+def _digest(salt: str, device: str) -> str:
+    return hashlib.sha256(f"{salt}{device}".encode()).hexdigest()

@@ -1,0 +1,91 @@
+"""A small open hall with noiseless visitors, for tests of the gateway rather than of accuracy."""
+
+import math
+
+import pytest
+
+START_T = 1_700_000_000.0
+BEACONS = {f"C0:00:00:00:{x:02d}:{y:02d}": (x, y) for x in (4, 12, 20, 28, 36) for y in (4, 12)}
+WEST, EAST = (8, 8), (32, 8)
+
+
+def hall(building_id="hall", **changes):
+    """40 m by 16 m, with the zones West and East."""
+    import dataclasses
+
+    import numpy as np
+
+    from fpbp_gateway.model.building import Beacon, Building, Feature, Floor, Zone
+
+    features = np.pad(np.zeros((78, 198), np.uint8), 1, constant_values=Feature.WALL)
+    building = Building(
+        building_id,
+        "Hall",
+        (Floor("G", 0, 5, features, origin=(48.1, 11.5)),),
+        tuple(Beacon(beacon, "G", x, y, rssi_1m_dbm=-59, path_loss=2) for beacon, (x, y) in BEACONS.items()),
+        (
+            Zone("West", "G", polygon=((0, 0), (18, 0), (18, 16), (0, 16))),
+            Zone("East", "G", polygon=((22, 0), (40, 0), (40, 16), (22, 16))),
+        ),
+    )
+    return dataclasses.replace(building, **changes)
+
+
+def store(url, *buildings):
+    from fpbp_gateway.store.buildings import save_building
+    from fpbp_gateway.store.database import Database
+
+    db = Database(url)
+    for building in buildings:
+        save_building(db, building)
+    db.close()
+    return url
+
+
+def readings(t, x, y, dead=()):
+    return [
+        [t, beacon, round(-59 - 20 * math.log10(max(1, math.dist((x, y), place))))]
+        for beacon, place in BEACONS.items()
+        if beacon not in dead
+    ]
+
+
+def standing(place=WEST, seconds=8, start_t=START_T, dead=()):
+    """Two messages a second, of BLE alone."""
+    return [{"ble": readings(start_t + half / 2, *place, dead)} for half in range(2 * seconds)]
+
+
+def walking(seconds=20, start_t=START_T):
+    """East along y = 8 from x = 5 at 1.3 m/s, with two steps a second in raw 50 Hz IMU data."""
+    messages = []
+    for half in range(2 * seconds):
+        elapsed = [half / 2 + sample / 50 for sample in range(25)]
+        messages.append(
+            {
+                "ble": readings(start_t + half / 2, 5 + 1.3 * half / 2, 8),
+                "accel": [[start_t + s, 0, 0, round(9.81 + 2.5 * math.sin(4 * math.pi * s), 3)] for s in elapsed],
+                "rotation": [[start_t + s, 0, 0, -0.7071, 0.7071] for s in elapsed],
+            }
+        )
+    return messages
+
+
+@pytest.fixture
+def hall_url(sqlite_url):
+    """A SQLite database that holds the hall."""
+    return store(sqlite_url, hall())
+
+
+@pytest.fixture
+def fpbp():
+    """`fpbp(*arguments, ok=True)` runs a command in this process, and returns click's result."""
+    from click.testing import CliRunner
+
+    from fpbp_gateway.cli.main import main
+
+    def run(*arguments, ok=True, **options):
+        result = CliRunner().invoke(main, [str(word) for word in arguments], catch_exceptions=False, **options)
+        assert (result.exit_code == 0) == ok, result.output
+        return result
+
+    return run
