@@ -1,6 +1,5 @@
 """`fpbp beacon`."""
 
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, get_args
 import click
 
 from fpbp_gateway.cli import editing
+from fpbp_gateway.cli.beacon_health import health
 from fpbp_gateway.cli.editing import NUMBER, TEXT, Parsed, edit, edit_after_asking, find_floor, given
 from fpbp_gateway.cli.options import Command, accept_db, building_option, db_option, json_option, stacked, yes_option
 from fpbp_gateway.cli.output import counted, print_record, print_records
@@ -42,6 +42,9 @@ def _beacon_options(required: bool) -> Callable[[Command], Command]:
 @accept_db
 def beacon() -> None:
     """Keep the beacon inventory and see its health. Commands take a BEACON by its id, in any spelling, or its name."""
+
+
+beacon.add_command(health)
 
 
 @beacon.command("list")
@@ -164,7 +167,8 @@ def export(db: Database, building_id: str, file: Path) -> None:
     """Write the inventory to a .csv or .xlsx FILE, or as CSV to standard output."""
     rows = inventory_rows(load_description(db, building_id).beacons)
     if str(file) == "-":
-        write_csv(sys.stdout, HEADER, rows)
+        with click.open_file("-", "w", encoding="utf-8") as output:
+            write_csv(output, HEADER, rows)
     else:
         write_table(file, HEADER, rows)
         click.echo(f"Wrote {counted(len(rows), 'beacon')} to {file}.")

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from fpbp_gateway.cli import editing
+from fpbp_gateway.cli.building_check import check
 from fpbp_gateway.cli.building_parameters import parameters
 from fpbp_gateway.cli.editing import TEXT
 from fpbp_gateway.cli.floor import floor_record
@@ -26,6 +27,7 @@ def building() -> None:
     """Import, export, check and edit buildings."""
 
 
+building.add_command(check)
 building.add_command(parameters)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from fpbp_gateway.cli.editing import NUMBER, PAIR, TEXT, WHOLE_NUMBER, edit, edit_after_asking, find_floor, given
+from fpbp_gateway.cli.floor_render import render
 from fpbp_gateway.cli.options import (
     Command,
     accept_db,
@@ -43,6 +44,9 @@ def _floor_options(required: bool) -> Callable[[Command], Command]:
 @accept_db
 def floor() -> None:
     """List, edit and draw floors."""
+
+
+floor.add_command(render)
 
 
 @floor.command("list")

@@ -14,7 +14,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def print_json(value: object) -> None:
-    click.echo(json.dumps(value, indent=2, ensure_ascii=False))
+    click.echo(json.dumps(value, indent=2, ensure_ascii=False).encode())  # UTF-8, whatever the locale
 
 
 def print_records(records: Sequence[Record], as_json: bool, empty: str = "Nothing to list.") -> None:

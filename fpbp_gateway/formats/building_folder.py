@@ -81,7 +81,7 @@ def read_folder(folder: Path) -> FolderContents:
     with _collecting(problems, f"{path}, [tracker]: "):
         parameters = typed_parameters(fields.get("tracker", as_table) or {})
     with _collecting(problems):
-        beacons = _beacons(path.parent, by_id)
+        beacons = _beacons(path.parent, by_id) if by_id else None
     with _collecting(problems):
         calibration = _calibration(path.parent)
     if problems or building_id is None:

@@ -19,7 +19,8 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts like UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "big5", "mac_roman"]
+# Where a few words fit several code pages equally well, the earlier one is taken.
+_CODE_PAGES = ["cp1251", "cp1253", "gb18030", "cp949", "cp932", "big5", "cp1252"]
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
@@ -41,7 +42,8 @@ def decode_text(data: bytes, source: Path, encoding: str | None = None) -> str:
     except LookupError as error:
         raise UserError(f"{encoding!r} is not a known text encoding") from error
     except UnicodeError as error:
-        raise UserError(f"{source}: not valid {encoding} text; save it as UTF-8") from error
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise UserError(f"{source}, line {line}: not valid {encoding} text; retype it, or save it as UTF-8") from error
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS tools end a file with Ctrl-Z
     if "\0" in text:
         raise UserError(f"{source}: not a text file")
@@ -84,11 +86,10 @@ def _marked_encoding(data: bytes) -> str | None:
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if max(even, odd) > min(len(data), 2000) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    # With one stray byte it is still UTF-8, and to guess a code page would garble every accent in it.
+    beyond_ascii = re.findall("[^\0-\x7f]", data.decode(errors="surrogateescape"))
+    invalid = sum("\udc80" <= character <= "\udcff" for character in beyond_ascii)
+    return "utf-8" if 4 * invalid <= len(beyond_ascii) else None
 
 
 def _guess_code_page(data: bytes, source: Path) -> str:
@@ -99,10 +100,14 @@ def _guess_code_page(data: bytes, source: Path) -> str:
     # Digits and hex ids would drown the few words that tell code pages apart.
     words = re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\x7e\x80-\xff]*", data[: 2**18])
     sample = b" ".join(words[:500])
-    mostly_latin = 2 * sum(byte >= 0x80 for byte in sample) <= len(sample)
-    matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES))
-    western = any("cp1252" in match.could_be_from_charset for match in matches)
-    encoding = "cp1252" if not matches or (mostly_latin and western) else matches[0].encoding
+    encoding = "cp1252"
+    if 2 * sum(byte >= 0x80 for byte in sample) > len(sample):  # not just accents in Latin words
+        fits = [
+            (match.chaos, -match.coherence, _CODE_PAGES.index(name))
+            for match in from_bytes(sample, cp_isolation=_CODE_PAGES)
+            for name in match.could_be_from_charset
+        ]
+        encoding = _CODE_PAGES[min(fits)[2]] if fits else encoding
     example = b" ".join(words[:3]).decode(encoding, "replace")
     log.warning(
         "%s is not UTF-8; read as %s, giving %r. If that is wrong, save it as UTF-8.", source, encoding, example

@@ -27,6 +27,8 @@ def readings(text: str, span: Span | None, unit: str = "") -> list[tuple[str, fl
             return [("Unix time", next((number / 1000**n for n in range(4) if number / 1000**n < 1e11), number))]
         scale = _UNITS.get(unit, 1) if text[-1].isdigit() else 1
         found = [(STOPWATCH, span[0] + number * scale)] if span else []
+        if span and 30_000 < number < 100_000:  # a spreadsheet's date, saved without its format
+            found.append((CLOCK, round((datetime(1899, 12, 30) + timedelta(days=number)).timestamp(), 3)))
     if not found:
         forms = "14:03:20, 2025-03-01 14:03:20, Unix seconds, or seconds since the walk's start"
         raise UserError(f"{text!r} is not a time; write {forms if span else '2025-03-01 14:03:20 or Unix seconds'}")

@@ -18,7 +18,7 @@ Floors = Mapping[str, Floor | None]
 def check_building(building: Building) -> None:
     floors = {floor.id: floor for floor in building.floors}
     problems = [problem for problem in (id_problem("building", building.id), name_problem(building.name)) if problem]
-    problems += [f"floor {floor.id}: {problem}" for floor in building.floors for problem in floor_problems(floor)]
+    problems += [f"floor {floor.id!r}: {problem}" for floor in building.floors for problem in floor_problems(floor)]
     problems += clashes(building.floors, building.zones)
     problems += [f"beacon {beacon} is listed twice" for beacon in _repeated(beacon.id for beacon in building.beacons)]
     for beacon in building.beacons:

@@ -16,6 +16,7 @@ Mask = NDArray[np.bool_]
 
 _THIN_LINE_PIXELS = 3
 _THIN_LINE_INK = 0.2  # a line half a pixel wide, spread over two pixels, leaves 0.25 in each
+_RIM_PIXELS = 3
 _LEAST_CONTRAST = 64
 _LEAST_TINT = 56
 _LEAST_DOOR_SHARE = 0.3
@@ -54,9 +55,11 @@ def _classify_shades(red: NDArray[np.int16], green: NDArray[np.int16], blue: NDA
     solid = (ink >= (paper + wall) / 2) & ~bluish
     # Anti-aliasing turns a thin line pale, but it still stands out from what lies on both its sides.
     thin = ndimage.white_tophat(ink, size=_THIN_LINE_PIXELS + 1) >= _THIN_LINE_INK * (wall - paper)
-    barrier = solid | _without_specks(solid | thin, thin)
-    door = _without_specks(barrier & (redness >= _LEAST_DOOR_SHARE * ink), redness >= _LEAST_TINT)
-    fta = _without_specks(bluish & ~barrier, bluish)
+    # JPEG keeps colour at half resolution, which draws a dark rim around blue on white. That is no wall.
+    thin &= ~(bluish & ndimage.maximum_filter(~bluish & ~solid, size=2 * _RIM_PIXELS + 1))
+    barrier = _without_specks(solid | thin, core=thin | (blueness < _LEAST_TINT))
+    door = _without_specks(barrier & (redness >= _LEAST_DOOR_SHARE * ink), core=redness >= _LEAST_TINT)
+    fta = _without_specks((blueness >= _LEAST_TINT) & ~barrier, core=bluish)
     return compose(wall=barrier & ~door, door=door, fta=fta)
 
 

@@ -1,0 +1,187 @@
+import json
+import zipfile
+
+import numpy as np
+import pytest
+
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.formats import sensor_logger_zip
+from fpbp_gateway.formats.messages import BadMessage, Decoder, decode_message
+from fpbp_gateway.formats.walks import read_walk
+from tests.support.sensor_logger import entry, message, write_export
+
+T = 1_700_000_000
+MAC = "AA:BB:CC:00:00:01"
+OPAQUE = "0B2C5E9A-1111-4222-8333-444455556666"
+TRIPLE = "f7826da6-4fa2-4e98-8024-bc5b71e0893e:1:513"
+IBEACON = "4c000215f7826da64fa24e988024bc5b71e0893e00010201c5"
+EDDYSTONE = "edd1ebeac04e5defa017:0123456789ab"
+FLAT = entry("orientation", T, qx=0, qy=0, qz=0, qw=1)
+
+
+def send(decoder, *entries, **options):
+    return decoder.decode(json.dumps(message(*entries, **options)).encode())
+
+
+def along_z(sensor, t, z):
+    return entry(sensor, t, x=0, y=0, z=z)
+
+
+def test_each_sensor_becomes_its_stream():
+    batch = send(
+        Decoder(),
+        entry("accelerometer", T, z=0.5, y=0.2, x=0.1),
+        entry("gravity", T, z=9.5, y=2, x=1),
+        entry("gyroscope", T + 0.01, z=3, y=2, x=1),
+        entry("magnetometer", T, z=-40, y=20, x=5),
+        entry("orientation", T, yaw=1, qx=0, qy=0, qz=0.6, qw=0.8),
+        entry("barometer", T, relativeAltitude=0, pressure=951.5),
+        entry("bluetooth", T, id=MAC.lower(), rssi=-70),
+        entry("bluetooth-AABBCC000001", T, id=MAC, rssi=None),
+        entry("bluetoothmetadata", T, id=MAC, name="Beacon"),
+        entry("wrist motion", 0, x="anything"),
+    )
+    assert batch.accel.tolist() == [[T, 1.1, 2.2, 10]]
+    assert batch.gyro.tolist() == [[T + 0.01, 1, 2, 3]]
+    assert batch.mag.tolist() == [[T, 5, 20, -40]]
+    assert batch.rotation.tolist() == [[T, 0, 0, 0.6, 0.8]]
+    assert batch.pressure.tolist() == [[T, 951.5]]
+    assert batch.ble == [(T, MAC, -70)]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_gravity_may_come_in_another_message(order):
+    decoder = Decoder()
+    first, second = [along_z("accelerometer", T, 1), along_z("gravity", T + 0.01, 9.5)][::order]
+    assert len(send(decoder, first).accel) == 0
+    assert send(decoder, second).accel.tolist() == [[T, 0, 0, 10.5]]
+
+
+def test_without_a_gravity_sensor_acceleration_still_flows():
+    decoder = Decoder()
+    batches = [send(decoder, along_z("accelerometer", T + second, 1)) for second in range(5)]
+    assert [len(batch.accel) for batch in batches] == [0, 0, 0, 4, 1]
+    assert batches[-1].accel[0, 3] == pytest.approx(10.80665)
+
+
+def test_total_acceleration_is_used_alone():
+    decoder = Decoder()
+    assert send(decoder, along_z("totalacceleration", T, 10.1)).accel.tolist() == [[T, 0, 0, 10.1]]
+    assert len(send(decoder, along_z("accelerometer", T, 0.3), along_z("gravity", T, 9.8)).accel) == 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("orientation", "up"), [([], 1), ([FLAT], 1), ([entry("orientation", T, qx=1, qy=0, qz=0, qw=0)], -1)]
+)
+def test_either_sign_gives_androids_even_face_down(sign, orientation, up):
+    batch = send(
+        Decoder(), *orientation, along_z("accelerometer", T, sign * up), along_z("gravity", T, sign * up * 9.5)
+    )
+    assert batch.accel[0, 3] == up * 10.5
+
+
+def test_a_new_session_may_have_the_other_sign():
+    decoder = Decoder()
+    for session, sign in (("one", 1), ("one", 1), ("two", -1)):
+        batch = send(decoder, along_z("accelerometer", T, sign), along_z("gravity", T, sign * 9.5), session=session)
+        assert batch.accel[0, 3] == 10.5
+
+
+@pytest.mark.parametrize(
+    ("field", "quarter_turns"), [(None, 1), ({"x": 20, "y": 0}, 1), ({"x": 0, "y": 20}, 0)], ids=["none", "x", "y"]
+)
+def test_an_iphones_north_is_along_x_unless_its_magnetometer_disagrees(field, quarter_turns):
+    mag = [entry("magnetometer", T, z=-40, **field)] if field else []
+    batch = send(Decoder(), FLAT, *mag, entry("bluetooth", T, id=OPAQUE, rssi=-70))
+    half = quarter_turns * np.pi / 4
+    assert batch.rotation[0, 1:] == pytest.approx([0, 0, np.sin(half), np.cos(half)])
+
+
+@pytest.mark.parametrize(
+    ("address", "data", "inventory", "expected"),
+    [
+        (MAC, IBEACON, {MAC}, MAC),
+        (MAC, IBEACON, {TRIPLE}, TRIPLE),
+        (MAC, IBEACON, {MAC, TRIPLE}, MAC),
+        (MAC, IBEACON, set(), MAC),
+        (MAC, IBEACON[:30], {TRIPLE}, MAC),
+        (MAC, "AAFE00E7EDD1EBEAC04E5DEFA0170123456789AB0000", {EDDYSTONE}, EDDYSTONE),
+        (OPAQUE, "1801beac" + IBEACON[8:] + "00", set(), TRIPLE),
+        (OPAQUE, None, {MAC}, f"ios:{OPAQUE}"),
+    ],
+)
+def test_a_beacon_goes_by_the_id_that_the_inventory_has(address, data, inventory, expected):
+    batch = send(Decoder(inventory), entry("bluetooth", T, id=address, rssi=-70, manufacturerData=data))
+    assert batch.ble == [(T, expected, -70)]
+
+
+def test_a_beacons_other_frames_count_too():
+    decoder = Decoder({TRIPLE})
+    send(decoder, entry("bluetooth", T, id=MAC, rssi=-70, manufacturerData=IBEACON))
+    assert send(decoder, entry("bluetooth", T + 1, id=MAC, rssi=-71)).ble == [(T + 1, TRIPLE, -71)]
+
+
+@pytest.mark.parametrize(
+    ("bad", "cause"),
+    [
+        ({**along_z("gravity", T, 1), "time": T}, "nanoseconds"),
+        (along_z("gravity", T, "nan"), "'gravity' values"),
+        (entry("gyroscope", T, x=1), "missing required field `y`"),
+    ],
+)
+def test_a_bad_entry_is_named(bad, cause):
+    with pytest.raises(BadMessage, match=cause):
+        send(Decoder(), bad)
+
+
+def test_these_keys_mean_nothing_in_a_message_of_our_own():
+    batch = decode_message(json.dumps({"messageId": 1, "payload": "x", "ble": [[T, MAC, -70]]}).encode())
+    assert batch.ble == [(T, MAC, -70)]
+
+
+@pytest.mark.parametrize("folder", ["", "2025-03-01_13-03-20/"])
+def test_an_export_is_a_walk(tmp_path, folder):
+    entries = [
+        each
+        for t in (T + 1, T)
+        for each in (
+            along_z("accelerometer", t, 1),
+            along_z("gravity", t, 9.5),
+            entry("bluetooth", t, id=MAC, rssi=-70, manufacturerData=IBEACON),
+            entry("bluetooth", t, id=MAC, rssi=None, manufacturerData=""),
+        )
+    ]
+    write_export(tmp_path / "lobby.zip", [message(*entries)], folder)
+    walk = read_walk(tmp_path / "lobby.zip", {TRIPLE})
+    assert walk.name == "lobby"
+    assert [(batch.accel.tolist(), batch.ble) for batch in walk.batches] == [
+        ([[t, 0, 0, 10.5]], [(t, TRIPLE, -70)]) for t in (T, T + 1)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"Location.csv": "time\n"}, "has no Bluetooth.csv"),
+        ({"Gravity.csv": "time,x,y\n"}, "'Gravity.csv': no column z"),
+        ({"Gravity.csv": "time,x,y,z\n1700000000000000000,1,2,three\n"}, "row 2: .*must be numbers"),
+        ({"Gravity.csv": "time,x,y,z\n1700000000,1,2,3\n"}, "row 2: .*nanoseconds"),
+        ({"a/Gravity.csv": "", "b/Gravity.csv": ""}, "several recordings"),
+        ({"Gravity.csv": "0" * 2**21}, "unpacks to more than 1 MiB"),
+    ],
+)
+def test_a_bad_export_is_refused(tmp_path, monkeypatch, files, cause):
+    monkeypatch.setattr(sensor_logger_zip, "MAX_UNPACKED_BYTES", 2**20)
+    with zipfile.ZipFile(tmp_path / "walk.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in files.items():
+            archive.writestr(name, text)
+    with pytest.raises(UserError, match=cause):
+        read_walk(tmp_path / "walk.zip")
+
+
+def test_a_cut_export_is_refused(tmp_path):
+    write_export(tmp_path / "walk.zip", [message(FLAT)])
+    (tmp_path / "walk.zip").write_bytes((tmp_path / "walk.zip").read_bytes()[:-30])
+    with pytest.raises(UserError, match="damaged or cut short"):
+        read_walk(tmp_path / "walk.zip")
