@@ -163,12 +163,11 @@ def _width(entity: Any) -> float:
 
 
 def _is_broken(boundary: Any) -> bool:
-    """Whether most edges of a loop are loose. Joining them would draw a band across the floor."""
+    """Whether a loop is more gap than edge. Joining its edges would draw a band across the floor."""
     edges = getattr(boundary, "edges", [])
     ends = [(edge.start_point, edge.end_point) for edge in edges]
     if len(edges) < 2 or any(end is None for pair in ends for end in pair):
         return False
-    points = np.array([complex(*Vec2(end)) for pair in ends for end in pair])
-    tolerance = 0.01 * np.abs(points - points[0]).max()
-    loose = sum(np.count_nonzero(np.abs(points - point) <= tolerance) < 2 for point in points)
-    return bool(loose > len(points) / 2)
+    points = np.array([[complex(*Vec2(end)) for end in pair] for pair in ends])
+    gaps = np.abs(points[:, :, None] - np.roll(points, 1, axis=0)[:, None, :]).min(axis=(1, 2))
+    return bool(gaps.sum() > np.abs(points[:, 0] - points[:, 1]).sum())

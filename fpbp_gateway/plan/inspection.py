@@ -67,9 +67,13 @@ def inspect_building(building: Building, range_m: float, min_beacons: int) -> In
 def _closed_rooms(plan: FloorPlan) -> Iterator[Finding]:
     """Parts of a floor that can be reached neither from its largest part nor from another floor."""
     parts, count = ndimage.label(plan.cells < Feature.WALL)
-    reachable = np.bincount(parts[plan.cells == Feature.FTA], minlength=count + 1) > 0
-    reachable[np.bincount(parts[parts > 0], minlength=1).argmax()] = True
-    with_door = np.bincount(parts[plan.cells == Feature.DOOR], minlength=count + 1) > 0
+    free, fta, door = (
+        np.bincount(parts[plan.cells == feature], minlength=count + 1)
+        for feature in (Feature.FREE, Feature.FTA, Feature.DOOR)
+    )
+    with_door = door > 0
+    reachable = (fta > 0) & (with_door | (free > fta))  # a walled-in lift or stairwell leads nowhere
+    reachable[(free + fta).argmax()] = True
     for part, x, y, area_m2, width_m in _patches(np.where(reachable[parts], 0, parts), plan.scale, _SMALLEST_ROOM_M2):
         if width_m >= _NARROWEST_ROOM_M:
             yield Finding("cut_off" if with_door[part] else "no_door", plan.floor.id, x, y, area_m2)

@@ -9,7 +9,7 @@ from shapely import Geometry, Polygon
 
 from fpbp_gateway.plan.stylizing.doors import Doorway, find_doorways, find_swings, is_too_wide
 from fpbp_gateway.plan.stylizing.outlines import areas, lines, narrower_than, pieces
-from fpbp_gateway.plan.stylizing.roles import Part, Role
+from fpbp_gateway.plan.stylizing.roles import Part, Role, guess_role
 from fpbp_gateway.plan.stylizing.symbols import covered_area, find_flights, find_lift_cars, find_partitions
 
 _THICKEST_WALL_M = 1.2
@@ -72,7 +72,7 @@ def lay_out(parts: Sequence[Part], notes: list[str]) -> Layout:
 
 def _swings_as_doors(parts: Sequence[Part], notes: list[str]) -> list[Part]:
     def is_door(part: Part) -> bool:
-        if part.role is not Role.UNKNOWN or part.geometry.envelope.length > 12:
+        if part.certain or guess_role(part.label) is not Role.UNKNOWN or part.geometry.envelope.length > 12:
             return False
         return any(find_swings(part.geometry))
 

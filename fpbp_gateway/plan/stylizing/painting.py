@@ -33,19 +33,22 @@ def paint(layout: Layout, frame: Frame, notes: list[str]) -> NDArray[np.uint8]:
     free = _regions_with(free, _opened(free, _NARROWEST_ROOM_M * scale))  # not the space between a wall's two lines
 
     lifts = fill(layout.lifts, frame) & free
-    cuts = [_cut(doorway, free & ~lifts if doorway.doubtful else free, scale) for doorway in layout.doorways]
+    shafts = _largely(free, lifts, scale, share=1 / 2)
+    cuts = [_cut(doorway, free & ~shafts if doorway.doubtful else free, scale) for doorway in layout.doorways]
     if windows := cuts.count(None):
         notes.append(f"Shapes among the doors that have no swing and lead nowhere, taken for windows: {windows}.")
     doors = fill([cut for cut in cuts if cut], frame)
-    lobbies = free & ~lifts
-    shut_in = lifts & ~_regions_with(lifts, ndimage.binary_dilation(lobbies | doors))
+    lobbies = free & ~shafts
+    shut_in = shafts & ~_regions_with(shafts, ndimage.binary_dilation(doors))
     if lift_doors := [door for car in layout.lifts if (door := _lift_door(car, shut_in, lobbies, scale))]:
         doors |= fill(lift_doors, frame)
         notes.append(f"Lifts that had no way in, opened towards the nearest room: {len(lift_doors)}.")
     free &= ~doors
 
     stairs = fill(layout.stairs, frame) & free
-    transitions = stairs | lifts | (_stairwells(free, stairs, scale) if layout.flights_only else False)
+    transitions = stairs | lifts
+    if layout.flights_only:  # the landings of a stairwell lie between the floors too
+        transitions |= _largely(free, stairs, scale, share=1 / 3)
     if doors.any():
         ledges = _ledges(free, ndimage.binary_dilation(doors) | transitions, ~indoors & ~barrier)
         if ledges.any():
@@ -96,7 +99,7 @@ def _cut(doorway: Doorway, free: Mask, scale: float) -> shapely.Polygon | None:
     if doorway.doubtful and None in depths_m:
         return None
     front, back = (max(depth_m or doorway.depth_m / 2, SEALING_WIDTH_PX / 2 / scale) * across for depth_m in depths_m)
-    start, end = doorway.start, doorway.end + doorway.direction * _BETWEEN_WINGS_M
+    start, end = doorway.start, doorway.end + doorway.direction * (0 if doorway.depth_m else _BETWEEN_WINGS_M)
     return shapely.Polygon([start + front, end + front, end - back, start - back])
 
 
@@ -131,11 +134,11 @@ def _lift_door(car: shapely.Polygon, shut_in: Mask, lobbies: Mask, scale: float)
     return min(ways, key=lambda way: way.hausdorff_distance(way.intersection(car)), default=None)
 
 
-def _stairwells(free: Mask, stairs: Mask, scale: float) -> Mask:
-    """Small rooms that are largely stairs: their landings lie between the floors too."""
+def _largely(free: Mask, marked: Mask, scale: float, share: float) -> Mask:
+    """Small rooms of which more than `share` is marked."""
     rooms, count = ndimage.label(free)
-    sizes, steps = np.bincount(rooms.ravel()), np.bincount(rooms[stairs], minlength=count + 1)
-    return ((steps > sizes / 3) & (sizes < _LARGEST_STAIRWELL_M2 * scale**2))[rooms]
+    sizes, covered = np.bincount(rooms.ravel()), np.bincount(rooms[marked], minlength=count + 1)
+    return ((covered > share * sizes) & (sizes < _LARGEST_STAIRWELL_M2 * scale**2))[rooms]
 
 
 def _ledges(free: Mask, entrances: Mask, outdoors: Mask) -> Mask:

@@ -20,7 +20,7 @@ export class Painter {
   constructor(canvas) {
     this.#context = canvas.getContext("2d");
     const style = getComputedStyle(canvas);
-    for (const name of ["ink", "ok", "silent", "unknown", "zone"]) this.#colours[name] = style.getPropertyValue(`--${name}`);
+    for (const name of ["ink", "ok", "silent", "grey", "zone"]) this.#colours[name] = style.getPropertyValue(`--${name}`);
     this.#fontFamily = style.fontFamily;
   }
 
@@ -94,7 +94,7 @@ export class Painter {
       context.closePath();
     };
     const known = state === "ok" || state === "silent";
-    context.strokeStyle = this.#colours[known ? state : "unknown"];
+    context.strokeStyle = this.#colours[known ? state : "grey"];
     context.fillStyle = known ? context.strokeStyle : "#fff";
     context.lineWidth = 1.5;
     diamond(size - 1);
@@ -131,7 +131,7 @@ export class Painter {
 
   #crowdTrails(marks) {
     const context = this.#context;
-    Object.assign(context, { strokeStyle: this.#colours.unknown, lineWidth: 0.5 });
+    Object.assign(context, { strokeStyle: this.#colours.grey, lineWidth: 0.5 });
     context.beginPath();
     for (const mark of marks) this.#trace(mark, CROWD_TRAIL_POINTS);
     context.stroke();
@@ -158,7 +158,7 @@ export class Painter {
 
   // Copying a ready-made dot costs far less than filling and stroking a circle.
   #dot({ device, x, y }, size, now) {
-    const colour = device.isQuiet(now) ? this.#colours.unknown : device.colour;
+    const colour = device.isQuiet(now) ? this.#colours.grey : device.colour;
     if (!this.#sprites.has(colour)) {
       const sprite = Object.assign(document.createElement("canvas"), { width: 2 * SPRITE_PX, height: 2 * SPRITE_PX });
       const context = Object.assign(sprite.getContext("2d"), { fillStyle: colour, strokeStyle: "#fff", lineWidth: 3 });

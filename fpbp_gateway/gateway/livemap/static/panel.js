@@ -82,7 +82,7 @@ export function showDevices(state, now) {
     const [dot, name, place] = node.children;
     node.value = device.name;
     node.ariaPressed = device.name === state.followed;
-    dot.style.background = device.isQuiet(now) ? "var(--unknown)" : device.colour;
+    dot.style.background = device.isQuiet(now) ? "var(--grey)" : device.colour;
     setText(name, device.name);
     setText(place, device.describe(now));
   });
@@ -98,9 +98,10 @@ export function showFollowed({ devices, followed, centred }, now) {
 }
 
 export function showBeaconCounts({ floor, beaconStates }) {
-  const states = (floor?.beacons ?? []).map((beacon) => beaconStates.get(beacon.id)?.[0] ?? "unknown");
-  for (const state of ["ok", "silent", "unknown"]) {
-    setText(element(`beacons-${state}`), String(states.filter((its) => its === state).length));
+  const states = (floor?.beacons ?? []).map((beacon) => beaconStates.get(beacon.id)?.[0]);
+  const [ok, silent] = ["ok", "silent"].map((state) => states.filter((its) => its === state).length);
+  for (const [state, count] of Object.entries({ ok, silent, unheard: states.length - ok - silent })) {
+    setText(element(`beacons-${state}`), String(count));
   }
 }
 
