@@ -164,7 +164,7 @@ def import_(
 @building_option
 @db_option
 def export(db: Database, building_id: str, file: Path) -> None:
-    """Write the inventory to a .csv or .xlsx FILE, or as CSV to standard output."""
+    """Write the inventory to a .csv or .xlsx file. Without FILE, print it as CSV."""
     rows = inventory_rows(load_description(db, building_id).beacons)
     if str(file) == "-":
         with click.open_file("-", "w", encoding="utf-8") as output:

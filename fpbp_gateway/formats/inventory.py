@@ -2,9 +2,9 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 from fpbp_gateway.errors import Problems, UserError
 from fpbp_gateway.formats.numbers import DBM, METRES
@@ -16,6 +16,7 @@ from fpbp_gateway.model.rules import Floors, beacon_problems
 log = logging.getLogger(__name__)
 
 HEADER = ("id", "floor", "x", "y", "height", "rssi_1m", "path_loss", "name")
+T = TypeVar("T")
 Identity = Literal["mac", "ibeacon", "eddystone"]
 
 PLACE_ALIASES = {
@@ -87,19 +88,10 @@ def read_inventory(
         except UserError as error:
             problems.append(f"{row.where}: {error}")
             continue
-        found = []
-        try:
-            beacon_id = _row_id(row, identity)
-            if (first := first_rows.setdefault(beacon_id, row)) is not row:
-                found.append(f"the id {beacon_id} is repeated from {first.where.removeprefix(f'{path}, ')}")
-        except UserError as error:
-            beacon_id = ""
-            found.append(str(error))
-        try:
-            beacons.append(_beacon(row, beacon_id, _floor(row, floors, default_floor)))
-            found += beacon_problems(beacons[-1], floors)
-        except UserError as error:
-            found.append(str(error))
+        beacon, found = _read_row(row, floors, default_floor, identity)
+        if beacon.id and (first := first_rows.setdefault(beacon.id, row)) is not row:
+            found.append(f"the id {beacon.id} is repeated from {first.where.removeprefix(f'{path}, ')}")
+        beacons.append(beacon)
         problems += [f"{row.where}: {problem}" for problem in found]
     if problems:
         raise Problems("Nothing was imported, because the inventory has problems:", problems)
@@ -166,14 +158,27 @@ def _floor(row: Row, floors: Floors, default_floor: str | None) -> str:
     raise UserError("floor is empty" if "floor" in row.units else "the table has no column for the floor")
 
 
-def _beacon(row: Row, beacon_id: str, floor: str) -> Beacon:
-    return Beacon(
-        id=beacon_id,
-        floor=floor,
-        x=row.number("x", METRES),
-        y=row.number("y", METRES),
-        height_m=row.optional_number("height", METRES),
-        rssi_1m_dbm=row.optional_number("rssi_1m", DBM),
-        path_loss=row.optional_number("path_loss"),
+def _read_row(
+    row: Row, floors: Floors, default_floor: str | None, identity: Identity | None
+) -> tuple[Beacon, list[str]]:
+    """The beacon and all its problems. A cell that can't be read gets a harmless stand-in, so the rest is checked."""
+    problems = []
+
+    def cell(read: Callable[[], T], stand_in: T) -> T:
+        try:
+            return read()
+        except UserError as error:
+            problems.append(str(error))
+            return stand_in
+
+    beacon = Beacon(
+        id=cell(lambda: _row_id(row, identity), ""),
+        floor=cell(lambda: _floor(row, floors, default_floor), ""),
+        x=cell(lambda: row.number("x", METRES), 0.0),
+        y=cell(lambda: row.number("y", METRES), 0.0),
+        height_m=cell(lambda: row.optional_number("height", METRES), None),
+        rssi_1m_dbm=cell(lambda: row.optional_number("rssi_1m", DBM), None),
+        path_loss=cell(lambda: row.optional_number("path_loss"), None),
         name=row.text("name"),
     )
+    return beacon, [*problems, *beacon_problems(beacon, floors if beacon.floor else {"": None})]

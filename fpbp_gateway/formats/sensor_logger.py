@@ -105,7 +105,7 @@ class Recording:
             # Beacons send other frames in between, which show only the address.
             if len(self._advertised) >= _KEPT_BEACONS:
                 self._advertised.clear()
-            self._advertised[address] = advertised
+            self._advertised[address or advertised] = advertised
             return advertised
         if (remembered := self._advertised.get(address)) and remembered in known_ids:
             return remembered

@@ -58,7 +58,8 @@ def _classify_shades(red: NDArray[np.int16], green: NDArray[np.int16], blue: NDA
     # JPEG keeps colour at half resolution, which draws a dark rim around blue on white. That is no wall.
     thin &= ~(bluish & ndimage.maximum_filter(~bluish & ~solid, size=2 * _RIM_PIXELS + 1))
     barrier = _without_specks(solid | thin, core=thin | (blueness < _LEAST_TINT))
-    door = _without_specks(barrier & (redness >= _LEAST_DOOR_SHARE * ink), core=redness >= _LEAST_TINT)
+    # Not `redness`: where a lift's door blends into its FTA the purple must be door, or it would wall the lift up.
+    door = _without_specks(barrier & (red - green >= _LEAST_DOOR_SHARE * ink), core=redness >= _LEAST_TINT)
     fta = _without_specks((blueness >= _LEAST_TINT) & ~barrier, core=bluish)
     return compose(wall=barrier & ~door, door=door, fta=fta)
 

@@ -115,8 +115,8 @@ def test_a_bad_row_is_named_with_its_cause(read, row, cause):
 
 def test_all_bad_rows_are_listed(read):
     with pytest.raises(Problems) as caught:
-        read(f"id,floor,x,y,rssi_1m\nwhat,7,1,1\n\n{MAC},G,1,1,59\n")
-    assert [problem.split(", ")[1][:5] for problem in caught.value.problems] == ["row 2", "row 2", "row 4"]
+        read(f"id,floor,x,y,rssi_1m\nwhat,7,one,1\n\n{MAC},G,1,1,59\n")
+    assert [problem.split(", ")[1][:5] for problem in caught.value.problems] == ["row 2"] * 3 + ["row 4"]
 
 
 @pytest.mark.parametrize(

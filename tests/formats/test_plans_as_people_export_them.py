@@ -119,6 +119,14 @@ def test_a_thin_wall_beside_an_fta_holds(kind, width_px, inside, outside):
     assert 0 != rooms[100, 100] != rooms[195, 195] != 0
 
 
+@pytest.mark.parametrize("red_share", np.arange(0.05, 1, 0.1).round(2))
+def test_a_door_that_blends_into_an_fta_stays_open(red_share):
+    blend = (round(255 * red_share), 0, round(255 * (1 - red_share)))
+    columns = [(255, 255, 255)] * 9 + [(255, 0, 0)] * 3 + [blend] + [(0, 0, 255)] * 9
+    features = decode_plan(saved(Image.fromarray(np.array([columns] * 20, np.uint8))))
+    assert not (features == Feature.WALL).any()
+
+
 @pytest.mark.parametrize("resampling", ["BILINEAR", "LANCZOS"])
 def test_a_rescaled_plan_keeps_its_rooms_and_its_door(resampling):
     features = decode_plan(saved(draw_two_rooms().resize((137, 69), Image.Resampling[resampling])))
