@@ -24,7 +24,10 @@ from tests.support.browsers import chromium
 
 _FRAME_TIMES = """(seconds) => new Promise((resolve) => {
     const times = [];
-    const tick = (now) => (times.push(now), now - times[0] < 1000 * seconds ? requestAnimationFrame(tick) : resolve(times));
+    function tick(now) {
+        times.push(now);
+        now - times[0] < 1000 * seconds ? requestAnimationFrame(tick) : resolve(times);
+    }
     requestAnimationFrame(tick);
 })"""
 _STEPS = 40

@@ -1,6 +1,7 @@
 """Reading a vector drawing. Its content tells the format, not its name."""
 
 import re
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -23,6 +24,8 @@ _OTHER_FORMATS = {
 def read_drawings(path: Path, type_property: str | None = None) -> list[Drawing]:
     """The floors in a GeoJSON or DXF file. `type_property` is the GeoJSON property that says what a feature is."""
     data = read_bytes(path, MAX_DRAWING_BYTES)
+    if not data:
+        raise UserError(f"{path}: the file is empty")
     for mark, what in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise UserError(f"{path}: this is {what}")
@@ -33,10 +36,17 @@ def read_drawings(path: Path, type_property: str | None = None) -> list[Drawing]
         raise UserError("reading DXF needs ezdxf: pip install 'fpbp-gateway[dxf]'")
     from fpbp_gateway.formats.drawing_dxf import BINARY_MARK, parse_dxf
 
-    if not data.startswith(BINARY_MARK):
-        if not data[:1].isascii() or b"\0" in data[:2]:  # saved again by a text editor
+    return [parse_dxf(data if data.startswith(BINARY_MARK) else _plain_dxf(data, path), path)]
+
+
+def _plain_dxf(data: bytes, path: Path) -> bytes:
+    """Undoes what saving it in a text editor does to a DXF file."""
+    if not data[:1].isascii() or b"\0" in data[:2]:
+        data = decode_text(data, path).encode()
+    elif re.search(rb"AC10(2[1-9]|[3-9]\d)", data[:2000]):  # versions that should be UTF-8; older ones name a code page
+        with suppress(UserError):  # ezdxf copes with a stray byte
             data = decode_text(data, path).encode()
-        data = re.sub(rb"\r+\n?", b"\n", data).lstrip()
-        if not re.search(rb"\n *EOF\b", data[-2000:]):
-            raise UserError(f"{path}: the DXF file is cut short: it does not end with EOF")
-    return [parse_dxf(data, path)]
+    data = b"\n".join(line.rstrip() for line in data.strip().replace(b"\r\r\n", b"\n").splitlines()) + b"\n"
+    if not re.search(rb"\n *EOF\b", data[-2000:]):
+        raise UserError(f"{path}: the DXF file is cut short: it does not end with EOF")
+    return data

@@ -149,10 +149,12 @@ def test_hatches_with_islands_and_with_loose_edges(stylize):
 
 def test_binary_and_resaved_files_give_the_same_plan(stylize, tmp_path):
     document = with_door()
+    document.modelspace().add_line((0, 5), (6, 5), dxfattribs={"layer": "Wände"})
     expected = stylize(document).plan.cells
-    text = stylize.file(document).read_text()
+    text = stylize.file(document).read_text("utf-8")
     document.saveas(tmp_path / "binary.dxf", fmt="bin")
-    for drawing in (tmp_path / "binary.dxf", text.encode("utf-16"), text.replace("\n", "\r\n").encode("utf-8-sig")):
+    resaved = [text.encode("utf-16"), text.encode("cp1252"), text.replace("\n", " \r\n").encode("utf-8-sig")]
+    for drawing in (tmp_path / "binary.dxf", *resaved):
         assert np.array_equal(stylize(drawing).plan.cells, expected)
 
 

@@ -149,7 +149,8 @@ def test_names_cannot_drive_the_terminal(stylize):
 @pytest.mark.parametrize(
     ("drawing", "options", "message"),
     [
-        (b"", (), "neither DXF nor valid GeoJSON"),
+        (b"", (), "empty"),
+        (b"{,", (), "neither DXF nor valid GeoJSON"),
         (b"[1]", (), "not GeoJSON"),
         (b"AC1032\0\0", (), "DWG"),
         ([], (), "empty"),

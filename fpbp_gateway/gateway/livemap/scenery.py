@@ -6,11 +6,24 @@ from collections.abc import Iterator
 from typing import Any
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
-from fpbp_gateway.model.building import Building, Floor
+from fpbp_gateway.model.building import Building, Feature, Floor
 
-# Indexed by `Feature`. map.css repeats the door's and the FTA's colour in its legend.
-_PALETTE = [255, 255, 255, 191, 216, 247, 240, 160, 120, 173, 182, 196]
+# Indexed by `Feature`, then the inside of thick walls. map.css has the same colours in its key and background.
+_PALETTE = bytes.fromhex("ffffff bfd8f7 f0a078 7d899c e6eaf0")
+_WALL_FACE_M = 0.25
+
+
+def _hollowed(floor: Floor) -> NDArray[np.uint8]:
+    """The features, with walls drawn only where they face a room: outdoors is a wall too, and would weigh on the page."""
+    near = floor.features < Feature.WALL
+    for _ in range(max(1, min(10, round(_WALL_FACE_M * floor.pixels_per_metre)))):
+        for rows in (near, near.T):
+            rows[1:] |= rows[:-1]
+            rows[:-1] |= rows[1:]
+    return floor.features + ~near
 
 
 class Scenery:
@@ -32,7 +45,7 @@ class Scenery:
         if index not in self._plans:
             from PIL import Image
 
-            image, file = Image.fromarray(self.building.floors[index].features), io.BytesIO()
+            image, file = Image.fromarray(_hollowed(self.building.floors[index])), io.BytesIO()
             image.putpalette(_PALETTE)
             image.save(file, "PNG")
             self._plans[index] = file.getvalue()

@@ -81,7 +81,11 @@ def find_doorways(doors: Sequence[Part], swings: Sequence[Swing], walls: Sequenc
     wall_tree = STRtree(shapely.linestrings(edges))
     leaves = STRtree(shapely.linestrings(segments(door.geometry for door in doors)))
     jambs = STRtree(shapely.points(edges.reshape(-1, 2)))
-    doorways = [_closed(swing, swings, wall_tree, jambs, leaves) for swing in swings]
+    hinges, tips = np.array([swing.hinge for swing in swings]), np.array([swing.tips for swing in swings])
+    doorways = []
+    for swing in swings:
+        wings = tips[np.hypot(*(hinges - swing.hinge).T) > 2 * _LEAF_M[0]].reshape(-1, 2)
+        doorways.append(_closed(swing, wings, wall_tree, jambs, leaves))
 
     swept = shapely.union_all([swing.area.buffer(0.3) for swing in swings])
     shapely.prepare(swept)
@@ -105,12 +109,11 @@ def _distance_m(tree: STRtree, point: Points) -> float:
     return float(tree.query_nearest(Point(point), max_distance=_FAR_M, return_distance=True)[1].min(initial=_FAR_M))
 
 
-def _closed(swing: Swing, swings: Sequence[Swing], walls: STRtree, jambs: STRtree, leaves: STRtree) -> Doorway:
+def _closed(swing: Swing, wings: Points, walls: STRtree, jambs: STRtree, leaves: STRtree) -> Doorway:
     """Of the arc's two ends, the closed one meets a jamb or the other wing, and has no leaf drawn to it."""
-    others = np.array([other.tips for other in swings if np.hypot(*(other.hinge - swing.hinge)) > 0.8]).reshape(-1, 2)
 
     def openness(tip: Points) -> float:
-        to_wing_m = np.hypot(*(others - tip).T).min(initial=_FAR_M)
+        to_wing_m = np.hypot(*(wings - tip).T).min(initial=_FAR_M)
         gap_m = min(_distance_m(walls, tip), to_wing_m) + min(_distance_m(jambs, tip), to_wing_m)
         return gap_m + (_FAR_M if _distance_m(leaves, (swing.hinge + tip) / 2) < 0.06 else 0)
 

@@ -31,8 +31,8 @@ _WORDS = {
     Role.IGNORE: "furn.* mobel.* mobilier.* mueble.* arred.* мебель te?xts? anno.* iden labels? tags? dims? dimension.*"
     " grids? axis axes title.* defpoints plants? san sanitary plumb.* pfix equip.* eqpm elec.* light.* clng ceiling.*"
     " roof.* demo demolition beacons? poi",
-    Role.DOOR: "doors? doorways? openings? entrances? gates? (.*en|schiebe|schutz)?tue?r(en)? portes? puertas? port[ae] deur(en)?"
-    " двер.* 门",
+    Role.DOOR: "doors? doorways? openings? entrances? gates? (.*en|schiebe|schutz)?tue?r(en)?"
+    " portes? puertas? port[ae] deur(en)? двер.* 门",
     Role.WALL: "(dry|curtain)?walls? partitions? prtn wind windows? glaz.* glass concr.* plaster masonry brick.*"
     " railings? [gh]ral fences? (.*en|trenn)?wae?nde? .*fenster murs? cloisons? fenetres? muros? pared(es)? ventanas?"
     " muri paret[ei] finestr[ae] muur muren стен.* окн.* перегород.* 墙体? 窗",
