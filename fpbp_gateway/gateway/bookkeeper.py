@@ -34,7 +34,8 @@ _LAST_WRITE_S = 4.0
 class Bookkeeper:
     def __init__(self, db: Database, gateway: str, history_days: float, fleet: Fleet) -> None:
         self.written = self.dropped = 0
-        self.unwritten: deque[Position] = deque()
+        self._being_written = 0
+        self._unwritten: deque[Position] = deque()
         self._db = db
         self._gateway = gateway
         self._retention_s = history_days * 86400
@@ -48,21 +49,26 @@ class Bookkeeper:
         if history_days:
             fleet.on_position = self._remember
 
+    @property
+    def queued(self) -> int:
+        return len(self._unwritten) + self._being_written
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
+        await self._forget()  # the requests made before this start concern nothing that it will hear
         async with background(every(_INTERVAL_S, self._keep_books)):
             try:
                 yield
             finally:
                 with suppress(TimeoutError, UserError):
                     await asyncio.wait_for(self._close_books(), _LAST_WRITE_S)
-        if self.unwritten:
-            logger.warning("%d positions could not be written to the history", len(self.unwritten))
+                if self.queued:
+                    logger.warning("%d positions could not be written to the history", self.queued)
 
     def _remember(self, position: Position) -> None:
-        self.unwritten.append(position)
-        if len(self.unwritten) > _MOST_UNWRITTEN:
-            self.unwritten.popleft()
+        self._unwritten.append(position)
+        if len(self._unwritten) > _MOST_UNWRITTEN:
+            self._unwritten.popleft()
             self.dropped += 1
             self._log.warn("dropped", "The database does not keep up: the oldest unwritten positions are dropped")
 
@@ -89,10 +95,10 @@ class Bookkeeper:
         seen = set(self._requests)
         if new := [request for request in requests if request.salt not in seen]:
             known = [*self._fleet.intake.devices, *self._fleet.intake.strangers]
-            names = {name for _, name in known} | {position.device for position in self.unwritten}
+            names = {name for _, name in known} | {position.device for position in self._unwritten}
             doomed = {name for name in names if any(request.names(name) for request in new)}
             self._fleet.remove(lambda device: device.id in doomed, "forgotten")
-            self.unwritten = deque(position for position in self.unwritten if position.device not in doomed)
+            self._unwritten = deque(position for position in self._unwritten if position.device not in doomed)
         self._requests = [request.salt for request in requests]
 
     async def _announce(self) -> None:
@@ -123,13 +129,16 @@ class Bookkeeper:
         self._saved_health = current
 
     async def _write_history(self) -> None:
-        for _ in range(math.ceil(len(self.unwritten) / _BATCH_ROWS)):
-            batch = [self.unwritten.popleft() for _ in range(min(_BATCH_ROWS, len(self.unwritten)))]
+        for _ in range(math.ceil(len(self._unwritten) / _BATCH_ROWS)):
+            batch = [self._unwritten.popleft() for _ in range(min(_BATCH_ROWS, len(self._unwritten)))]
+            self._being_written = len(batch)
             try:
                 await in_thread(history.append_positions, self._db, batch, time.time() + self._retention_s)
-            except UserError:
-                self.unwritten.extendleft(reversed(batch))
+            except (UserError, asyncio.CancelledError):
+                self._unwritten.extendleft(reversed(batch))
                 raise
+            finally:
+                self._being_written = 0
             self.written += len(batch)
 
     async def _purge(self) -> None:

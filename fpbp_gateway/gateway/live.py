@@ -10,8 +10,6 @@ from fpbp_gateway.gateway.link import Link
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.tracking.reports import Position
 
-_MAP_WORDS = {"ok": "ok", "silent": "silent", "unheard": "unknown"}
-
 
 class Live:
     def __init__(self, fleet: Fleet, link: Link) -> None:
@@ -29,7 +27,7 @@ class Live:
         """Each beacon's state, and the seconds since it was last heard."""
         watch, clock = self._fleet.beacons.get(building_id), time.time()
         return {
-            beacon: (_MAP_WORDS[health.state], None if health.last_heard is None else clock - health.last_heard)
+            beacon: (health.state, None if health.last_heard is None else clock - health.last_heard)
             for beacon, health in (watch.health.copy().items() if watch else ())
         }
 

@@ -96,7 +96,7 @@ class Metrics(Collector):
         yield _family("building_loaded", "0 if its latest version could not be loaded.", loaded, "building")
         yield _family("history_written_total", "Positions stored.", books.written)
         yield _family("history_dropped_total", "Positions given up because the database lagged.", books.dropped)
-        yield _family("history_queued_positions", "Positions waiting to be stored.", len(books.unwritten))
+        yield _family("history_queued_positions", "Positions waiting to be stored.", books.queued)
 
     def _processes(self) -> Iterator[Metric]:
         lanes = {str(lane.number): lane for lane in self._fleet.lanes}

@@ -6,9 +6,10 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import uvicorn
-from prometheus_client import generate_latest
+from prometheus_client import Metric, generate_latest
 from prometheus_client.registry import Collector
 from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
@@ -20,10 +21,20 @@ from fpbp_gateway.gateway.livemap.routes import live_map_routes
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
+class _Snapshot(Collector):
+    def __init__(self, collector: Collector) -> None:
+        self._families = list(collector.collect())
+
+    def collect(self) -> list[Metric]:
+        return self._families
+
+
 @asynccontextmanager
 async def web_server(listener: socket.socket, token: str, live: Live, collector: Collector) -> AsyncIterator[None]:
     async def metrics(_: Request) -> Response:
-        return Response(generate_latest(collector), media_type=_METRICS_TYPE)
+        # Read on the loop, where the figures agree with each other; formatted beside it, which takes longer.
+        text = await run_in_threadpool(generate_latest, _Snapshot(collector))
+        return Response(text, media_type=_METRICS_TYPE)
 
     async def healthz(_: Request) -> Response:
         return PlainTextResponse("ok\n")

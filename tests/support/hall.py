@@ -74,18 +74,3 @@ def walking(seconds=20, start_t=START_T):
 def hall_url(sqlite_url):
     """A SQLite database that holds the hall."""
     return store(sqlite_url, hall())
-
-
-@pytest.fixture
-def fpbp():
-    """`fpbp(*arguments, ok=True)` runs a command in this process, and returns click's result."""
-    from click.testing import CliRunner
-
-    from fpbp_gateway.cli.main import main
-
-    def run(*arguments, ok=True, **options):
-        result = CliRunner().invoke(main, [str(word) for word in arguments], catch_exceptions=False, **options)
-        assert (result.exit_code == 0) == ok, result.output
-        return result
-
-    return run

@@ -1,0 +1,80 @@
+groups:
+  - name: fpbp
+    rules:
+      - alert: FpbpGatewayDown
+        expr: up{job="fpbp"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Gateway {{ $labels.instance }} does not answer.
+
+      - alert: FpbpBrokerDisconnected
+        expr: fpbp_broker_connected == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Gateway {{ $labels.instance }} has no broker, so nobody gets positions. /readyz says why.
+
+      - alert: FpbpDatabaseDown
+        expr: fpbp_database_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Gateway {{ $labels.instance }} cannot reach its database. Tracking goes on; changes and history wait.
+
+      - alert: FpbpBuildingNotLoaded
+        expr: fpbp_building_loaded == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The latest version of {{ $labels.building }} could not be loaded. The log says why.
+
+      - alert: FpbpWorkerRestarted
+        expr: increase(fpbp_worker_restarts_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.worker }} of {{ $labels.instance }} died and was replaced.
+
+      - alert: FpbpTrackerFailed
+        expr: increase(fpbp_messages_rejected_total{reason="internal_error"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A tracker on {{ $labels.instance }} failed. The log has the traceback.
+
+      - alert: FpbpOverloaded
+        expr: sum by (instance) (rate(fpbp_messages_shed_total[2m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Gateway {{ $labels.instance }} sheds data. Give it more workers.
+
+      - alert: FpbpPositionsLate
+        expr: histogram_quantile(0.99, rate(fpbp_latency_seconds_bucket[5m])) > 0.25
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Gateway {{ $labels.instance }} takes over 250 ms for one message in a hundred.
+
+      - alert: FpbpManyMessagesRejected
+        expr: >-
+          sum by (instance) (rate(fpbp_messages_rejected_total[5m]))
+          > 0.05 * sum by (instance) (rate(fpbp_messages_total[5m]))
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Gateway {{ $labels.instance }} rejects over 5% of messages. `fpbp device list` says whose.
+
+      - alert: FpbpHistoryIncomplete
+        expr: increase(fpbp_history_dropped_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Gateway {{ $labels.instance }} gave up positions that the database did not take in time.
+
+      - alert: FpbpBeaconSilent
+        expr: >-
+          max by (building, beacon) (fpbp_beacon_silent) == 1
+          unless on (building, beacon) (time() - fpbp_beacon_last_heard_timestamp_seconds < 1800)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: People pass beacon {{ $labels.beacon }} in {{ $labels.building }}, and nobody hears it. Check its battery.
