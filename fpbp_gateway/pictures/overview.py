@@ -88,9 +88,17 @@ def _draw_zone(axes: Axes, plan: FloorPlan, zone: Zone) -> None:
         return
     for ring in zone_rings(shape):
         axes.plot(*np.transpose(ring), color=_ZONE, linestyle="--", linewidth=1.1)
-    x, y = label_point(shape)
-    axes.text(
-        x, y, literal(zone.name[:40]), color=_ZONE, size=8, ha="center", va="center", path_effects=_HALO, clip_on=True
+    name = literal(zone.name[:40])
+    # A little below the middle, where a room's beacon often is.
+    axes.annotate(
+        name,
+        label_point(shape),
+        (0, -14),
+        textcoords="offset points",
+        color=_ZONE,
+        size=8,
+        ha="center",
+        path_effects=_HALO,
     )
 
 

@@ -126,7 +126,7 @@ def test_the_picture_has_each_thing_at_its_metres_and_north_where_it_is():
     assert red > blue + 150  # the beacon
     arrow = next(text for text in axes.texts if text.get_text() == "")
     assert np.subtract(arrow.xy, arrow.xyann) == pytest.approx((0.48, 0))
-    assert next(text for text in axes.texts if "shop" in text.get_text()).get_position() == pytest.approx((35.25, 5))
+    assert next(text for text in axes.texts if "shop" in text.get_text()).xy == pytest.approx((35.25, 5))
 
 
 def test_render_writes_one_floor_or_all(run_on, tmp_path):

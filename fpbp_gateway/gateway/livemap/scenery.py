@@ -17,7 +17,7 @@ _WALL_FACE_M = 0.25
 
 
 def _hollowed(floor: Floor) -> NDArray[np.uint8]:
-    """The features, with walls drawn only where they face a room: outdoors is a wall too, and would weigh on the page."""
+    """The features, with walls only where they face a room. Outdoors is a wall too, and would darken the page."""
     near = floor.features < Feature.WALL
     for _ in range(max(1, min(10, round(_WALL_FACE_M * floor.pixels_per_metre)))):
         for rows in (near, near.T):

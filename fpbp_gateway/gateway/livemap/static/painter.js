@@ -77,9 +77,10 @@ export class Painter {
     context.globalAlpha = 1;
   }
 
+  // A little below the middle, where a room's beacon often is.
   #zoneNames(zones) {
     for (const { name, label } of zones) {
-      this.#label(name, this.#view.x(label[0]), this.#view.y(label[1]), this.#colours.zone, "500 11px");
+      this.#label(name, this.#view.x(label[0]), this.#view.y(label[1]) + 15, this.#colours.zone, "500 11px");
     }
   }
 

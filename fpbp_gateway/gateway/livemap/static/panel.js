@@ -53,7 +53,7 @@ export function showFloors({ building, floor, devices }) {
     setText(node.firstChild, id);
     setText(node.lastChild, String(count));
   });
-  element("north").style.transform = `rotate(${floor?.north ?? 0}deg)`;
+  element("needle").setAttribute("transform", `rotate(${floor?.north ?? 0} 20 20)`);
 }
 
 const counted = (count) => `${count.toLocaleString("en")} ${count === 1 ? "device" : "devices"}`;
