@@ -4,25 +4,24 @@ import gc
 
 import click
 
-from fpbp_gateway.cli.options import db_option
+from fpbp_gateway.cli.options import accept_db, database_url
 from fpbp_gateway.cli.settings_options import settings_options
 from fpbp_gateway.cli.stopping import stop_signals
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.service import running_gateway
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.store.database import Database
 
 
 @click.command()
-@db_option
+@accept_db
 @settings_options
-def serve(db: Database, settings: Settings) -> None:
+def serve(settings: Settings) -> None:
     """Run the gateway: track the devices that publish to the broker, and publish their positions.
 
     Without --broker it starts an embedded one. It serves every building in the database, and follows changes to them.
     """
     log_to_stderr()
-    with stop_signals() as asked_to_stop, running_gateway(settings, db) as gateway:
+    with stop_signals() as asked_to_stop, running_gateway(settings, database_url()) as gateway:
         announced = False
         while not asked_to_stop(0.1):
             gateway.check()

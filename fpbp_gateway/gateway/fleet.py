@@ -47,14 +47,16 @@ class Fleet:
         self._log = ThrottledLog()
 
     @property
-    def ready(self) -> bool:
-        return all(lane.ready for lane in self.lanes)
+    def prepared(self) -> bool:
+        """Whether every worker runs, and has every building."""
+        return all(lane.prepared for lane in self.lanes)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
             for lane in self.lanes:
                 await stack.enter_async_context(lane.running())
+            await until(lambda: self.prepared)
             await stack.enter_async_context(background(every(0.5, self._sweep)))
             yield
 

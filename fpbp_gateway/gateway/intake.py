@@ -10,7 +10,7 @@ from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.gateway.tally import Tally
 from fpbp_gateway.model.names import MAX_ID_LENGTH, id_problem
 
-_BURST_S = 10
+_BURST_S = 30  # so that a whole walk can be sent at once
 _MOST_STRANGERS = 1000
 
 

@@ -59,6 +59,10 @@ class Lane:
         return self._writer is not None and (self._warm or not self._buildings)
 
     @property
+    def prepared(self) -> bool:
+        return self._writer is not None and self._loaded >= self._buildings.keys()
+
+    @property
     def idle(self) -> bool:
         return not (self.inbox.messages or self._endings or self._jobs)
 
@@ -158,7 +162,7 @@ class Lane:
             logger.error("Worker %d cannot prepare %s: %s", self.number, answer.building, answer.error)
         if answer.building in self._buildings:
             self._loaded.add(answer.building)
-        self._warm = self._warm or self._loaded >= self._buildings.keys()
+        self._warm = self._warm or self.prepared
         self._dispatch()
 
 

@@ -6,11 +6,10 @@ import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, ExitStack, contextmanager, suppress
+from contextlib import AsyncExitStack, ExitStack, closing, contextmanager, suppress
+from typing import TYPE_CHECKING
 
-from fpbp_gateway.gateway.bookkeeper import Bookkeeper
 from fpbp_gateway.gateway.broker import Broker
-from fpbp_gateway.gateway.catalogue import Catalogue
 from fpbp_gateway.gateway.fleet import Fleet
 from fpbp_gateway.gateway.link import Link
 from fpbp_gateway.gateway.listening import listen
@@ -19,12 +18,17 @@ from fpbp_gateway.gateway.log import logger
 from fpbp_gateway.gateway.settings import Settings, check_settings
 from fpbp_gateway.gateway.tasks import until
 from fpbp_gateway.gateway.topics import input_filters, status_topic
-from fpbp_gateway.store.database import Database
+
+if TYPE_CHECKING:
+    from fpbp_gateway.store.database import Database
 
 
 @contextmanager
-def running_gateway(settings: Settings, db: Database) -> Iterator["Gateway"]:
-    """A gateway in a thread of its own. Its addresses are known at once; `wait_ready` waits for the rest."""
+def running_gateway(settings: Settings, db: "Database | str | None") -> Iterator["Gateway"]:
+    """A gateway in a thread of its own. Its addresses are known at once; `wait_ready` waits for the rest.
+
+    `db` is an open database, or what `Database` takes to open one.
+    """
     check_settings(settings)
     with ExitStack() as listeners:
         gateway = Gateway(settings, db, listeners)
@@ -36,7 +40,7 @@ def running_gateway(settings: Settings, db: Database) -> Iterator["Gateway"]:
 
 
 class Gateway:
-    def __init__(self, settings: Settings, db: Database, listeners: ExitStack) -> None:
+    def __init__(self, settings: Settings, db: "Database | str | None", listeners: ExitStack) -> None:
         self._settings = settings
         self._db = db
         self._mqtt_listener: socket.socket | None = None
@@ -97,14 +101,20 @@ class Gateway:
             await stopping
 
     async def _start_units(self, units: AsyncExitStack) -> None:
+        """The workers need longest, so they go first. Slow imports come after, and overlap with their start."""
         settings, fleet, start = self._settings, self._fleet, units.enter_async_context
-        catalogue = Catalogue(self._db, settings.building, fleet)
-        bookkeeper = Bookkeeper(self._db, self.name, settings.history_days, fleet)
         await start(fleet.running())
+
+        from fpbp_gateway.gateway.bookkeeper import Bookkeeper
+        from fpbp_gateway.gateway.catalogue import Catalogue
+        from fpbp_gateway.store.database import Database
+
+        db = self._db if isinstance(self._db, Database) else units.enter_context(closing(Database(self._db)))
+        catalogue = Catalogue(db, settings.building, fleet)
+        bookkeeper = Bookkeeper(db, self.name, settings.history_days, fleet)
         await start(catalogue.running())
         await start(bookkeeper.running())
 
-        # Imported only now, while the workers prepare the buildings on another core.
         from fpbp_gateway.gateway.metrics import Metrics
         from fpbp_gateway.gateway.web import web_server
 
@@ -116,8 +126,8 @@ class Gateway:
 
             await start(embedded_broker(self._mqtt_listener, settings.username, settings.password))
             logger.info("Embedded broker at mqtt://%s", self._mqtt_address)
-        if not await until(lambda: fleet.ready, timeout_s=5):
+        if not await until(lambda: fleet.prepared, timeout_s=5):
             logger.info("Preparing the buildings. The first start also compiles the tracker, which takes a while.")
-            await until(lambda: fleet.ready)
+            await until(lambda: fleet.prepared)
         await start(self._link.running(fleet.receive))
         units.push_async_callback(fleet.drain)

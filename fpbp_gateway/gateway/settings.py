@@ -48,7 +48,7 @@ class Settings(BrokerSettings, frozen=True, kw_only=True):
     ] = 60.0
     max_devices: Annotated[int, _about("N", "Devices tracked at once; more are refused.", ge=1)] = 10_000
     max_device_rate_hz: Annotated[
-        float, _about("RATE", "Messages a second from one device, averaged over 10 s.", ge=1, le=1e6)
+        float, _about("RATE", "Messages a second from one device, averaged over 30 s.", ge=1, le=1e6)
     ] = 200.0
     max_wait_s: Annotated[
         float, _about("SECONDS", "Shed a message that has waited this long for a worker.", ge=0.1, le=3600)

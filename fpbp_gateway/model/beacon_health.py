@@ -7,7 +7,7 @@ import msgspec
 BeaconState = Literal["ok", "silent", "unheard"]
 
 NEAR_M = 8.0
-SILENT_AFTER_S = 120.0
+SILENT_AFTER_S = 60.0
 
 
 class BeaconHealth(msgspec.Struct, gc=False):

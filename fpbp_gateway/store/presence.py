@@ -41,7 +41,6 @@ class LiveDevice(msgspec.Struct, gc=False):
 
     building: str
     device: str
-    status: str
     floor: str | None
     zone: str | None
     accuracy: float | None
@@ -49,6 +48,7 @@ class LiveDevice(msgspec.Struct, gc=False):
     """Unix seconds on the gateway's clock."""
     messages: int
     rejected: int
+    status: str
     last_problem: str | None
 
 

@@ -15,13 +15,13 @@ def test_a_dead_beacon_is_silent_until_it_is_heard_again(hall_url, serve, listen
         return json.loads(fpbp("--db", hall_url, "beacon", "health", "-b", "hall", "--json", *flags).stdout)
 
     gateway = serve(hall_url)
-    visit = standing(WEST, seconds=140, dead=(NEAR, FAR))
+    visit = standing(WEST, seconds=80, dead=(NEAR, FAR))
     listen(gateway.broker).send("hall", "ann", [{"ble": [*m["ble"], [m["ble"][0][0], STRAY, -70]]} for m in visit])
-    gateway.wait_metric("fpbp_processing_seconds_count", 280)
+    gateway.wait_metric("fpbp_processing_seconds_count", 160)
     assert [gateway.metric("fpbp_beacons", state=state) for state in ("ok", "silent", "unheard")] == [8, 1, 1]
     assert gateway.metric("fpbp_beacon_silent", beacon=NEAR) == gateway.metric("fpbp_unknown_beacons") == 1
     assert gateway.get("/map/api/buildings/hall/beacons").json()[NEAR] == ["silent", None]
-    gateway.wait_for(lambda: [(entry["id"], entry["packets"]) for entry in health("--unknown")] == [(STRAY, 280)])
+    gateway.wait_for(lambda: [(entry["id"], entry["packets"]) for entry in health("--unknown")] == [(STRAY, 160)])
 
     gateway.stop()
     assert [(beacon["id"], beacon["state"]) for beacon in health()[:2]] == [(NEAR, "silent"), (FAR, "unheard")]
@@ -29,7 +29,7 @@ def test_a_dead_beacon_is_silent_until_it_is_heard_again(hall_url, serve, listen
     gateway.start()
     gateway.wait_ready()
     assert gateway.metric("fpbp_beacon_silent", beacon=NEAR) == 1
-    listen(gateway.broker).send("hall", "ann", standing(start_t=START_T + 140))
+    listen(gateway.broker).send("hall", "ann", standing(start_t=START_T + 80))
     gateway.wait_for(lambda: {beacon["state"] for beacon in health()} == {"ok"})
 
 

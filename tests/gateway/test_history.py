@@ -140,7 +140,7 @@ def test_forgetting_leaves_no_trace_in_the_gateway_or_the_database(db, database_
 
 
 def test_a_gateway_that_does_not_answer_is_named_and_finds_the_request_later(db):
-    announce(db, "cut-off", Presence([LiveDevice("hall", "ann", "tracking", "G", None, 1.0, 0.0, 1, 0, None)]))
+    announce(db, "cut-off", Presence([LiveDevice("hall", "ann", "G", None, 1.0, 0.0, 1, 0, "tracking", None)]))
     assert forget_device(db, "ann", patience_s=0).silent_gateways == ["cut-off"]
     assert live_gateways(db)["cut-off"].devices == []
     (request,) = open_requests(db)

@@ -57,7 +57,7 @@ def test_too_many_devices_and_too_many_messages_are_refused(hall_url, serve, lis
     for device, seconds in (("ann", 8), ("chatty", 100), ("third", 8)):
         client.send("hall", device, standing(seconds=seconds))
     gateway.wait_metric("fpbp_messages_rejected_total", 16, reason="device_limit")
-    assert 100 < gateway.metric("fpbp_messages_rejected_total", reason="rate_limit") <= 180
+    assert 60 < gateway.metric("fpbp_messages_rejected_total", reason="rate_limit") <= 140
     gateway.wait_metric("fpbp_active_devices", 2)
     assert "--max-devices" in gateway.log and "more than 2 messages a second" in gateway.log
 
@@ -65,7 +65,7 @@ def test_too_many_devices_and_too_many_messages_are_refused(hall_url, serve, lis
 def test_the_default_rate_has_room_for_a_fast_replay_on_two_topics():
     intake = Intake(Settings(), {"hall"}, Tally())
     per_second = 20 * 2 * 4
-    assert all(intake.admit("fpbp/v1/hall/ann/ble", b"{}", False, tick / per_second) for tick in range(20_000))
+    assert all(intake.admit("fpbp/v1/hall/ann/ble", b"{}", False, tick / per_second) for tick in range(100_000))
 
 
 def test_devices_that_are_turned_away_take_bounded_room():
