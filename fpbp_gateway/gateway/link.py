@@ -1,14 +1,9 @@
-"""The daemon's connection to its broker: retained status, reconnecting, subscribing again.
-
-paho speaks the protocol and asyncio moves the bytes. Left to itself paho makes four system calls for each
-message that it reads and one for each that it writes; this way many messages share one.
-"""
+"""The daemon's connection to its broker: retained status, reconnecting, subscribing again."""
 
 import asyncio
-import io
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
-from typing import Any, cast
+from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
@@ -17,83 +12,10 @@ from paho.mqtt.reasoncodes import ReasonCode
 from fpbp_gateway.gateway.broker import KEEPALIVE_S, Broker, why_unreachable
 from fpbp_gateway.gateway.log import ThrottledLog, logger
 from fpbp_gateway.gateway.tasks import background, until
+from fpbp_gateway.gateway.wire import Wire, WiredClient
 
-_GATHER_S = 0.01  # reading rests this long, so that a busy gateway wakes once for many messages
-_BACKLOG_BYTES = 200_000  # a read this large left more behind, so there is no rest after it
-_MOST_UNSENT_BYTES = 16 * 2**20
 _MOST_UNCONFIRMED_EVENTS = 30_000
 _RETRY_S = 1.0
-
-
-class _Wire(asyncio.Protocol):
-    """To asyncio a protocol, to paho a socket."""
-
-    def __init__(self, client: Client) -> None:
-        self.closed = asyncio.Event()
-        self.congested = False
-        self._client = client
-        self._loop = asyncio.get_running_loop()
-        self._received = io.BytesIO()
-        self._unsent: list[bytes] = []
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.transport = cast(asyncio.Transport, transport)
-        self.transport.set_write_buffer_limits(_MOST_UNSENT_BYTES)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self.closed.set()
-
-    def pause_writing(self) -> None:
-        self.congested = True
-
-    def resume_writing(self) -> None:
-        self.congested = False
-
-    def data_received(self, data: bytes) -> None:
-        self._received = received = io.BytesIO(data)
-        while received.tell() < len(data):
-            if self._client.socket() is not self or self._client.loop_read():
-                self.close()
-                return
-        self._client.loop_write()
-        if len(data) < _BACKLOG_BYTES:
-            self.transport.pause_reading()
-            self._loop.call_later(_GATHER_S, self._resume)
-
-    def _resume(self) -> None:
-        if not self.transport.is_closing():
-            self.transport.resume_reading()
-
-    def recv(self, size: int) -> bytes:
-        if data := self._received.read(size):
-            return data
-        raise BlockingIOError
-
-    def send(self, data: bytes) -> int:
-        if not self._unsent:
-            self._loop.call_soon(self._flush)
-        self._unsent.append(data)
-        return len(data)
-
-    def _flush(self) -> None:
-        if not self.transport.is_closing():
-            self.transport.write(b"".join(self._unsent))
-        self._unsent.clear()
-
-    def close(self) -> None:
-        if not self.transport.is_closing():
-            self._flush()
-            self.transport.abort()
-
-    def setblocking(self, flag: bool) -> None:
-        """It never blocks."""
-
-
-class _WiredClient(Client):
-    wire: _Wire
-
-    def _create_socket(self) -> Any:
-        return self.wire
 
 
 class Link:
@@ -106,7 +28,7 @@ class Link:
         self._status_topic = status_topic
         self._filters = filters
         self._log = ThrottledLog()
-        self._client = broker.new_client(_WiredClient)
+        self._client = broker.new_client(WiredClient)
         self._client.will_set(status_topic, "offline", qos=1, retain=True)
         self._client.max_inflight_messages_set(0)  # else events would fall behind the positions that follow them
         self._client.max_queued_messages_set(_MOST_UNCONFIRMED_EVENTS)
@@ -149,7 +71,7 @@ class Link:
         """One connection, from its opening to its end."""
         async with asyncio.timeout(KEEPALIVE_S):
             _, wire = await asyncio.get_running_loop().create_connection(
-                lambda: _Wire(self._client), *self._broker.address, ssl=self._broker.tls
+                lambda: Wire(self._client), *self._broker.address, ssl=self._broker.tls
             )
         try:
             self.problem = "it closed the connection or does not answer"
