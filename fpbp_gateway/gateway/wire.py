@@ -11,9 +11,9 @@ from typing import Any, cast
 
 from paho.mqtt.client import Client
 
-_GATHER_S = 0.01  # reading rests this long, so that a busy gateway wakes once for many messages
-_BURST_BYTES = 128_000  # after a read this large more is waiting, so there is no rest
-_SLICE_BYTES = 32_000
+_GATHER_S = 0.02  # reading rests this long, so that a busy gateway wakes once for many messages
+_BURST_BYTES = 200_000  # after a read this large more is waiting, so there is no rest
+_SLICE_BYTES = 16_000
 _MOST_UNREAD = 128  # reads, of up to 256 KiB each
 _MOST_UNSENT_BYTES = 16 * 2**20
 
@@ -60,7 +60,7 @@ class Wire(asyncio.Protocol):
     def _parse(self) -> None:
         """A slice for each turn of the loop. So reading runs ahead in a burst, of which the broker would drop some."""
         data = self._unread.popleft()
-        if len(data) > _SLICE_BYTES:
+        if len(data) >= _BURST_BYTES:
             self._unread.appendleft(data[_SLICE_BYTES:])
             data = data[:_SLICE_BYTES]
         if self._unread:
