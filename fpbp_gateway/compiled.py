@@ -28,7 +28,7 @@ def _cache_folder() -> Path:
 _CACHE_FOLDER = str(_cache_folder())
 
 
-def _compile(function: Function, **options: object) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     config: Any = numba.config
     others_folder, config.CACHE_DIR = config.CACHE_DIR, _CACHE_FOLDER
     try:
@@ -50,3 +50,8 @@ def inlined(function: Function) -> Function:
 def vectorised(function: Function) -> Function:
     """Like `compiled`, but sums may be reordered so that they run in SIMD lanes."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def lean(function: Function) -> Function:
+    """For a loop that allocates nothing: its helpers then get their arrays without atomic reference counting."""
+    return _compile(function, _nrt=False)

@@ -4,6 +4,7 @@ Run `python tools/draw_demo_building.py` after changing it.
 """
 
 import math
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,7 @@ def draw_floor(floor_id: str, level: int) -> tuple[Floor, list[Beacon], list[Zon
     solids += [box(0, 0, west_x, 15), box(0, 41, west_x, 60), box(0, 25.4, west_x, 30)]  # plant rooms and ducts
 
     edges = [west_x, *partitions, EAST[0]]
-    middles = [(left + right) / 2 for left, right in zip(edges[:-1], edges[1:], strict=True)]
+    middles = [(left + right) / 2 for left, right in pairwise(edges)]
     doors = [(x - 2, EAST[1] + side * outer_m) for side in (-1, 1) for x in middles]
     doors += [around(outer_m, degrees) for degrees in (-67, -25, 0, 25, 67)]
     doors += [(west_x, y) for y in (18.5, 23.7, 31.4, 37)]
@@ -101,7 +102,7 @@ def draw_floor(floor_id: str, level: int) -> tuple[Floor, list[Beacon], list[Zon
 
 def main() -> None:
     floors, beacons, zones = zip(*(draw_floor(floor_id, level) for level, floor_id in enumerate(FLOORS)), strict=True)
-    building = Building("demo", "Courtyard House", floors, tuple(sum(beacons, [])), tuple(sum(zones, [])))
+    building = Building("demo", "Courtyard House", floors, tuple(chain(*beacons)), tuple(chain(*zones)))
     write_building(building, Path(__file__).parents[1] / "buildings" / "demo")
 
 

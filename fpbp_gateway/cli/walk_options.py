@@ -1,5 +1,6 @@
 """Options of the commands that read recorded walks."""
 
+from functools import partial
 from pathlib import Path
 
 import click
@@ -10,23 +11,24 @@ _WALK_ENDINGS = (".jsonl", ".jsonl.gz", ".zip")
 
 
 def _expand_folders(context: click.Context, parameter: click.Parameter, paths: tuple[Path, ...]) -> list[Path]:
+    from fpbp_gateway.formats.walks import without_waypoint_files  # slow to import, and --help does without it
+
     walks = []
-    for path in paths:
+    for path in without_waypoint_files(paths):
         found = sorted(p for p in path.iterdir() if p.name.lower().endswith(_WALK_ENDINGS)) if path.is_dir() else [path]
         if not found:
             raise click.BadParameter(f"{path} holds no walk ({', '.join(_WALK_ENDINGS)})")
         walks += found
+    if paths and not walks:
+        raise click.BadParameter("these are waypoint files; name the walks beside them")
     return walks
 
 
-walks_argument = click.argument(
-    "walks",
-    metavar="WALK...",
-    nargs=-1,
-    required=True,
-    type=click.Path(exists=True, path_type=Path),
-    callback=_expand_folders,
+_walks = partial(
+    click.argument, "walks", nargs=-1, type=click.Path(exists=True, path_type=Path), callback=_expand_folders
 )
+walks_argument = _walks(metavar="WALK...", required=True)
+optional_walks_argument = _walks(metavar="[WALK]...")
 tracker_option = click.option(
     "--tracker",
     type=click.Choice(TRACKER_NAMES),

@@ -14,7 +14,7 @@ from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage, Decoder
 from fpbp_gateway.formats.moments import Span
 from fpbp_gateway.formats.sensor_logger_zip import read_export
 from fpbp_gateway.formats.table_writer import write_table
-from fpbp_gateway.tracking.samples import COLUMNS, Batch, TruthRow, Walk
+from fpbp_gateway.tracking.samples import TruthRow, Walk
 
 log = logging.getLogger(__name__)
 
@@ -63,18 +63,8 @@ def write_walk(path: Path, messages: Iterable[Mapping[str, object]]) -> None:
             file.write(msgspec.json.encode(message) + b"\n")
 
 
-def batch_times(batch: Batch) -> list[float]:
-    """The earliest and the latest time of each stream that has rows."""
-    times = [t for t, _, _ in batch.ble]
-    ends = [min(times), max(times)] if times else []
-    for stream in COLUMNS:
-        if len(rows := getattr(batch, stream)):
-            ends += float(rows[:, 0].min()), float(rows[:, 0].max())
-    return ends
-
-
 def _span(walk: Walk, path: Path) -> Span:
-    times = sorted(t for batch in walk.batches for t in batch_times(batch))
+    times = sorted(t for batch in walk.batches for t in batch.times())
     if not times:
         raise UserError(f"{path} holds no sensor data that waypoints could belong to")
     # Phones open with a stale reading now and then, and it must not move the start that waypoints count from.

@@ -9,7 +9,6 @@ from typing import Any
 import msgspec
 
 from fpbp_gateway.formats.messages import BadMessage, decode_message
-from fpbp_gateway.formats.walks import batch_times
 from fpbp_gateway.gateway.client import BlockingClient
 
 _LONGEST_PAUSE_S = 300.0  # a longer gap is taken for a jump of the device's clock
@@ -53,6 +52,6 @@ def _timeline(topic: str, messages: Iterable[Mapping[str, Any]]) -> Iterator[tup
 
 def _last_sample_time(payload: bytes) -> float | None:
     try:
-        return max(batch_times(decode_message(payload)), default=None)
+        return max(decode_message(payload).times(), default=None)
     except BadMessage:
         return None

@@ -31,7 +31,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     step_half_window_s: Annotated[float, _within(0.04, 0.6, "h: half the window in which a step is the peak")] = 0.24
     step_threshold: Annotated[float, _within(0.05, 10, "z_th: least vertical peak of a step, in m/s²")] = 1.0
     step_interval_s: Annotated[float, _within(0.1, 2, "k_th: least time between steps")] = 0.3
-    weinberg_beta: Annotated[float, _within(0.1, 1.5, "beta: step length per fourth root of the swing")] = 0.41
+    weinberg_beta: Annotated[float, _within(0.1, 1.5, "beta: step length per fourth root of the swing")] = 0.42
     heading_source: Annotated[
         Literal["auto", "madgwick"],
         Meta(description="auto: the rotation vector where sent; madgwick: it only starts the filter"),
@@ -67,12 +67,13 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     gml_kappa: Annotated[float, _within(0, 10, "kappa: weight of GML's distance penalty")] = 0.01
     gml_tau: Annotated[float, _within(0, 10, "tau: sharpness of the softmax over RSSI")] = 0.5
     gml_gate_m: Annotated[float, _within(0.5, 100, "d_0: Manhattan reach from the previous position")] = 8.0
-    gml_smoothing: Annotated[int, _within(1, 100, "n: how many BLE fixes are averaged")] = 3
+    gml_smoothing: Annotated[int, _within(1, 100, "n: how many BLE fixes are averaged")] = 2
     gml_candidates: Annotated[
         Literal["auto", "dense", "sparse"],
         Meta(description="dense keeps a fix within its beacons' hull; auto does where beacons enclose the floor"),
     ] = "auto"
     gml_lost_m: Annotated[float, _within(1, 500, "reset when the ungated fix stays this far from the position")] = 10.0
+    ble_delay_s: Annotated[float, _within(0, 10, "how far a BLE fix lags; 0 takes it as current, like the paper")] = 2.0
     initialise_s: Annotated[float, _within(0, 60, "how long BLE fixes are averaged for the first position")] = 2.0
     particles: Annotated[int, _within(10, 20000, "m: particles of the paper tracker")] = 500
     step_noise_m: Annotated[float, _within(0, 1, "nu_s: bound of the uniform noise on step length")] = 0.05
@@ -85,45 +86,30 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     radio_cell_m: Annotated[float, _within(0.25, 5, "side of a cell of the radio map")] = 1.0
     floor_detour_m: Annotated[float, _within(0, 100, "a beacon on another floor sounds at least this far away")] = 16.0
     floor_share: Annotated[float, _within(0.001, 1, "share of the packets that gets through each floor")] = 0.3
-    wall_loss_db: Annotated[float, _within(0, 40, "what walls take from a packet that is still heard")] = 1.0
-    wall_depth_m: Annotated[float, _within(0.1, 1000, "metres of wall per e-fold drop in the packets heard")] = 13.0
-    weakest_dbm: Annotated[float, _within(-120, -60, "mean RSSI of the packets heard from far away")] = -96.0
+    wall_loss_db: Annotated[float, _within(0, 40, "what walls take from a packet that is still heard")] = 2.0
+    wall_depth_m: Annotated[float, _within(0.1, 1000, "metres of wall per e-fold drop in the packets heard")] = 16.0
+    weakest_dbm: Annotated[float, _within(-120, -60, "mean RSSI of the packets heard from far away")] = -94.0
     half_heard_dbm: Annotated[float, _within(-120, -40, "RSSI at which half of the packets are heard")] = -80.0
     hearing_slope_db: Annotated[float, _within(0.5, 30, "dB per e-fold drop in the rate below that")] = 4.5
-    rssi_sigma_db: Annotated[float, _within(1, 30, "scatter of one reading")] = 5.5
-    rssi_correlation: Annotated[float, _within(0, 1, "share of that scatter which nearby readings share")] = 0.4
-    shadow_length_m: Annotated[float, _within(0.1, 100, "distance over which they share it")] = 4.0
-    offset_sigma_db: Annotated[float, _within(0, 30, "how much higher or lower phones read")] = 5.0
-    hearing_weight: Annotated[float, _within(0, 1, "weight of which beacons are heard")] = 0.5
-    silence_weight: Annotated[float, _within(0, 1, "weight of how many packets are heard")] = 0.3
-    survey_reach_m: Annotated[float, _within(0.5, 20, "how far a surveyed spot speaks for its surroundings")] = 2.5
+    rssi_sigma_db: Annotated[float, _within(1, 30, "scatter of one reading")] = 8.0
+    rssi_correlation: Annotated[float, _within(0, 1, "share of that scatter which nearby readings share")] = 0.28
+    shadow_length_m: Annotated[float, _within(0.1, 100, "distance over which they share it")] = 2.0
+    offset_sigma_db: Annotated[float, _within(0, 30, "how much higher or lower most phones read")] = 2.0
+    hearing_weight: Annotated[float, _within(0, 1, "weight of which beacons are heard")] = 0.22
+    silence_weight: Annotated[float, _within(0, 1, "weight of how many packets are heard")] = 0.4
+    unsurveyed_weight: Annotated[float, _within(0, 1, "share of these two weights without a calibration")] = 0.5
+    survey_reach_m: Annotated[float, _within(2, 30, "how far a surveyed spot speaks for its surroundings")] = 10.0
 
     # The tight tracker: particles
     fewest_particles: Annotated[int, _within(50, 50000, "particles once the position is known")] = 800
     most_particles: Annotated[int, _within(50, 50000, "particles while it is not")] = 4000
-    heading_bias_deg: Annotated[float, _within(0, 90, "typical lasting error of the compass")] = 9.0
-    heading_bias_steps: Annotated[float, _within(1, 10000, "steps over which that error changes")] = 30.0
+    heading_bias_deg: Annotated[float, _within(0, 90, "typical lasting error of the compass")] = 10.0
+    heading_bias_steps: Annotated[float, _within(1, 10000, "steps over which that error changes")] = 40.0
     heading_jitter_deg: Annotated[float, _within(0, 90, "error of one step's heading")] = 12.0
-    stride_sigma: Annotated[float, _within(0, 0.5, "how much people's strides differ, as a share")] = 0.12
+    stride_sigma: Annotated[float, _within(0, 0.5, "how much people's strides differ, as a share")] = 0.1
     stride_jitter: Annotated[float, _within(0, 1, "error of one step's length, as a share")] = 0.2
-    wall_penalty: Annotated[float, _within(0, 20, "log-weight lost by a particle that a wall stops")] = 1.5
-    k0: float = 1.0
-    k1: float = 1.0
-    k2: float = 1.0
-    k3: float = 1.0
-    k4: float = 1.0
-    k5: float = 1.0
-    k6: float = 1.0
-    k7: float = 1.0
-    k8: float = 1.0
-    k9: float = 1.0
-    k10: float = 1.0
-    k11: float = 1.0
-    k12: float = 1.0
-    k13: float = 1.0
-    k14: float = 1.0
-    k15: float = 1.0
-    recovery_rate_hz: Annotated[float, _within(0, 1, "how often the track is assumed to be lost")] = 1e-4
+    wall_penalty: Annotated[float, _within(0, 20, "log-weight lost by a particle that a wall stops")] = 1.1
+    recovery_rate_hz: Annotated[float, _within(0, 1, "how often the track is assumed to be lost")] = 5e-4
 
 
 def parse_parameters(overrides: Mapping[str, object]) -> Parameters:
@@ -146,8 +132,4 @@ def parse_parameters(overrides: Mapping[str, object]) -> Parameters:
 
 def parameter_meanings() -> dict[str, str]:
     hints = get_type_hints(Parameters, include_extras=True)
-    return {
-        name: hints[name].__metadata__[0].description
-        for name in Parameters.__struct_fields__
-        if name[1:].isdigit() is False
-    }
+    return {name: hints[name].__metadata__[0].description for name in Parameters.__struct_fields__}

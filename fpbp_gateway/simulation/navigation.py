@@ -1,5 +1,6 @@
 """Ways through a building: paths on a floor, and the stairs and lifts between floors."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -58,14 +59,14 @@ class FloorNavigation:
             while chain[-1] != goal:
                 chain.append(towards_goal[chain[-1]])
         raw = np.vstack([stops[0], self._points[chain]])
-        along_m = np.arange(len(raw)) * _GRID_M
+        along_m = np.arange(len(raw), dtype=np.float64) * _GRID_M
         drift = np.column_stack([SmoothNoise(random, 8.0)(along_m) for _ in "xy"]).clip(-1.5, 1.5)
         room_m = ndimage.minimum_filter1d((self._clearance_at(raw) - 0.5).clip(0, 1.0), 9) * 0.45
         room_m[:3] = room_m[-3:] = 0
         for smoothing in (2.5, 1.2, 0.6):
             path = ndimage.gaussian_filter1d(raw + drift * room_m[:, None], smoothing, axis=0, mode="nearest")
             path[0] = raw[0]
-            if not any(self._plan.crosses_wall(a, b) for a, b in zip(path[:-1], path[1:], strict=True)):
+            if not any(self._plan.crosses_wall(a, b) for a, b in pairwise(path)):
                 return path
         return raw
 

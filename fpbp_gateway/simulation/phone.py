@@ -13,7 +13,7 @@ _GRAVITY = 9.81
 _EARTH_FIELD_UT = np.array([0.0, 20.0, -44.0])
 _FIELD_DISTURBANCE_UT = 2.5
 _HPA_PER_M = 0.12
-_USUAL_BETA, _BETA_SIGMA = 0.41, 0.1  # each person's stride differs from what their bounce suggests
+_USUAL_BETA = 0.42
 _GRIP_DEG, _DRIFT_DEG = 4.0, 7.0
 
 
@@ -30,7 +30,7 @@ class Phone:
     def __init__(self, handset: Handset, gait: Gait, random: np.random.Generator) -> None:
         self.rssi_offset_db = random.normal(0, 3) if handset.rssi_offset_db is None else handset.rssi_offset_db
         self._random = random
-        self._bounce = max(1.5, (gait.step_m / (_USUAL_BETA * np.exp(random.normal(0, _BETA_SIGMA)))) ** 4 / 1.9)
+        self._bounce = max(1.5, (gait.step_m / (_USUAL_BETA * (1 + gait.stride_error))) ** 4 / 1.9)
         self._grip = np.radians(random.normal(0, _GRIP_DEG))
         self._pitch = np.radians(75 if handset.in_pocket else random.uniform(10, 40))
         self._fidget_size = 2.5 if handset.in_pocket else np.radians(3)

@@ -21,11 +21,13 @@ class Gait:
     speed: float = 1.0
     """Metres a second. The defaults are the paper's."""
     step_m: float = 0.6
+    stride_error: float = 0.0
+    """The share by which a step is longer than its bounce suggests."""
 
     @staticmethod
     def of_anyone(random: np.random.Generator) -> "Gait":
         step_m = random.uniform(0.55, 0.8)
-        return Gait(step_m * random.uniform(1.6, 2.0), step_m)
+        return Gait(step_m * random.uniform(1.6, 2.0), step_m, random.normal(0, 0.1))
 
 
 class Route:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -76,7 +76,3 @@ class Simulator:
                 if end > first:
                     message[name] = streams[name][first:end]
         return messages
-
-
-def simulate_walk(building: Building, seed: int, duration_s: float = 60.0) -> list[Message]:
-    return list(islice(Simulator(building).roam(seed), round(duration_s / MESSAGE_INTERVAL_S)))

@@ -27,6 +27,8 @@ class Move(NamedTuple):
     """Radians clockwise from north; NaN when unknown."""
     north_known: bool = True
     """False when there is a gyroscope but no compass: turns are right, the direction is not."""
+    in_hand: bool = True
+    """False when the phone is not face up, so that it may well point elsewhere than the person walks."""
 
 
 class DeadReckoning:
@@ -62,7 +64,7 @@ class DeadReckoning:
             if heading is not None:
                 return Move(self._move_t, length_m, heading)
             heading = self._orientation.heading(t - _HALF_STEP_S, t + _HALF_STEP_S)
-            return Move(self._move_t, length_m, heading, self._orientation.absolute)
+            return Move(self._move_t, length_m, heading, self._orientation.absolute, self._detector.face_up)
         if self._counts_own_steps():
             until, length_m = self._now - _OWN_STEPS_LAG_S, 0.0
         elif self._now - self._detector.latest_t < _LAG_S and self._detector.interval_s < _SLOWEST_ACCEL_S:

@@ -50,17 +50,13 @@ class Orientation:
 
     def feed(self, batch: Batch) -> None:
         """With `heading_source = "madgwick"` the rotation vector only gives the filter its start, as in the paper."""
-        if len(batch.rotation):
-            if not self._prefer_madgwick or batch.rotation[-1, 0] - self._madgwick_t > _STALE_S:
-                self.latest_t, self.absolute = _follow_rotation(self._state, batch.rotation)
-                self._rotation_t = self.latest_t
-                if not self._prefer_madgwick:
-                    return
-        newest = max((rows[-1, 0] for rows in (batch.accel, batch.gyro, batch.mag) if len(rows)), default=-math.inf)
-        if self._prefer_madgwick or newest - self._rotation_t > _STALE_S:
+        if len(batch.rotation) and not (self._prefer_madgwick and batch.last_t - self._madgwick_t < _STALE_S):
+            self.latest_t, self.absolute = _follow_rotation(self._state, batch.rotation)
+            self._rotation_t = self.latest_t
+        if self._prefer_madgwick or batch.last_t - self._rotation_t > _STALE_S:
             self.latest_t, self.absolute = _madgwick(self._state, batch.accel, batch.gyro, batch.mag, self._gain)
             if len(batch.gyro):
-                self._madgwick_t = newest
+                self._madgwick_t = batch.last_t
 
     def heading(self, start_t: float, end_t: float) -> float:
         """The mean heading over a span, or the latest before it; NaN if there is none."""

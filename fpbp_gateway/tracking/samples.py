@@ -30,6 +30,14 @@ class Batch:
     last_t: float = field(default=0.0, init=False, compare=False)
     """The latest time in any stream; set by the tracker's `Clock`."""
 
+    def times(self) -> list[float]:
+        """The earliest and the latest time of each stream that has rows."""
+        ends = [min(self.ble)[0], max(self.ble)[0]] if self.ble else []
+        for stream in COLUMNS:
+            if len(rows := getattr(self, stream)):
+                ends += float(rows[:, 0].min()), float(rows[:, 0].max())
+        return ends
+
 
 TruthRow = tuple[float, str, float, float]
 """Time, floor, x, y."""
@@ -45,7 +53,5 @@ class Walk:
 
     def span(self) -> tuple[float, float]:
         """The first and last time in the sensor streams; (0, 0) if they are empty."""
-        times = [t for batch in self.batches for t, _, _ in batch.ble]
-        for batch in self.batches:
-            times += [float(rows[i, 0]) for stream in COLUMNS if len(rows := getattr(batch, stream)) for i in (0, -1)]
+        times = [t for batch in self.batches for t in batch.times()]
         return min(times, default=0.0), max(times, default=0.0)

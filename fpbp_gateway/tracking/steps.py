@@ -19,6 +19,7 @@ LONGEST_GAP_S = 0.5
 _GRAVITY_TIME_S = 1.0
 _CUTOFF_HZ = 3.0
 _FILTER_DELAY_S = 0.08
+_FACE_UP = 3.0  # m/s² of gravity through the screen; less, and the phone is hardly being looked at
 _RING = 64
 
 _K = math.tan(math.pi * _CUTOFF_HZ * TICK_S)  # a second-order Butterworth filter
@@ -52,6 +53,7 @@ class StepDetector:
         self._found = np.empty((32, 2))
         self.latest_t = -math.inf
         self.interval_s = math.inf
+        self.face_up = True
 
     @property
     def complete_until(self) -> float:
@@ -61,14 +63,14 @@ class StepDetector:
     def feed(self, accel: Rows) -> list[list[float]]:
         """[time, length in metres] of each new step. Samples no newer than the latest one are skipped."""
         found = self._found if accel[-1, 0] - accel[0, 0] < 3 else np.empty((len(accel), 2))
-        count, self.latest_t, self.interval_s = _detect(self._state, accel, found, *self._settings)
+        count, self.latest_t, self.interval_s, self.face_up = _detect(self._state, accel, found, *self._settings)
         return found[:count].tolist()
 
 
 @compiled
 def _detect(
     states: NDArray[Any], accel: Rows, found: Rows, half_window: int, threshold: float, interval_s: float, beta: float
-) -> tuple[int, float, float]:
+) -> tuple[int, float, float, bool]:
     state = states[0]
     gravity, ring = state["gravity"], state["ring"]
     count = 0
@@ -107,7 +109,7 @@ def _detect(
                 found[count, 0], found[count, 1] = peak_t, beta * swing**0.25
                 count += 1
         state["vertical"] = vertical
-    return count, state["t"], state["interval_s"]
+    return count, state["t"], state["interval_s"], gravity[2] > _FACE_UP
 
 
 @compiled

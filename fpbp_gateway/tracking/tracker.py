@@ -84,7 +84,7 @@ class Tracker:
         """Go on in a changed building. The track continues unless a floor or a parameter has changed."""
         old, self.site = self.site, site
         if site.continues(old):
-            self._waiting, self._seen = [], {}  # beacons may have other numbers now
+            self._forget_readings()  # beacons may have other numbers now
             self._engine.switch_site(site)
             return []
         self._restart = "building_changed"
@@ -93,10 +93,13 @@ class Tracker:
 
     def _start_timeline(self) -> None:
         self._motion = DeadReckoning(self.site.parameters)
+        self._data_t = self._heard_t = -math.inf
+        self._forget_readings()
+        self._start_engine()
+
+    def _forget_readings(self) -> None:
         self._waiting: list[Heard] = []
         self._seen: dict[int, float] = {}  # when each beacon was last heard, to drop repeats
-        self._data_t = self._heard_t = -math.inf
-        self._start_engine()
 
     def _start_engine(self) -> None:
         self._floors = FloorLogic(self.site.elevations_m, self.site.parameters)

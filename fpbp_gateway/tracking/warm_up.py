@@ -1,28 +1,39 @@
-"""A short made-up walk that passes through every compiled function of a tracker."""
+"""Loads all the compiled code of a tracker, by passing a made-up walk through it."""
 
 import numpy as np
 
-from fpbp_gateway.model.parameters import TrackerName
+from fpbp_gateway.model.building import Feature, Floor
+from fpbp_gateway.model.parameters import Parameters, TrackerName
+from fpbp_gateway.plan.floor_plan import FloorPlan
+from fpbp_gateway.tracking import ppc
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
 
 
 def warm_up(site: Site, name: TrackerName) -> None:
+    """It walks with a rotation vector, then with raw sensors, stands still, and at last sends BLE alone."""
     if name == "paper":
         for plan in site.plans:
             plan.room_at(0, 0)
+        _meet_a_door()
     tracker = Tracker(site, "warm-up", name)
-    for second in range(12):
+    for second in range(16):
         t = second + np.arange(50) / 50
-        still = np.column_stack([t, np.zeros((50, 3))])
-        accel = still.copy()
-        accel[:, 3] = 9.8 + 3 * np.sin(4 * np.pi * t)
-        batch = Batch(
-            ble=[(float(second), beacon.id, -60.0) for beacon in site.beacons[second // 3 :][:1]], accel=accel
-        )
+        zeros = np.column_stack([t, np.zeros((50, 3))])
+        batch = Batch(ble=[(float(second), beacon.id, -60.0) for beacon in site.beacons[:3]])
+        if second < 11:
+            batch.accel = zeros + np.outer(9.8 + 3 * (second < 8) * np.sin(4 * np.pi * t), [0, 0, 0, 1])
         if second < 3:
-            batch.rotation = np.column_stack([still, np.ones(50)])
-        else:
-            batch.gyro, batch.mag = still, still + np.array([0, 0, 20, -40])
+            batch.rotation = np.column_stack([zeros, np.ones(50)])
+        elif second < 8:
+            batch.gyro, batch.mag = zeros, zeros + np.array([0, 0, 20, -40])
         tracker.feed(batch)
+
+
+def _meet_a_door() -> None:
+    features = np.zeros((40, 40), np.uint8)
+    features[:, 20] = Feature.DOOR
+    plan = FloorPlan(Floor("warm-up", 0, 10.0, features))
+    for estimate, ble in [((2.3, 1.0), (3.0, 1.0)), ((2.3, 1.0), (1.0, 1.0)), ((2.1, 2.0), (1.0, 1.0))]:
+        ppc.correct(plan, (1.9, 1.0), estimate, ble, Parameters())

@@ -19,7 +19,7 @@ class ZoneMap:
     def __init__(self, plan: FloorPlan, zones: Sequence[Zone]) -> None:
         self._plan = plan
         self._names: list[str | None] = [None]
-        self._labels = np.zeros(plan.cells.shape if zones else (0, 0), np.uint16)
+        self._labels: NDArray[np.uint16] = np.zeros(plan.cells.shape if zones else (0, 0), np.uint16)
         areas = [(zone.name, np.flatnonzero(zone_mask(plan, zone))) for zone in zones]
         for name, pixels in sorted(areas, key=lambda area: -len(area[1])):
             self._labels.flat[pixels] = len(self._names)

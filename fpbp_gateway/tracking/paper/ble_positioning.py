@@ -16,8 +16,9 @@ Locator = Callable[[int, Rows, Point | None], Point]
 """From a floor, its heard beacons (strongest first, laid out as for `Gml.locate`) and the previous position."""
 
 _MOST_FIXES = 16  # per update, so that a gap in the data is no reason to catch up
-_FLOOR_SOFTMAX = 0.2  # per dB
-_FLOOR_MEMORY_S = 1.5
+_FLOOR_SOFTMAX = 0.1  # per dB
+_FLOOR_MEMORY_PACKETS = 100.0  # a dense site answers in a second or two, a sparse one needs far longer
+_FLOOR_MEMORY_S = 25.0
 
 
 class BlePositioning:
@@ -33,7 +34,7 @@ class BlePositioning:
 
     def weigh_floors(self, t: float, heard: Sequence[Heard]) -> list[float]:
         """Every packet votes for its beacon's floor, the more the stronger and the newer it is."""
-        fading = math.exp(min(0.0, self._evidence_t - t) / _FLOOR_MEMORY_S)
+        fading = math.exp(min(0.0, self._evidence_t - t) / _FLOOR_MEMORY_S - len(heard) / _FLOOR_MEMORY_PACKETS)
         self._evidence_t = t
         self.floor_evidence = [votes * fading for votes in self.floor_evidence]
         for _, beacon, rssi_dbm in heard:

@@ -1,6 +1,7 @@
 """The online phase of FP-BP as published (paper, IV)."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,6 +36,7 @@ class PaperEngine:
         self._blocked = 0
         self._near_t = math.nan
         self._disagreement_m = 3.0
+        self._recent_steps: deque[tuple[float, float, float]] = deque(maxlen=32)
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         evidence = self._ble.weigh_floors(move.t, heard)
@@ -87,7 +89,9 @@ class PaperEngine:
         if move.length_m == 0:
             return None
         if move.length_m > 0 and move.north_known and not math.isnan(move.heading):
-            estimate = fusion.step(move.length_m, move.heading + math.radians(plan.floor.north_deg), ble)
+            bearing = move.heading + math.radians(plan.floor.north_deg)
+            ble = self._caught_up(ble, move.t, move.length_m * math.sin(bearing), move.length_m * math.cos(bearing))
+            estimate = fusion.step(move.length_m, bearing, ble)
         else:
             estimate = ble or self._position
         case = ppc.UNCORRECTED
@@ -101,6 +105,14 @@ class PaperEngine:
             self._restart(move.t, ble)
             return "blocked"
         return None
+
+    def _caught_up(self, ble: Point | None, t: float, dx: float, dy: float) -> Point | None:
+        """The RSSI filter makes x_B tell where the device was `ble_delay_s` ago, so the steps since are added to it."""
+        self._recent_steps.append((t, dx, dy))
+        if ble is None:
+            return None
+        since = [step for step in self._recent_steps if step[0] > t - self._site.parameters.ble_delay_s]
+        return ble[0] + sum(step[1] for step in since), ble[1] + sum(step[2] for step in since)
 
     def _gone_astray(self, t: float) -> Point | None:
         """The gate d_0 would lock a wrong position in, so a fix without it keeps watch."""

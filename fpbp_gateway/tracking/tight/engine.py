@@ -14,16 +14,17 @@ from fpbp_gateway.tracking.engine import Fix, Heard
 from fpbp_gateway.tracking.floors import FloorLogic
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tight import likelihood, motion, particles, seeding, summary
+from fpbp_gateway.tracking.tight.compass import CompassTrust
 from fpbp_gateway.tracking.tight.hearing import listen, new_hearing
-from fpbp_gateway.tracking.tight.particles import LOG_WEIGHT, Cloud, Floats
-from fpbp_gateway.tracking.tight.settings import as_settings
+from fpbp_gateway.tracking.tight.particles import EXPECTED, LOG_WEIGHT, OFFSET_DB, Cloud, Floats
+from fpbp_gateway.tracking.tight.settings import filter_settings
 
 _LONGEST_UPDATE_S = 5.0
 _ASSUMED_SPEED = 0.8  # m/s, with no inertial data
 _CHALLENGE_INTERVAL_S = 3.0
-_CHALLENGERS = 96
 _LOST_WITHIN_M2 = 1000.0  # the area over which a lost device is taken to be anywhere
-_NEGLIGIBLE_ODDS = 1e-4
+_NEGLIGIBLE_ODDS = 1e-3
+_SPREAD_TO_ACCURACY, _REACH_TO_ACCURACY, _NEAR_REACH_M = 1.7, 0.9, 1.2  # fitted to held-out survey walks
 _CATCH_UP_M = 2.5  # per update
 _JUMP_M = 8.0
 _RESTING_AFTER_S = 2.0
@@ -33,17 +34,17 @@ class TightEngine:
     def __init__(self, site: Site, floors: FloorLogic, counts: dict[str, int]) -> None:
         self._floors = floors
         self._counts = counts
-        self._settings = as_settings(site.parameters)
         self._random = particles.new_random_state()
         self._cloud: Cloud | None = None
-        self._offset_variance = site.parameters.offset_sigma_db**2
         self._t = self._start_t = self._challenge_t = self._step_t = math.nan
         self._fix: Fix | None = None
         self._blocked = 0
+        self._compass = CompassTrust()
         self.switch_site(site)
 
     def switch_site(self, site: Site) -> None:
         self._site = site
+        self._settings = filter_settings(site.parameters, calibrated=site.building.calibration is not None)
         self._hearing = new_hearing()
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
@@ -51,16 +52,15 @@ class TightEngine:
         if math.isnan(self._t):
             self._t = self._start_t = self._challenge_t = self._step_t = move.t - 0.5
         elapsed_s, self._t = min(move.t - self._t, _LONGEST_UPDATE_S), move.t
-        packets = self._listen(move, heard, elapsed_s)
+        self._listen(move, heard, elapsed_s)
         if cloud is None:
-            cloud = self._sow(site.parameters.most_particles)
+            cloud = self._sow(site.parameters.most_particles, offset_db=0.0)
             if not cloud.size:
                 return None
+            self._hearing["gain_packets"] = self._hearing["recent_packets"]
         else:
             self._move(cloud, move, elapsed_s)
-            self._offset_variance = likelihood.weigh(
-                cloud, self._hearing, packets, elapsed_s, self._offset_variance, site.radio_map, settings
-            )
+            likelihood.weigh(cloud, self._hearing, elapsed_s, site.radio_map, settings)
         weights, effective = particles.normalise(cloud)
         count = cloud.shape[1]
         if heard and move.t - self._challenge_t >= _CHALLENGE_INTERVAL_S:
@@ -74,24 +74,27 @@ class TightEngine:
         self._cloud = cloud
         return self._fix
 
-    def _listen(self, move: Move, heard: Sequence[Heard], elapsed_s: float) -> float:
+    def _listen(self, move: Move, heard: Sequence[Heard], elapsed_s: float) -> None:
         moved_m = _ASSUMED_SPEED * elapsed_s if math.isnan(move.length_m) else move.length_m
         east_m = north_m = 0.0
         if move.length_m > 0 and move.north_known and not math.isnan(move.heading):
             east_m, north_m = moved_m * math.sin(move.heading), moved_m * math.cos(move.heading)
         rows = np.fromiter(chain.from_iterable(heard), np.float64, 3 * len(heard)).reshape(-1, 3)
-        return listen(self._hearing, rows, elapsed_s, moved_m, east_m, north_m, self._settings)
+        listen(self._hearing, rows, elapsed_s, moved_m, east_m, north_m, self._settings)
 
-    def _sow(self, count: int) -> Cloud:
+    def _sow(self, count: int, offset_db: float) -> Cloud:
         site = self._site
         listened_s = self._t - self._start_t
-        return seeding.sow(count, self._hearing, listened_s, site.radio_map, site.terrain, self._settings, self._random)
+        return seeding.sow(
+            count, offset_db, self._hearing, listened_s, site.radio_map, site.terrain, self._settings, self._random
+        )
 
     def _move(self, cloud: Cloud, move: Move, elapsed_s: float) -> None:
         penalty = self._site.parameters.wall_penalty
         if move.length_m > 0:
+            trust = self._compass.at_step(move)
             moves = motion.stride_out(
-                cloud, move.length_m, move.heading, move.north_known, self._settings, self._random
+                cloud, move.length_m, move.heading, move.north_known, trust, self._settings, self._random
             )
         elif move.length_m == 0:
             moves, penalty = motion.sway(cloud, elapsed_s, self._random), 0.0
@@ -109,15 +112,14 @@ class TightEngine:
         site = self._site
         hazard = site.parameters.recovery_rate_hz * (self._t - self._challenge_t)
         self._challenge_t = self._t
-        challengers = self._sow(_CHALLENGERS)
-        if not challengers.size or not hazard:
+        state = self._hearing, self._t - self._start_t, site.radio_map, site.terrain, self._settings, self._random
+        here, anywhere = seeding.challenger_odds(cloud, weights, *state)
+        shift = math.log(hazard / _LOST_WITHIN_M2) - here if hazard else -math.inf
+        if anywhere + shift < math.log(_NEGLIGIBLE_ODDS):
             return cloud
-        fit = seeding.log_fit(cloud, weights, self._hearing, site.radio_map, site.terrain, self._settings, self._random)
-        shift = math.log(hazard / _LOST_WITHIN_M2) - fit
-        if seeding.log_total(challengers) + shift < math.log(_NEGLIGIBLE_ODDS):
-            return cloud
-        challengers = self._sow(site.parameters.fewest_particles)
-        challengers[LOG_WEIGHT] += shift + seeding.log_total(cloud)
+        challengers = self._sow(site.parameters.fewest_particles // 2, float(cloud[OFFSET_DB] @ weights))
+        challengers[LOG_WEIGHT] += shift + seeding.log_total(cloud[LOG_WEIGHT])
+        challengers[EXPECTED] = cloud[EXPECTED] @ weights
         return np.concatenate([cloud, challengers], axis=1)
 
     def _particles_for(self, spread_m: float) -> int:
@@ -132,15 +134,17 @@ class TightEngine:
             in_fta = feature_at(plan.cells, plan.scale, before.x, before.y) == FTA
         shares = summary.floor_shares(cloud, weights, len(site.plans)).tolist()
         floor = self._floors.decide(move.t, shares, in_fta)
-        if before and shares[floor] < 1e-6:  # the particles have left, and the floor is about to follow
-            (x, y), restart, spread_m = (before.x, before.y), None, 0.0
+        if before and before.floor == floor and shares[floor] < _NEGLIGIBLE_ODDS:
+            (x, y), restart = (before.x, before.y), None  # the particles have left, and the floor is about to follow
         else:
-            x, y, spread_m = summary.centre(cloud, weights, floor)
-            (x, y), restart = self._follow(floor, (x, y), spread_m)
-        accuracy_m = math.hypot(1.0 * site.parameters.k12 * summary.radius_m(cloud, weights, x, y, 0.68), 0.3)
-        return Fix(floor, x, y, accuracy_m, summary.travel_heading(cloud, weights, move.heading), restart), spread_m
+            (x, y), restart = self._follow(floor, summary.centre(cloud, weights, floor))
+        spread_m = summary.spread_m(cloud, weights, x, y)
+        reach_m = summary.beacon_reach_m(self._hearing, site.beacon_models, x, y)
+        accuracy_m = math.hypot(_SPREAD_TO_ACCURACY * spread_m, _REACH_TO_ACCURACY * max(0.0, reach_m - _NEAR_REACH_M))
+        heading, self._compass.believers = summary.travel_heading(cloud, weights, move.heading)
+        return Fix(floor, x, y, accuracy_m, heading, restart), spread_m
 
-    def _follow(self, floor: int, estimate: Point, spread_m: float) -> tuple[Point, str | None]:
+    def _follow(self, floor: int, estimate: Point) -> tuple[Point, str | None]:
         """The position to publish: it trails the estimate on foot where it can, and jumps where it must."""
         plan, before = self._site.plans[floor], self._fix
         target = ppc.settle(plan.cells, plan.scale, *estimate)
@@ -149,7 +153,7 @@ class TightEngine:
             return target, None
         start = before.x, before.y
         distance_m = math.dist(start, target)
-        if self._t - self._step_t > _RESTING_AFTER_S and distance_m < spread_m:
+        if self._t - self._step_t > _RESTING_AFTER_S and distance_m < before.accuracy_m / 2:
             return start, None
         if distance_m > _JUMP_M:
             self._blocked = 0

@@ -28,23 +28,34 @@ _SLOT = np.dtype(
         ("north_m", "f4"),
     ]
 )
+_HEARING = np.dtype(
+    [
+        ("slots", _SLOT, SLOTS),
+        ("new_packets", "f8"),
+        ("recent_packets", "f8"),
+        ("gain_packets", "f8"),  # fading as slowly as the particles' EXPECTED
+        ("offset_variance", "f8"),  # of the particles' OFFSET_DB
+    ]
+)
 
 
 def new_hearing() -> Hearing:
-    hearing = np.zeros(SLOTS, _SLOT)
-    hearing["beacon"] = -1
+    hearing = np.zeros(1, _HEARING)
+    hearing["slots"]["beacon"] = -1
+    hearing["offset_variance"] = 1e6
     return hearing
 
 
 @compiled
 def listen(
-    hearing: Hearing, heard: Rows, elapsed_s: float, moved_m: float, east_m: float, north_m: float, settings: Settings
-) -> float:
-    """Age the slots and add `heard`, rows of time, beacon and RSSI. Returns the recent packets of all beacons."""
-    p = settings[0]
+    hearings: Hearing, heard: Rows, elapsed_s: float, moved_m: float, east_m: float, north_m: float, settings: Settings
+) -> None:
+    """Age the slots and add `heard`, rows of time, beacon and RSSI."""
+    p, hearing = settings[0], hearings[0]
+    slots = hearing["slots"]
     decorrelation = math.exp(-moved_m / p["shadow_length_m"] - elapsed_s / _SHADOW_TIME_S)
     fading = math.exp(-elapsed_s / RECENT_S)
-    for slot in hearing:
+    for slot in slots:
         slot["correlated"] = (slot["correlated"] + slot["new"]) * decorrelation
         slot["recent"] *= fading
         slot["east_m"] += east_m
@@ -53,29 +64,29 @@ def listen(
         if slot["recent"] < 0.05:
             slot["beacon"], slot["recent"], slot["correlated"] = -1, 0, 0
     for row in range(len(heard)):
-        slot = hearing[_slot_for(hearing, int(heard[row, 1]))]
+        slot = slots[_slot_for(slots, int(heard[row, 1]))]
         slot["new"] += 1
         slot["recent"] += 1
         slot["new_dbm"] += (heard[row, 2] - slot["new_dbm"]) / slot["new"]
         slot["recent_dbm"] += (heard[row, 2] - slot["recent_dbm"]) / slot["recent"]
         slot["east_m"] *= 1 - 1 / slot["recent"]
         slot["north_m"] *= 1 - 1 / slot["recent"]
-    recent = 0.0
-    for slot in hearing:
+    hearing["new_packets"] = hearing["recent_packets"] = 0.0
+    for slot in slots:
         slot["weight"] = slot["new"] / (1 + p["rssi_correlation"] * max(0.0, slot["correlated"] + slot["new"] - 1))
-        recent += slot["recent"]
-    return recent
+        hearing["new_packets"] += slot["new"]
+        hearing["recent_packets"] += slot["recent"]
 
 
 @compiled
-def _slot_for(hearing: Hearing, beacon: int) -> int:
+def _slot_for(slots: NDArray[Any], beacon: int) -> int:
     """The beacon's slot, or else the one that is least in use, cleared."""
     quietest = 0
-    for k in range(len(hearing)):
-        if hearing[k]["beacon"] == beacon:
+    for k in range(len(slots)):
+        if slots[k]["beacon"] == beacon:
             return k
-        if hearing[k]["recent"] < hearing[quietest]["recent"]:
+        if slots[k]["recent"] < slots[quietest]["recent"]:
             quietest = k
-    slot = hearing[quietest]
+    slot = slots[quietest]
     slot["beacon"], slot["new"], slot["recent"], slot["correlated"] = beacon, 0, 0, 0
     return quietest

@@ -6,31 +6,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled, inlined
+from fpbp_gateway.compiled import inlined, lean, vectorised
 from fpbp_gateway.tracking.tight.hearing import RECENT_S, Hearing
-from fpbp_gateway.tracking.tight.particles import EXPECTED, FLOOR, LOG_WEIGHT, OFFSET_DB, Cloud, X, Y, f32
+from fpbp_gateway.tracking.tight.particles import EXPECTED, FLOOR, LOG_WEIGHT, OFFSET_DB, Cloud, X, Y, f32, quick_log
 from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE, LOG_RATE_PER_CODE, LOWEST_LOG_RATE, RadioMap
 from fpbp_gateway.tracking.tight.settings import Settings
 
 DEGREES_OF_FREEDOM = 5.0  # of Student's t: a moved beacon or a body in the way must not drag the track
-_PER_SIGMA = 32
-_MISFITS = np.arange(12 * _PER_SIGMA) / _PER_SIGMA
-_LOG_T = (-(DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(_MISFITS**2 / DEGREES_OF_FREEDOM)).astype(np.float32)
+_GAIN_MEMORY_S = 20.0
+_GAIN_PRIOR_PACKETS = 4.0
 _OFFSET_DRIFT_DB2_S = 0.02
+_FADED = 0.4  # a single packet, once it is seven seconds old
 _CROWDED_HZ = 8.0  # with more packets than this, their strength says it all and their number adds little
-GAIN_PRIOR = 2.0
 
 
 @inlined
 def log_student(misfit: float) -> float:
-    return _LOG_T[np.uint32(min(abs(misfit) * f32(_PER_SIGMA) + f32(0.5), f32(len(_LOG_T) - 1)))]
+    return f32(-(DEGREES_OF_FREEDOM + 1) / 2) * quick_log(f32(1) + misfit * misfit * f32(1 / DEGREES_OF_FREEDOM))
 
 
 @inlined
 def entry_at(windows: NDArray[np.int64], beacon: int, floor: int, column: int, row: int) -> int:
     i, j = np.uint64(column - windows[beacon, floor, 1]), np.uint64(row - windows[beacon, floor, 2])
     width = np.uint64(windows[beacon, floor, 3])
-    inside = i < width and j < np.uint64(windows[beacon, floor, 4])
+    inside = (i < width) & (j < np.uint64(windows[beacon, floor, 4]))
     return np.uint64(windows[beacon, floor, 0]) + j * width + i if inside else np.uint64(0)  # type: ignore[return-value]
 
 
@@ -41,121 +40,110 @@ def cell_of(layout: NDArray[np.int64], floor: int, column: int, row: int) -> int
 
 
 @inlined
-def count_weight(recent_packets: float) -> float:
-    return 1 / (1 + (recent_packets / RECENT_S / _CROWDED_HZ) ** 2)
+def count_weight(hearing: Any) -> float:
+    return 1 / (1 + (hearing["recent_packets"] / RECENT_S / _CROWDED_HZ) ** 2)
 
 
-@compiled
-def weigh(
-    cloud: Cloud,
-    hearing: Hearing,
-    recent_packets: float,
-    elapsed_s: float,
-    offset_variance: float,
-    radio: RadioMap,
-    settings: Settings,
-) -> float:
+@vectorised
+def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, settings: Settings) -> None:
     """Add this update's log-likelihood to the weights, and let each particle learn the phone's offset.
 
-    The offset is a Kalman filter per particle; the variance, which they share, is passed in and returned.
+    The offset is a Kalman filter per particle, with one variance for all of them.
     """
-    p: Any = settings[0]
+    p, hearing = settings[0], hearings[0]
     count = cloud.shape[1]
-    places = np.empty((3, count), np.int32)
+    places, looked_up = np.empty((3, count), np.uint32), np.empty((2, count), np.float32)
     per_metre = f32(1) / p["radio_cell_m"]
     for i in range(count):
-        places[0, i], places[1, i], places[2, i] = cloud[FLOOR, i], cloud[X, i] * per_metre, cloud[Y, i] * per_metre
-    hearing_weight = p["hearing_weight"] * count_weight(recent_packets)
-    offset_variance = min(offset_variance + _OFFSET_DRIFT_DB2_S * p["k10"] * elapsed_s, p["offset_sigma_db"] ** 2)
+        places[0, i] = np.int32(cloud[FLOOR, i])
+        places[1, i], places[2, i] = np.int32(cloud[X, i] * per_metre), np.int32(cloud[Y, i] * per_metre)
+    log_weights, offsets_db = cloud[LOG_WEIGHT], cloud[OFFSET_DB]
+    hearing_weight = p["hearing_weight"] * count_weight(hearing)
+    offset_variance = hearing["offset_variance"] + _OFFSET_DRIFT_DB2_S * elapsed_s
+    offset_variance = min(offset_variance, p["offset_sigma_db"] ** 2)
     codes, windows = radio.codes, radio.windows
-    packets = 0.0
-    for slot in hearing:
+    for slot in hearing["slots"]:
         if slot["new"] == 0:
             continue
-        packets += slot["new"]
         beacon, level_dbm, weight = slot["beacon"], slot["new_dbm"], slot["weight"]
         variance = p["rssi_sigma_db"] ** 2 + weight * offset_variance
         per_db, gain = f32(1 / math.sqrt(variance)), f32(weight * offset_variance / variance)
         outlier_db, per_code = f32(2 * math.sqrt(variance)), f32(hearing_weight * slot["new"] * LOG_RATE_PER_CODE)
         offset_variance *= 1 - gain
+        for i in range(count):  # looking up and reckoning are two loops, so that the second runs in SIMD lanes
+            entry = entry_at(windows, beacon, places[0, i], places[1, i], places[2, i])
+            looked_up[0, i], looked_up[1, i] = codes[entry, 0], codes[entry, 1]
         for i in range(count):
-            entry = entry_at(windows, beacon, np.uint32(places[0, i]), places[1, i], places[2, i])
-            misfit_db = level_dbm - f32(DB_PER_CODE) * f32(codes[entry, 0]) - cloud[OFFSET_DB, i]
-            cloud[LOG_WEIGHT, i] += weight * log_student(misfit_db * per_db) + per_code * f32(codes[entry, 1])
-            cloud[OFFSET_DB, i] += gain * min(max(misfit_db, -outlier_db), outlier_db)
-    _weigh_count(cloud, places, packets, recent_packets, elapsed_s, hearing_weight, radio, settings)
-    return offset_variance
+            misfit_db = level_dbm - f32(DB_PER_CODE) * looked_up[0, i] - offsets_db[i]
+            log_weights[i] += weight * log_student(misfit_db * per_db) + per_code * looked_up[1, i]
+            offsets_db[i] += gain * min(max(misfit_db, -outlier_db), outlier_db)
+    hearing["offset_variance"] = offset_variance
+
+    # Turn the rates above into shares of all packets, and weigh the packets' number: silence is evidence too.
+    # Phones scan at any duty cycle, so that number is negative binomial: a Poisson count with an unknown gain.
+    totals, layout, expected = radio.totals, radio.layout, cloud[EXPECTED]
+    for i in range(count):
+        looked_up[0, i] = totals[np.uint64(cell_of(layout, places[0, i], places[1, i], places[2, i]))]
+    silence_weight = f32(p["silence_weight"] * count_weight(hearing))
+    fading, prior = f32(math.exp(-elapsed_s / _GAIN_MEMORY_S)), f32(_GAIN_PRIOR_PACKETS)
+    before = f32(prior + fading * hearing["gain_packets"])
+    after = f32(before + hearing["new_packets"])
+    hearing["gain_packets"] = after - prior
+    per_log_total = f32(hearing["new_packets"] * (silence_weight - hearing_weight))
+    for i in range(count):
+        earlier = prior + expected[i] * fading
+        later = earlier + looked_up[0, i] * f32(elapsed_s)
+        expected[i] = later - prior
+        gained = (before - after) * quick_log(earlier) - after * quick_log(later / earlier)
+        log_weights[i] += per_log_total * quick_log(looked_up[0, i]) + silence_weight * gained
 
 
-@compiled
-def _weigh_count(
-    cloud: Cloud,
-    places: NDArray[np.int32],
-    packets: float,
-    recent_packets: float,
-    elapsed_s: float,
-    hearing_weight: float,
-    radio: RadioMap,
-    settings: Settings,
+@lean
+def add_recent_fit(
+    cloud: Cloud, hearings: Hearing, listened_s: float, radio: RadioMap, frames: NDArray[np.float32], settings: Settings
 ) -> None:
-    """Turn the rates above into shares of all packets, and weigh their number: silence is evidence too.
+    """Add the log-likelihood of all that was heard lately to the weights. Refines each one's offset on the way.
 
-    Phones scan at any duty cycle, so that number is negative binomial: a Poisson count with an unknown gain.
+    Each beacon is judged where the particle would have been when it was heard, going back along the steps.
     """
-    silence_weight = f32(settings[0]["silence_weight"] * count_weight(recent_packets))
-    fading, prior = f32(math.exp(-elapsed_s / RECENT_S)), f32(GAIN_PRIOR * settings[0]["k11"])
-    before, after = f32(prior + max(0.0, recent_packets - packets)), f32(prior + recent_packets)
-    per_log_total = f32(packets * (silence_weight - hearing_weight))
-    totals, layout = radio.totals, radio.layout
-    for i in range(cloud.shape[1]):
-        cell = np.uint64(cell_of(layout, np.uint32(places[0, i]), places[1, i], places[2, i]))
-        earlier = cloud[EXPECTED, i] * fading
-        cloud[EXPECTED, i] = earlier + totals[cell, 0] * f32(elapsed_s)
-        gained = before * math.log(prior + earlier) - after * math.log(prior + cloud[EXPECTED, i])
-        cloud[LOG_WEIGHT, i] += per_log_total * totals[cell, 1] + silence_weight * gained
-
-
-@inlined
-def recent_fit(
-    hearing: Hearing,
-    floor: int,
-    x: float,
-    y: float,
-    north: float,
-    offset_db: float,
-    offset_variance: float,
-    radio: RadioMap,
-    p: Any,
-) -> tuple[float, float]:
-    """The log-likelihood of all that was heard lately, if the device is now at (x, y); and the offset that fits best.
-
-    Each beacon is judged where the device was when it heard it, going back along the steps.
-    """
-    sine, cosine = math.sin(north), math.cos(north)
-    recent = 0.0
-    for slot in hearing:
-        recent += slot["recent"]
+    p, hearing = settings[0], hearings[0]
     hearing_weight, silence_weight = (
-        p["hearing_weight"] * count_weight(recent),
-        p["silence_weight"] * count_weight(recent),
+        p["hearing_weight"] * count_weight(hearing),
+        p["silence_weight"] * count_weight(hearing),
     )
-    here_column, here_row = int(x / p["radio_cell_m"]), int(y / p["radio_cell_m"])
-    fit = 0.0
-    for slot in hearing:
-        if slot["recent"] == 0:
+    codes, windows, totals, layout = radio.codes, radio.windows, radio.totals, radio.layout
+    per_metre, packets, prior = 1 / p["radio_cell_m"], hearing["recent_packets"], _GAIN_PRIOR_PACKETS
+    fits = cloud[LOG_WEIGHT]
+    for i in range(len(fits)):
+        total_hz = totals[
+            cell_of(layout, int(cloud[FLOOR, i]), int(cloud[X, i] * per_metre), int(cloud[Y, i] * per_metre))
+        ]
+        cloud[EXPECTED, i] = total_hz * min(listened_s, RECENT_S)
+        fits[i] += silence_weight * (
+            packets * quick_log(total_hz) - (prior + packets) * quick_log(f32(prior + cloud[EXPECTED, i]))
+        )
+    offset_variance = p["offset_sigma_db"] ** 2
+    for slot in hearing["slots"]:
+        if slot["recent"] < _FADED:
             continue
-        column = int((x - cosine * slot["east_m"] - sine * slot["north_m"]) / p["radio_cell_m"])
-        row = int((y - cosine * slot["north_m"] + sine * slot["east_m"]) / p["radio_cell_m"])
-        entry = entry_at(radio.windows, slot["beacon"], floor, column, row)
-        if radio.codes[entry, 1] <= radio.codes[0, 1]:  # the steps lead back into a wall
-            column, row = here_column, here_row
-            entry = entry_at(radio.windows, slot["beacon"], floor, column, row)
         weight = slot["recent"] / (1 + p["rssi_correlation"] * max(0.0, slot["recent"] - 1))
         variance = p["rssi_sigma_db"] ** 2 + weight * offset_variance
-        misfit_db = slot["recent_dbm"] - DB_PER_CODE * radio.codes[entry, 0] - offset_db
-        gain = weight * offset_variance / variance
-        offset_db, offset_variance = offset_db + gain * misfit_db, offset_variance * (1 - gain)
-        log_rate = LOWEST_LOG_RATE + LOG_RATE_PER_CODE * radio.codes[entry, 1]
-        log_share = log_rate - radio.totals[cell_of(radio.layout, floor, column, row), 1]
-        fit += weight * log_student(f32(misfit_db / math.sqrt(variance))) + hearing_weight * slot["recent"] * log_share
-    return fit, offset_db
+        per_db, gain = 1 / math.sqrt(variance), weight * offset_variance / variance
+        offset_variance *= 1 - gain
+        north, back_u, back_v = math.nan, 0.0, 0.0
+        for i in range(len(fits)):
+            floor, u, v = int(cloud[FLOOR, i]), cloud[X, i] * per_metre, cloud[Y, i] * per_metre
+            if frames[floor, 1] != north:
+                north = frames[floor, 1]
+                back_u = (math.cos(north) * slot["east_m"] + math.sin(north) * slot["north_m"]) * per_metre
+                back_v = (math.cos(north) * slot["north_m"] - math.sin(north) * slot["east_m"]) * per_metre
+            column, row = int(u - back_u), int(v - back_v)
+            entry = entry_at(windows, slot["beacon"], floor, column, row)
+            if codes[entry, 1] <= codes[0, 1]:  # the steps lead back into a wall
+                column, row = int(u), int(v)
+                entry = entry_at(windows, slot["beacon"], floor, column, row)
+            misfit_db = slot["recent_dbm"] - DB_PER_CODE * codes[entry, 0] - cloud[OFFSET_DB, i]
+            cloud[OFFSET_DB, i] += gain * misfit_db
+            log_rate = LOWEST_LOG_RATE + LOG_RATE_PER_CODE * codes[entry, 1]
+            log_share = log_rate - quick_log(totals[cell_of(layout, floor, column, row)])
+            fits[i] += weight * log_student(f32(misfit_db * per_db)) + hearing_weight * slot["recent"] * log_share

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fpbp_gateway.compiled import compiled, inlined
+from fpbp_gateway.compiled import compiled, lean, vectorised
 from fpbp_gateway.tracking.tight.particles import (
     ANGLE,
     COMPASS,
@@ -24,6 +24,7 @@ from fpbp_gateway.tracking.tight.particles import (
     direction,
     f32,
     normal,
+    normals,
     random_bits,
     uniform,
 )
@@ -32,12 +33,13 @@ from fpbp_gateway.tracking.tight.terrain import CLEARANCE, IN_FTA, Terrain, is_c
 
 _FULL_TURN = 2 * math.pi
 _STRIDE_STEPS = 100.0  # over which a person's stride changes
-_MODE_CHANGE = 0.004  # per step: the phone is put away or taken out
-_FREE_TURN = 0.25  # radians per step, with no compass
+_MODE_CHANGE = 0.004  # per step, with a trusted compass: the phone is put away or taken out
+_TOLL, _EVEN_TRUST = 0.3, 0.2  # per step, for ignoring the compass; otherwise such particles chase the map's errors
+_FREE_TURN = 0.25  # radians per step with no compass
 _SHARP_TURN = 0.08  # share of such steps that go in any direction
 _SWAY_M = 0.1  # per root second while standing; without it a wrong position could never mend
-_START_HZ, _STOP_HZ = 0.05, 0.05
-_USUAL_SPEED, _SPEED_SIGMA, _SPEED_TIME_S = 0.8, 0.35, 10.0
+_START_HZ, _STOP_HZ, _SHARP_TURN_HZ, _WANDER_TURN = 0.2, 0.025, 0.045, 0.2
+_USUAL_SPEED, _SPEED_SIGMA, _SPEED_TIME_S = 0.95, 0.5, 10.0
 _GLANCE = math.radians(30)  # a particle that meets a wall tries this far to one side
 _THROUGH_WALL = 0.03  # share of the stopped particles that doubt the plan
 _THROUGH_WALL_PENALTY = 2.0
@@ -45,69 +47,99 @@ _HOP_HZ = 0.05  # in an FTA
 _HOP_REACH_M = 15.0
 
 
-@inlined
-def first_mode(chance: float, north_known: bool) -> int:
-    if chance < 0.04:
-        return NO_COMPASS
-    return COMPASS if north_known and chance > 0.1 else TURNED_COMPASS
-
-
-@compiled
+@vectorised
 def stride_out(
-    cloud: Cloud, length_m: float, heading: float, north_known: bool, settings: Settings, random: RandomState
+    cloud: Cloud,
+    length_m: float,
+    heading: float,
+    north_known: bool,
+    trust: float,
+    settings: Settings,
+    random: RandomState,
 ) -> Floats:
-    """One step. Returns shape (2, particles): the metres east and north that each would go."""
+    """One step. Returns shape (2, particles): the metres east and north that each would go.
+
+    `trust` is how far the device's compass has proved right, from 0 to 1.
+    """
     p = settings[0]
     keep_bias, keep_stride = f32(math.exp(-1 / p["heading_bias_steps"])), f32(math.exp(-1 / _STRIDE_STEPS))
-    bias_sigma = f32(math.radians(p["heading_bias_deg"]))
-    bias_drift, jitter = bias_sigma * f32(math.sqrt(1 - keep_bias**2)), f32(math.radians(p["heading_jitter_deg"]))
+    bias_drift = f32(math.radians(p["heading_bias_deg"]) * math.sqrt(1 - keep_bias**2))
     stride_drift = f32(p["stride_sigma"] * math.sqrt(1 - keep_stride**2))
-    stride_jitter, length, compass = p["stride_jitter"], f32(length_m), f32(heading)
-    blind, mode_change = math.isnan(heading), f32(_MODE_CHANGE * p["k9"])
-    moves = np.empty((2, cloud.shape[1]), np.float32)
-    for i in range(cloud.shape[1]):
-        bits = random_bits(random)
-        mode, angle = int(cloud[MODE, i]), cloud[ANGLE, i]
-        if mode != COMPASS or blind or not north_known or uniform(bits, 4) < mode_change:
-            more = random_bits(random)
-            if mode > NO_COMPASS:
-                cloud[STRIDE, i] = 1 + p["stride_sigma"] * normal(more, 0)
-            if blind:
-                mode = NO_COMPASS
-            elif mode > NO_COMPASS or (mode == COMPASS and not north_known):
-                mode = first_mode(uniform(more, 1), north_known)
-                angle = bias_sigma * normal(more, 2) if mode == COMPASS else f32(_FULL_TURN) * uniform(more, 2)
-            elif mode == COMPASS:
-                mode = NO_COMPASS if uniform(more, 1) < 0.7 else TURNED_COMPASS
-                angle = compass + angle if mode == NO_COMPASS else f32(_FULL_TURN) * uniform(more, 2)
-            elif uniform(bits, 4) < 5 * mode_change:
-                if uniform(more, 1) < 0.7 and north_known:
-                    mode, angle = COMPASS, bias_sigma * normal(more, 2)
-                else:
-                    mode, angle = (
-                        (TURNED_COMPASS, angle - compass) if mode == NO_COMPASS else (NO_COMPASS, angle + compass)
-                    )
-            if mode == NO_COMPASS:
-                sharp = uniform(more, 3) < _SHARP_TURN
-                angle = f32(_FULL_TURN) * uniform(more, 4) if sharp else angle + f32(_FREE_TURN) * normal(more, 4)
-            cloud[MODE, i] = mode
-        angle = (angle * keep_bias if mode == COMPASS else angle) + bias_drift * normal(bits, 0)
-        stride = f32(1) + (cloud[STRIDE, i] - f32(1)) * keep_stride + stride_drift * normal(bits, 1)
-        cloud[ANGLE, i], cloud[STRIDE, i] = angle, stride
-        east, north = direction((angle if mode == NO_COMPASS else angle + compass) + jitter * normal(bits, 2))
-        metres = length * (stride + stride_jitter * normal(bits, 3))
-        moves[0, i], moves[1, i] = metres * east, metres * north
+    jitter, stride_jitter = f32(math.radians(p["heading_jitter_deg"])), p["stride_jitter"]
+    length, compass = f32(length_m), f32(0 if math.isnan(heading) else heading)
+    _choose_modes(cloud, heading, north_known, trust, settings, random)
+    count = cloud.shape[1]
+    noise = normals(4 * count, random)
+    moves = np.empty((2, count), np.float32)
+    modes, angles, strides = cloud[MODE], cloud[ANGLE], cloud[STRIDE]
+    bias_noise, stride_noise, turn_noise, length_noise = (
+        noise[:count],
+        noise[count:],
+        noise[2 * count :],
+        noise[3 * count :],
+    )
+    for i in range(count):
+        angles[i] = angles[i] * (keep_bias if modes[i] == COMPASS else f32(1)) + bias_drift * bias_noise[i]
+    for i in range(count):
+        strides[i] = f32(1) + (strides[i] - f32(1)) * keep_stride + stride_drift * stride_noise[i]
+    easts, norths = moves[0], moves[1]
+    for i in range(count):
+        east, north = direction(angles[i] + (f32(0) if modes[i] == NO_COMPASS else compass) + jitter * turn_noise[i])
+        metres = length * (strides[i] + stride_jitter * length_noise[i])
+        easts[i], norths[i] = metres * east, metres * north
     return moves
+
+
+@lean
+def _choose_modes(
+    cloud: Cloud, heading: float, north_known: bool, trust: float, settings: Settings, random: RandomState
+) -> None:
+    """Let particles start or stop believing the compass, and turn those that don't."""
+    p = settings[0]
+    bias_sigma, blind = math.radians(p["heading_bias_deg"]), math.isnan(heading)
+    change, toll = _MODE_CHANGE * (4 - 3 * trust), _TOLL * (trust - _EVEN_TRUST)
+    believers = 0.0 if not north_known else 0.95 if trust > _EVEN_TRUST else 0.2
+    doubter = int(uniform(random_bits(random), 0) / change)  # every so many believers one has doubts
+    for i in range(cloud.shape[1]):
+        if cloud[MODE, i] == COMPASS and i != doubter and north_known and not blind:
+            continue
+        doubter += int(1 / change) * (i == doubter)
+        bits, mode, angle = random_bits(random), int(cloud[MODE, i]), float(cloud[ANGLE, i])
+        anywhere = _FULL_TURN * uniform(bits, 0)
+        if mode > NO_COMPASS:
+            cloud[STRIDE, i] = 1 + p["stride_sigma"] * normal(bits, 1)
+            angle = angle if mode == WANDERING else anywhere
+        if blind:
+            mode, angle = NO_COMPASS, anywhere if mode < NO_COMPASS else angle
+        elif mode > NO_COMPASS and uniform(bits, 2) < believers:
+            mode, angle = COMPASS, bias_sigma * normal(bits, 0)
+        elif mode > NO_COMPASS or mode == COMPASS:
+            free = uniform(bits, 3) < (0.7 if mode == COMPASS else 0.4)
+            mode, angle = (
+                (NO_COMPASS, heading + angle if mode == COMPASS else angle) if free else (TURNED_COMPASS, anywhere)
+            )
+        elif uniform(bits, 2) < 5 * change:
+            if uniform(bits, 3) < 0.7 and north_known:
+                mode, angle = COMPASS, bias_sigma * normal(bits, 0)
+            else:
+                mode, angle = (TURNED_COMPASS, angle - heading) if mode == NO_COMPASS else (NO_COMPASS, angle + heading)
+        if mode == NO_COMPASS:
+            angle = (
+                _FULL_TURN * uniform(bits, 5)
+                if uniform(bits, 4) < _SHARP_TURN
+                else angle + _FREE_TURN * normal(bits, 5)
+            )
+        cloud[MODE, i], cloud[ANGLE, i] = mode, angle
+        cloud[LOG_WEIGHT, i] -= toll * (mode != COMPASS)
 
 
 @compiled
 def sway(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
     """Standing still."""
+    noise, sigma_m = normals(2 * cloud.shape[1], random), f32(_SWAY_M * math.sqrt(elapsed_s))
     moves = np.empty((2, cloud.shape[1]), np.float32)
-    sigma_m = f32(_SWAY_M * math.sqrt(elapsed_s))
     for i in range(cloud.shape[1]):
-        bits = random_bits(random)
-        moves[0, i], moves[1, i] = sigma_m * normal(bits, 0), sigma_m * normal(bits, 1)
+        moves[0, i], moves[1, i] = sigma_m * noise[2 * i], sigma_m * noise[2 * i + 1]
     return moves
 
 
@@ -126,10 +158,10 @@ def wander(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
             cloud[STRIDE, i] = _USUAL_SPEED + _SPEED_SIGMA * normal(bits, 2)
         cloud[MODE, i] = WANDERING if moving else RESTING
         if moving:
-            if uniform(bits, 3) < 1.5 * _SHARP_TURN * elapsed_s:
+            if uniform(bits, 3) < _SHARP_TURN_HZ * elapsed_s:
                 cloud[ANGLE, i] = _FULL_TURN * uniform(bits, 4)
             else:
-                cloud[ANGLE, i] += _FREE_TURN * math.sqrt(elapsed_s) * normal(bits, 4)
+                cloud[ANGLE, i] += _WANDER_TURN * math.sqrt(elapsed_s) * normal(bits, 4)
             drift = _SPEED_SIGMA * math.sqrt(1 - keep**2) * normal(bits, 5)
             cloud[STRIDE, i] = abs(_USUAL_SPEED + (cloud[STRIDE, i] - _USUAL_SPEED) * keep + drift)
             east, north = direction(cloud[ANGLE, i])
@@ -138,7 +170,7 @@ def wander(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
     return moves
 
 
-@compiled
+@lean
 def travel(cloud: Cloud, moves: Floats, penalty: float, hop_s: float, terrain: Terrain, random: RandomState) -> None:
     """Carry out the moves. A particle that meets a wall glances off it or is held back, and loses weight.
 
@@ -186,7 +218,7 @@ def travel(cloud: Cloud, moves: Floats, penalty: float, hop_s: float, terrain: T
             _hop(cloud, i, terrain, random)
 
 
-@compiled
+@lean
 def _hop(cloud: Cloud, i: int, terrain: Terrain, random: RandomState) -> None:
     """To the nearest point of an FTA on another floor, mostly the next one up or down."""
     bits = random_bits(random)

@@ -5,11 +5,12 @@ A cloud is one float32 array of shape (FIELDS, particles), with a row for each o
 
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled, inlined
+from fpbp_gateway.compiled import compiled, inlined, vectorised
 
 Cloud = NDArray[np.float32]
 Floats = NDArray[np.float32]
@@ -27,9 +28,8 @@ COMPASS, TURNED_COMPASS, NO_COMPASS, WANDERING, RESTING = range(5)
 DRAW_BITS = 10
 DRAWS = 2**DRAW_BITS
 NORMAL = np.array([NormalDist().inv_cdf((i + 0.5) / DRAWS) for i in range(DRAWS)], np.float32)
-_TURN = 4096
-_SINE = np.sin(2 * np.pi * np.arange(_TURN) / _TURN).astype(np.float32)
-f32 = np.float32
+f32: Any = np.float32  # compiled code widens to 64 bits unless it is told not to
+u32: Any = np.uint32
 
 
 def new_random_state() -> RandomState:
@@ -57,24 +57,54 @@ def normal(bits: int, draw: int) -> float:
     return NORMAL[(bits >> (DRAW_BITS * draw)) & (DRAWS - 1)]
 
 
+@vectorised
+def normals(count: int, random: RandomState) -> Floats:
+    """Nearly normal numbers in bulk: a hashed counter gives four bytes, and their sum is bell-shaped."""
+    result, start = np.empty(count, np.float32), u32(random_bits(random))
+    for i in range(count):
+        z = u32(u32(start + u32(i)) * u32(0x9E3779B1))
+        z = u32(u32(z ^ u32(z >> u32(16))) * u32(0x85EBCA6B))
+        z = u32(u32(z ^ u32(z >> u32(13))) * u32(0xC2B2AE35))
+        z = u32(z ^ u32(z >> u32(16)))
+        pairs = u32(u32(z & u32(0x00FF00FF)) + u32(u32(z >> u32(8)) & u32(0x00FF00FF)))
+        result[i] = (f32(np.int32(u32(pairs & u32(0xFFFF)) + u32(pairs >> u32(16)))) - f32(510)) * f32(1 / 147.8)
+    return result
+
+
+@inlined
+def _sine_of_turns(turns: float) -> float:
+    part = turns - np.floor(turns + f32(0.5))
+    arch = f32(8) * part - f32(16) * part * abs(part)
+    return arch * (f32(0.775) + f32(0.225) * abs(arch))
+
+
 @inlined
 def direction(bearing: float) -> tuple[float, float]:
-    """Sine and cosine, to a tenth of a degree."""
-    index = int(bearing * f32(_TURN / (2 * math.pi)))
-    return _SINE[index & (_TURN - 1)], _SINE[(index + _TURN // 4) & (_TURN - 1)]
+    """Sine and cosine to within 0.0011, from two parabolas. It vectorises."""
+    turns = f32(bearing) * f32(1 / (2 * math.pi))
+    return _sine_of_turns(turns), _sine_of_turns(turns + f32(0.25))
 
 
 @inlined
 def quick_exp(x: float) -> float:
     """exp(x) for x <= 0, within 1% down to -3. It is all multiplications, so that a loop over it vectorises."""
-    y = max(f32(0), f32(1) + x * f32(1 / 512))
+    y = f32(1) + max(x, f32(-30)) * f32(1 / 512)  # any lower, and squares of the result would be slow denormals
     for _ in range(9):
         y *= y
-        y = y if y > f32(1e-18) else f32(0)  # denormal numbers are slow
     return y
 
 
-@compiled
+@inlined
+def quick_log(x: float) -> float:
+    """log(x) for a positive float32, to within 1e-6, from its exponent bits and a short series. It vectorises."""
+    bits = np.int32(f32(x).view(np.int32) - np.int32(0x3F3504F3))  # relative to the root of 1/2
+    mantissa = np.int32((bits & np.int32(0x7FFFFF)) + np.int32(0x3F3504F3)).view(np.float32)
+    z = (mantissa - f32(1)) / (mantissa + f32(1))
+    series = z * (f32(2) + z * z * (f32(2 / 3) + z * z * f32(0.4139)))
+    return f32(np.int32(bits >> np.int32(23))) * f32(math.log(2)) + series
+
+
+@vectorised
 def normalise(cloud: Cloud) -> tuple[Floats, float]:
     """The weights, summing to 1, and the effective sample size. Log-weights are shifted so that their largest is 0."""
     log_weights = cloud[LOG_WEIGHT]
@@ -85,10 +115,10 @@ def normalise(cloud: Cloud) -> tuple[Floats, float]:
     for i in range(len(weights)):
         log_weights[i] = max(log_weights[i] - highest, f32(-200))
         weights[i] = quick_exp(log_weights[i])
-    total = squares = 0.0
+    total = squares = f32(0)
     for i in range(len(weights)):
         total += weights[i]
-        squares += np.float64(weights[i]) ** 2
+        squares += weights[i] * weights[i]
     for i in range(len(weights)):
         weights[i] *= f32(1 / total)
     return weights, total * total / squares

@@ -5,18 +5,32 @@ round by corridors and atriums. So they lower the rate here, and the RSSI only a
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled, inlined
+from fpbp_gateway.compiled import compiled, inlined, lean
 from fpbp_gateway.plan.raycast import WALL, Cells
+from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.tight.settings import Settings
 
 Grid = NDArray[np.float32]
 _NEAREST_M = 0.7
-_SOFT_FLOOR_DB = 3.0
+_SOFT_FLOOR_DB = 6.0
+
+
+class Source(NamedTuple):
+    """A beacon as seen from one floor."""
+
+    x: float
+    y: float
+    rise_m: float
+    """Its height above the phone."""
+    rssi_1m_dbm: float
+    path_loss: float
+    rate_hz: float
+    range_m: float
 
 
 @compiled
@@ -64,27 +78,46 @@ def predict(
     return p["weakest_dbm"] + (above_db + math.sqrt(above_db**2 + _SOFT_FLOOR_DB**2)) / 2, share
 
 
-@compiled
+@lean
 def predict_window(
     shares: Grid,
     usable: NDArray[np.bool_],
     corner: tuple[int, int],
-    beacon: tuple[float, float, float, float, float, float],
+    source: Source,
     storeys: int,
     settings: Settings,
     rssi_dbm: Grid,
     rate_hz: Grid,
 ) -> None:
-    """Fill the usable cells of a window. `beacon` is x, y, height above the phone, RSSI at 1 m, path loss, rate."""
+    """Fill the usable cells of a window."""
     p = settings[0]
-    x, y, rise_m, rssi_1m_dbm, path_loss, top_rate_hz = beacon
+    x, y, rise_m, rssi_1m_dbm, path_loss, top_rate_hz, range_m = source
     cell_m = p["radio_cell_m"]
     for j in range(rssi_dbm.shape[0]):
         for i in range(rssi_dbm.shape[1]):
             column, row = corner[0] + i, corner[1] + j
             distance_m = math.sqrt(((column + 0.5) * cell_m - x) ** 2 + ((row + 0.5) * cell_m - y) ** 2)
             rssi_dbm[j, i], rate_hz[j, i] = p["weakest_dbm"], 0.0
-            if usable[row, column] and distance_m < p["radio_range_m"]:
+            if usable[row, column] and distance_m < range_m:
                 wall_m = cell_m * wall_between(shares, x / cell_m, y / cell_m, column + 0.5, row + 0.5)
                 rssi_dbm[j, i], share = predict(distance_m, rise_m, wall_m, storeys, rssi_1m_dbm, path_loss, p)
                 rate_hz[j, i] = share * top_rate_hz
+
+
+@compiled
+def walls_to(shares: Grid, cell_m: float, x: float, y: float, places: Rows) -> Rows:
+    """Metres of wall from (x, y) to each of `places`, shape (n, 2)."""
+    walls_m = np.empty(len(places))
+    for i in range(len(places)):
+        walls_m[i] = cell_m * wall_between(shares, x / cell_m, y / cell_m, places[i, 0] / cell_m, places[i, 1] / cell_m)
+    return walls_m
+
+
+@compiled
+def predict_at(paths: Rows, rssi_1m_dbm: float, path_loss: float, settings: Settings) -> tuple[Rows, Rows]:
+    """`predict` for rows of distance, rise, metres of wall and storeys."""
+    rssi_dbm, share = np.empty(len(paths)), np.empty(len(paths))
+    for i in range(len(paths)):
+        distance_m, rise_m, wall_m, storeys = paths[i, 0], paths[i, 1], paths[i, 2], int(paths[i, 3])
+        rssi_dbm[i], share[i] = predict(distance_m, rise_m, wall_m, storeys, rssi_1m_dbm, path_loss, settings[0])
+    return rssi_dbm, share

@@ -4,7 +4,8 @@ Each beacon has a window on each nearby floor, so size grows with the number of 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,17 @@ from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.tracking.beacons import BeaconModel
 from fpbp_gateway.tracking.samples import Rows
-from fpbp_gateway.tracking.tight.propagation import Grid, predict_window, wall_shares
-from fpbp_gateway.tracking.tight.settings import as_settings
-from fpbp_gateway.tracking.tight.survey_correction import CUT_OFF, WIDE, correct_window, footprints
+from fpbp_gateway.tracking.tight.propagation import Grid, Source, predict_window, wall_shares
+from fpbp_gateway.tracking.tight.settings import Settings, as_settings
+from fpbp_gateway.tracking.tight.survey_correction import SCALES, WALL_DEPTH_M, build_kernel, correct_window
 
 DB_PER_CODE = -0.5
 LOG_RATE_PER_CODE, LOWEST_LOG_RATE = 1 / 16, -10.0
+RATES_HZ = np.exp(LOWEST_LOG_RATE + LOG_RATE_PER_CODE * np.arange(256))
 SEEDS = 512
-_STRAY_SHARE = 3e-4  # of a beacon's packets can turn up anywhere
+_STRAY_SHARE = 2e-4  # of a beacon's packets can turn up anywhere
 _BACKGROUND_SHARE = 0.02  # of one beacon's rate is heard even in the quietest corner
-_MOST_STOREYS = 3
+_RANGE_BY_STOREYS = {0: 1.0, 1: 0.8, 2: 0.65, 3: 0.5}
 
 
 class RadioMap(NamedTuple):
@@ -34,12 +36,13 @@ class RadioMap(NamedTuple):
     windows: NDArray[np.int64]
     """Shape (beacons, floors, 5): first entry, first column, first row, width, height."""
     totals: Grid
-    """Shape (cells of all floors, 2): the rate of all beacons together, and its log."""
+    """Per cell of all floors: the rate of all beacons together."""
     layout: NDArray[np.int64]
     """Shape (floors, 3): first cell in `totals`, width, height."""
     seeds: NDArray[np.int16]
     """Shape (beacons, SEEDS, 3): floor, column and row of cells, drawn by how often the beacon is heard there."""
     coverage: Grid
+
     """Per beacon: its rate summed over the walkable area, in m²/s. 0 if it reaches no such place."""
 
 
@@ -56,22 +59,49 @@ class _Ground:
         here &= ((spots[:, :2] >= 0) & (spots[:, :2] < self.shares.shape[::-1])).all(axis=1)
         self.spot_numbers = np.flatnonzero(here)
         self.usable[spots[here, 1].astype(int), spots[here, 0].astype(int)] = True
-        self.survey = footprints(spots[here], self.shares, self.usable, as_settings(parameters))
+        self.spots = spots[here]
+        sigmas = [scale.reach * parameters.survey_reach_m / cell_m for scale in SCALES]
+        self.kernels = [build_kernel(self.spots, self.shares, sigma, WALL_DEPTH_M / cell_m) for sigma in sigmas]
 
-    def window(self, beacon: BeaconModel, in_range: bool, heard: Rows, parameters: Parameters) -> tuple[int, ...]:
-        """First column, first row, width and height of the box in which the beacon is expected, or was heard."""
-        boxes = []
-        if in_range:
-            centre = np.array([beacon.x, beacon.y]) / parameters.radio_cell_m
-            boxes += [centre + side * parameters.radio_range_m / parameters.radio_cell_m for side in (-1, 1)]
-        if len(places := self.survey.spots[heard[:, 0] > 0, :2]):
-            margin = CUT_OFF * WIDE * parameters.survey_reach_m / parameters.radio_cell_m
-            boxes += [places.min(axis=0) - margin, places.max(axis=0) + margin]
-        if not boxes:
-            return 0, 0, 0, 0
-        left, bottom = (max(0, math.floor(min(box[axis] for box in boxes))) for axis in (0, 1))
-        right, top = (min(self.shares.shape[1 - axis], math.ceil(max(box[axis] for box in boxes))) for axis in (0, 1))
-        return left, bottom, max(0, right - left), max(0, top - bottom)
+
+class _Builder:
+    def __init__(
+        self,
+        plans: Sequence[FloorPlan],
+        elevations_m: Sequence[float],
+        calibration: Calibration,
+        parameters: Parameters,
+    ) -> None:
+        self.grounds = [_Ground(plan, calibration, parameters) for plan in plans]
+        self._floors = {plan.floor.id: (plan.floor.level, z) for plan, z in zip(plans, elevations_m, strict=True)}
+        self._spots, self._parameters, self._settings = len(calibration.spots), parameters, as_settings(parameters)
+
+    def windows(self, beacon: BeaconModel, least_hz: float) -> Iterator[tuple[_Ground, tuple[int, int], Grid, Grid]]:
+        """Per floor: its ground, the window's corner, and the expected RSSI and rate in the window."""
+        parameters, (home_level, home_m) = self._parameters, self._floors[beacon.floor]
+        heard_anywhere = np.zeros((self._spots, 2))
+        if beacon.heard:
+            rows = np.array(beacon.heard)
+            heard_anywhere[rows[:, 0].astype(int)] = rows[:, 1:]
+        for ground, (level, elevation_m) in zip(self.grounds, self._floors.values(), strict=True):
+            storeys, heard = abs(level - home_level), heard_anywhere.take(ground.spot_numbers, axis=0)
+            range_m = parameters.radio_range_m * _RANGE_BY_STOREYS.get(storeys, 0.0)
+            left, bottom, width, height = _window(
+                ground.spots, heard, ground.usable, float(beacon.x), float(beacon.y), range_m, self._settings
+            )
+            rssi_dbm, rate_hz = np.empty((2, height, width), np.float32)
+            rise_m = home_m + beacon.height_m - elevation_m - parameters.phone_height_m
+            source = Source(
+                *map(float, (beacon.x, beacon.y, rise_m, beacon.rssi_1m_dbm, beacon.path_loss, beacon.rate_hz, range_m))
+            )
+            corner = left, bottom
+            predict_window(ground.shares, ground.usable, corner, source, storeys, self._settings, rssi_dbm, rate_hz)
+            if beacon.heard and rate_hz.size:
+                for kernel, scale in zip(ground.kernels, SCALES, strict=True):
+                    correct_window(
+                        ground.spots, heard, kernel, scale, corner, ground.usable, least_hz, rssi_dbm, rate_hz
+                    )
+            yield ground, corner, rssi_dbm, rate_hz
 
 
 def build_radio_map(
@@ -81,46 +111,65 @@ def build_radio_map(
     calibration: Calibration | None,
     parameters: Parameters,
 ) -> RadioMap:
-    calibration = calibration or Calibration()
-    settings = as_settings(parameters)
-    grounds = [_Ground(plan, calibration, parameters) for plan in plans]
-    floor_numbers = {plan.floor.id: number for number, plan in enumerate(plans)}
-    usual_hz = float(np.median([beacon.rate_hz for beacon in beacons] or [1.0]))
-    least_hz = _STRAY_SHARE * usual_hz * parameters.k7
+    builder = _Builder(plans, elevations_m, calibration or Calibration(), parameters)
+    usual_hz = median([beacon.rate_hz for beacon in beacons] or [1.0])
+    least_hz = _STRAY_SHARE * usual_hz
     windows = np.zeros((len(beacons), len(plans), 5), np.int64)
     seeds, coverage = np.zeros((len(beacons), SEEDS, 3), np.int16), np.zeros(len(beacons), np.float32)
     codes = [_encode(np.full((1, 1), parameters.weakest_dbm, np.float32), np.zeros((1, 1), np.float32), least_hz)]
     entries = 1
     for b, beacon in enumerate(beacons):
-        home = floor_numbers[beacon.floor]
-        heard_anywhere = np.zeros((len(calibration.spots), 2))
-        for spot, packets, level_dbm in beacon.heard:
-            heard_anywhere[spot] = packets, level_dbm
-        masses = [np.zeros(0, np.float32)]
-        for f, ground in enumerate(grounds):
-            storeys = abs(plans[f].floor.level - plans[home].floor.level)
-            heard = heard_anywhere[ground.spot_numbers]
-            left, bottom, width, height = ground.window(beacon, storeys <= _MOST_STOREYS, heard, parameters)
-            windows[b, f] = entries, left, bottom, width, height
-            rssi_dbm, rate_hz = np.empty((2, height, width), np.float32)
-            rise_m = elevations_m[home] + beacon.height_m - elevations_m[f] - parameters.phone_height_m
-            source = beacon.x, beacon.y, rise_m, beacon.rssi_1m_dbm, beacon.path_loss, beacon.rate_hz
-            corner, source = (left, bottom), tuple(map(float, source))
-            predict_window(ground.shares, ground.usable, corner, source, storeys, settings, rssi_dbm, rate_hz)
-            if beacon.heard:
-                correct_window(ground.survey, heard, corner, least_hz, settings, rssi_dbm, rate_hz)
-            box = np.s_[bottom : bottom + height, left : left + width]
-            ground.totals[box] += rate_hz
-            masses.append((rate_hz * (1 - ground.shares[box])).ravel())
+        masses = []
+        for f, (ground, corner, rssi_dbm, rate_hz) in enumerate(builder.windows(beacon, least_hz)):
+            windows[b, f] = entries, *corner, *rate_hz.shape[::-1]
+            masses.append(_add_up(ground.totals, ground.shares, corner, rate_hz))
             codes.append(_encode(rssi_dbm, rate_hz, least_hz))
             entries += rate_hz.size
         coverage[b] = _draw_seeds(np.concatenate(masses), windows[b], seeds[b]) * parameters.radio_cell_m**2
-    totals = np.concatenate([ground.totals.ravel() for ground in grounds]) + np.float32(
-        _BACKGROUND_SHARE * usual_hz * parameters.k8
-    )
-    sizes = [ground.totals.size for ground in grounds]
-    layout = np.array([(sum(sizes[:f]), *ground.totals.shape[::-1]) for f, ground in enumerate(grounds)], np.int64)
-    return RadioMap(np.concatenate(codes), windows, np.column_stack([totals, np.log(totals)]), layout, seeds, coverage)
+    floors = [ground.totals for ground in builder.grounds]
+    totals = np.concatenate([floor.ravel() for floor in floors]) + np.float32(_BACKGROUND_SHARE * usual_hz)
+    layout = np.array([(sum(lower.size for lower in floors[:f]), *floor.shape[::-1]) for f, floor in enumerate(floors)])
+    return RadioMap(np.concatenate(codes), windows, totals, layout, seeds, coverage)
+
+
+@compiled
+def _window(
+    spots: Rows, heard: Rows, usable: NDArray[np.bool_], x: float, y: float, range_m: float, settings: Settings
+) -> tuple[int, int, int, int]:
+    """First column, first row, width and height of the box of usable cells where a beacon is expected, or was heard."""
+    cell_m = settings[0]["radio_cell_m"]
+    left, bottom, right, top = math.inf, math.inf, -math.inf, -math.inf
+    if range_m:
+        left, bottom, right, top = (
+            (x - range_m) / cell_m,
+            (y - range_m) / cell_m,
+            (x + range_m) / cell_m,
+            (y + range_m) / cell_m,
+        )
+    margin = 1.5 * settings[0]["survey_reach_m"] / cell_m
+    for s in range(len(spots)):
+        if heard[s, 0] > 0:
+            left, right = min(left, spots[s, 0] - margin), max(right, spots[s, 0] + margin)
+            bottom, top = min(bottom, spots[s, 1] - margin), max(top, spots[s, 1] + margin)
+    height, width = usable.shape
+    first_column, first_row, end_column, end_row = width, height, 0, 0
+    for row in range(int(min(max(0.0, bottom), height)), int(max(0.0, min(height, top + 1)))):
+        for column in range(int(min(max(0.0, left), width)), int(max(0.0, min(width, right + 1)))):
+            if usable[row, column]:
+                first_column, first_row = min(first_column, column), min(first_row, row)
+                end_column, end_row = max(end_column, column + 1), row + 1
+    return first_column, first_row, max(0, end_column - first_column), max(0, end_row - first_row)
+
+
+@compiled
+def _add_up(totals: Grid, shares: Grid, corner: tuple[int, int], rate_hz: Grid) -> Grid:
+    """Add a window to its floor's totals. Returns its rates, flat, times the walkable share of each cell."""
+    masses = np.empty(rate_hz.size, np.float32)
+    for j in range(rate_hz.shape[0]):
+        for i in range(rate_hz.shape[1]):
+            totals[corner[1] + j, corner[0] + i] += rate_hz[j, i]
+            masses[j * rate_hz.shape[1] + i] = rate_hz[j, i] * (1 - shares[corner[1] + j, corner[0] + i])
+    return masses
 
 
 @compiled

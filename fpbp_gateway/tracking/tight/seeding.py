@@ -1,15 +1,13 @@
 """New particles from what was heard: the first cloud, and challengers in case the track is lost."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from fpbp_gateway.compiled import compiled
-from fpbp_gateway.tracking.tight.hearing import RECENT_S, Hearing
-from fpbp_gateway.tracking.tight.likelihood import cell_of, entry_at, recent_fit
+from fpbp_gateway.compiled import compiled, lean
+from fpbp_gateway.tracking.tight.hearing import Hearing
+from fpbp_gateway.tracking.tight.likelihood import add_recent_fit, entry_at
 from fpbp_gateway.tracking.tight.particles import (
-    EXPECTED,
     FIELDS,
     FLOOR,
     LOG_WEIGHT,
@@ -20,11 +18,15 @@ from fpbp_gateway.tracking.tight.particles import (
     RandomState,
     X,
     Y,
-    pick,
+    f32,
+    normal,
+    quick_exp,
+    quick_log,
     random_bits,
+    resample,
     uniform,
 )
-from fpbp_gateway.tracking.tight.radio_map import LOG_RATE_PER_CODE, LOWEST_LOG_RATE, SEEDS, RadioMap
+from fpbp_gateway.tracking.tight.radio_map import RATES_HZ, SEEDS, RadioMap
 from fpbp_gateway.tracking.tight.settings import Settings
 from fpbp_gateway.tracking.tight.terrain import Terrain, pixel_at
 
@@ -32,57 +34,75 @@ UNDECIDED = 5
 """The mode of a particle that has not moved yet."""
 _SOURCES = 3  # the strongest beacons that places are drawn around
 _NOWHERE = -1e4
+_ODD_PHONES, _ODD_OFFSET_DB = 0.25, 8.0  # share of the particles that try a phone which reads far higher or lower
+_ODD_PHONE_PENALTY = 1.5  # they are rarer than that, but need enough particles to be found
+_TRACK_SAMPLE, _BUILDING_SAMPLE = 12, 72
 
 
 @compiled
 def sow(
     count: int,
-    hearing: Hearing,
+    offset_db: float,
+    hearings: Hearing,
     listened_s: float,
     radio: RadioMap,
     terrain: Terrain,
     settings: Settings,
     random: RandomState,
 ) -> Cloud:
-    """Particles around the strongest beacons, weighted so that the weights sum to the integral of `recent_fit`.
+    """Particles around the strongest beacons. Their weights integrate the likelihood of the recent readings.
 
     There are none if no beacon that was heard reaches a walkable place.
     """
-    p: Any = settings[0]
-    sources = _strongest(hearing, radio)
+    sources = _strongest(hearings, radio)
     cloud = np.zeros((FIELDS, count if len(sources) else 0), np.float32)
-    for i in range(cloud.shape[1]):
-        seed = radio.seeds[sources[i % len(sources)], random_bits(random) % SEEDS]
-        floor, column, row = np.int64(seed[0]), np.int64(seed[1]), np.int64(seed[2])
-        first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
-        scale, north = terrain.frames[floor, 0], terrain.frames[floor, 1]
-        cloud[FLOOR, i], cloud[MODE, i], cloud[LOG_WEIGHT, i] = floor, UNDECIDED, _NOWHERE
-        for _ in range(6):
-            bits = random_bits(random)
-            x, y = (column + uniform(bits, 0)) * p["radio_cell_m"], (row + uniform(bits, 1)) * p["radio_cell_m"]
-            cloud[X, i], cloud[Y, i] = x, y
-            if pixel_at(terrain.pixels, first, width, height, x * scale, y * scale):
-                density = 0.0
-                for source in sources:
-                    code = radio.codes[entry_at(radio.windows, source, floor, column, row), 1]
-                    density += math.exp(LOWEST_LOG_RATE + LOG_RATE_PER_CODE * code) / radio.coverage[source]
-                fit, cloud[OFFSET_DB, i] = recent_fit(
-                    hearing, floor, x, y, north, 0.0, p["offset_sigma_db"] ** 2, radio, p
-                )
-                cloud[LOG_WEIGHT, i] = fit - math.log(density / len(sources) * count)
-                cloud[EXPECTED, i] = radio.totals[cell_of(radio.layout, floor, column, row), 0] * min(
-                    listened_s, RECENT_S
-                )
-                break
+    _scatter(cloud, sources, offset_db, settings[0]["radio_cell_m"], radio, terrain, random)
+    add_recent_fit(cloud, hearings, listened_s, radio, terrain.frames, settings)
     return cloud
 
 
+@lean
+def _scatter(
+    cloud: Cloud,
+    sources: np.ndarray,
+    offset_db: float,
+    cell_m: float,
+    radio: RadioMap,
+    terrain: Terrain,
+    random: RandomState,
+) -> None:
+    """Each particle weighs the area that it stands for. Seeds are taken in order, which keeps floors together."""
+    count = cloud.shape[1]
+    for i in range(count):
+        bits = random_bits(random)
+        source = i * len(sources) // count
+        seed = radio.seeds[
+            sources[source], int(((i + uniform(bits, 2)) * len(sources) / count - source) * SEEDS) % SEEDS
+        ]
+        floor, column, row = int(seed[0]), int(seed[1]), int(seed[2])
+        first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
+        scale, odd = terrain.frames[floor, 0], uniform(bits, 0) < _ODD_PHONES
+        cloud[FLOOR, i], cloud[MODE, i], cloud[LOG_WEIGHT, i] = floor, UNDECIDED, _NOWHERE
+        cloud[OFFSET_DB, i] = offset_db + odd * _ODD_OFFSET_DB * normal(bits, 1)
+        for _ in range(6):
+            bits = random_bits(random)
+            x, y = (column + uniform(bits, 0)) * cell_m, (row + uniform(bits, 1)) * cell_m
+            cloud[X, i], cloud[Y, i] = x, y
+            if pixel_at(terrain.pixels, first, width, height, x * scale, y * scale):
+                density = 0.0
+                for beacon in sources:
+                    code = radio.codes[entry_at(radio.windows, beacon, floor, column, row), 1]
+                    density += RATES_HZ[code] / radio.coverage[beacon]
+                cloud[LOG_WEIGHT, i] = -quick_log(f32(density / len(sources) * count)) - odd * _ODD_PHONE_PENALTY
+                break
+
+
 @compiled
-def _strongest(hearing: Hearing, radio: RadioMap) -> np.ndarray:
+def _strongest(hearings: Hearing, radio: RadioMap) -> np.ndarray:
     sources, found, ceiling = np.empty(_SOURCES, np.int64), 0, math.inf
     while found < _SOURCES:
         best = -math.inf
-        for slot in hearing:
+        for slot in hearings[0]["slots"]:
             if slot["recent"] > 0 and radio.coverage[slot["beacon"]] > 0:
                 strength = slot["recent_dbm"] + 4 * math.log(slot["recent"]) + 1e-6 * slot["beacon"]
                 if best < strength < ceiling:
@@ -94,33 +114,38 @@ def _strongest(hearing: Hearing, radio: RadioMap) -> np.ndarray:
 
 
 @compiled
-def log_total(cloud: Cloud) -> float:
-    """The log of the sum of the weights."""
-    highest = -math.inf
-    for i in range(cloud.shape[1]):
-        highest = max(highest, cloud[LOG_WEIGHT, i])
-    total = 0.0
-    for i in range(cloud.shape[1]):
-        total += math.exp(cloud[LOG_WEIGHT, i] - highest)
+def log_total(log_weights: Floats) -> float:
+    """The log of the sum of the weights; -inf if there are none."""
+    highest, total = -math.inf, 0.0
+    for log_weight in log_weights:
+        highest = max(highest, log_weight)
+    for log_weight in log_weights:
+        total += quick_exp(f32(log_weight - highest))
     return highest + math.log(total)
 
 
 @compiled
-def log_fit(
+def challenger_odds(
     cloud: Cloud,
     weights: Floats,
-    hearing: Hearing,
+    hearings: Hearing,
+    listened_s: float,
     radio: RadioMap,
     terrain: Terrain,
     settings: Settings,
     random: RandomState,
-) -> float:
-    """The log of the cloud's mean `recent_fit`, from a few of its particles."""
-    p: Any = settings[0]
-    chosen = pick(weights, 12, random)
-    sample = np.empty((FIELDS, len(chosen)), np.float32)
-    for k in range(len(chosen)):
-        floor, x, y = int(cloud[FLOOR, chosen[k]]), cloud[X, chosen[k]], cloud[Y, chosen[k]]
-        north = terrain.frames[floor, 1]
-        sample[LOG_WEIGHT, k] = recent_fit(hearing, floor, x, y, north, 0.0, p["offset_sigma_db"] ** 2, radio, p)[0]
-    return log_total(sample) - math.log(len(chosen))
+) -> tuple[float, float]:
+    """From small samples: the logs of the recent readings' likelihood in the cloud, and integrated elsewhere."""
+    sample = resample(cloud, weights, _TRACK_SAMPLE, random)
+    add_recent_fit(sample, hearings, listened_s, radio, terrain.frames, settings)
+    elsewhere = sow(
+        _BUILDING_SAMPLE,
+        float(sample[OFFSET_DB, _TRACK_SAMPLE // 2]),
+        hearings,
+        listened_s,
+        radio,
+        terrain,
+        settings,
+        random,
+    )
+    return log_total(sample[LOG_WEIGHT]) - math.log(_TRACK_SAMPLE), log_total(elsewhere[LOG_WEIGHT])

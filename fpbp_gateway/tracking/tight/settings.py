@@ -17,3 +17,10 @@ Settings = NDArray[Any]
 def as_settings(parameters: Parameters) -> Settings:
     numbers = {name: value for name, value in msgspec.structs.asdict(parameters).items() if not isinstance(value, str)}
     return np.array([tuple(numbers.values())], [(name, "f4") for name in numbers])
+
+
+def filter_settings(parameters: Parameters, calibrated: bool) -> Settings:
+    """An inventory predicts how often a beacon is heard far worse than a survey does, so that counts for less."""
+    share = 1.0 if calibrated else parameters.unsurveyed_weight
+    weights = {name: share * getattr(parameters, name) for name in ("hearing_weight", "silence_weight")}
+    return as_settings(msgspec.structs.replace(parameters, **weights))

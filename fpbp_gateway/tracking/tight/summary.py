@@ -1,12 +1,16 @@
 """From a cloud to one floor, one point and a radius."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from fpbp_gateway.compiled import compiled
+from fpbp_gateway.compiled import compiled, vectorised
+from fpbp_gateway.tracking.samples import Rows
+from fpbp_gateway.tracking.tight.hearing import Hearing
 from fpbp_gateway.tracking.tight.particles import (
     ANGLE,
+    COMPASS,
     FLOOR,
     MODE,
     NO_COMPASS,
@@ -19,69 +23,77 @@ from fpbp_gateway.tracking.tight.particles import (
     f32,
 )
 
-_BINS = 64
 _SOFT_M = 1.0
+_AGREEMENT = 0.6
 
 
-@compiled
-def floor_shares(cloud: Cloud, weights: Floats, floors: int) -> np.ndarray:
-    shares = np.zeros(floors)
-    floor, run = 0, 0.0
-    for i in range(len(weights)):
-        if cloud[FLOOR, i] != floor:
-            shares[floor] += run
-            floor, run = int(cloud[FLOOR, i]), 0.0
-        run += weights[i]
-    shares[floor] += run
+@vectorised
+def floor_shares(cloud: Cloud, weights: Floats, floors: int) -> Rows:
+    shares, particle_floors = np.zeros(floors), cloud[FLOOR]
+    for floor in range(floors):
+        share = f32(0)
+        for i in range(len(weights)):
+            share += weights[i] * f32(particle_floors[i] == f32(floor))
+        shares[floor] = share
     return shares
 
 
-@compiled
-def centre(cloud: Cloud, weights: Floats, floor: int) -> tuple[float, float, float]:
-    """Near the geometric median of one floor's particles, and their mean distance from it.
-
-    Unlike the mean, it stays with the larger group when the cloud has split.
-    """
-    x = y = spread_m = f32(0)
+@vectorised
+def centre(cloud: Cloud, weights: Floats, floor: int) -> tuple[float, float]:
+    """Near the geometric median of one floor's particles. Unlike the mean, it stays with the larger group."""
+    xs, ys, floors = cloud[X], cloud[Y], cloud[FLOOR]
+    x = y = f32(0)
     for iteration in range(4):
-        sum_x = sum_y = total = mass = spread_m = f32(0)
+        sum_x = sum_y = total = f32(0)
+        closeness = f32(iteration > 0)  # the first round gives the mean
         for i in range(len(weights)):
-            dx, dy = cloud[X, i] - x, cloud[Y, i] - y
-            distance_m = math.sqrt(dx * dx + dy * dy + f32(_SOFT_M**2))
-            weight = weights[i] if cloud[FLOOR, i] == floor else f32(0)
-            pull = weight / distance_m if iteration else weight
+            dx, dy = xs[i] - x, ys[i] - y
+            pull = (
+                weights[i] * f32(floors[i] == f32(floor)) / math.sqrt(closeness * (dx * dx + dy * dy) + f32(_SOFT_M**2))
+            )
             sum_x += pull * dx
             sum_y += pull * dy
             total += pull
-            mass += weight
-            spread_m += weight * distance_m
-        x, y, spread_m = x + sum_x / total, y + sum_y / total, spread_m / mass
-    return x, y, spread_m
+        x, y = x + sum_x / total, y + sum_y / total
+    return x, y
 
 
-@compiled
-def radius_m(cloud: Cloud, weights: Floats, x: float, y: float, share: float) -> float:
-    """The radius around (x, y) that holds this share of the weight, on whichever floor."""
-    rings = np.zeros(_BINS + 1, np.float32)  # ring k reaches out to (k / 6)² metres
+@vectorised
+def spread_m(cloud: Cloud, weights: Floats, x: float, y: float) -> float:
+    """The particles' mean distance from (x, y), on whichever floor."""
+    xs, ys, total = cloud[X], cloud[Y], f32(0)
     for i in range(len(weights)):
-        squared = (cloud[X, i] - f32(x)) ** 2 + (cloud[Y, i] - f32(y)) ** 2
-        rings[np.uint32(min(f32(_BINS), f32(6) * math.sqrt(math.sqrt(squared))))] += weights[i]
-    for k in range(_BINS + 1):
-        if rings[k] >= share:
-            return ((k + share / rings[k]) / 6) ** 2
-        share -= rings[k]
-    return (_BINS / 6) ** 2
+        dx, dy = xs[i] - f32(x), ys[i] - f32(y)
+        total += weights[i] * math.sqrt(dx * dx + dy * dy)
+    return total
+
+
+@vectorised
+def travel_heading(cloud: Cloud, weights: Floats, compass: float) -> tuple[float, float]:
+    """The direction of travel (NaN unless the particles agree), and the share that has not given the compass up."""
+    modes, angles = cloud[MODE], cloud[ANGLE]
+    known, turn = f32(not math.isnan(compass)), f32(0 if math.isnan(compass) else compass)
+    east = north = doubters = f32(0)
+    for i in range(len(weights)):
+        by_compass = f32(modes[i] < f32(NO_COMPASS))
+        sine, cosine = direction(angles[i] + by_compass * turn)
+        weight = weights[i] * f32(modes[i] <= f32(WANDERING)) * (f32(1) - by_compass * (f32(1) - known))
+        east += weight * sine
+        north += weight * cosine
+        doubters += weights[i] * f32((modes[i] > f32(COMPASS)) & (modes[i] <= f32(NO_COMPASS)))
+    return math.atan2(east, north) if math.hypot(east, north) > _AGREEMENT else math.nan, 1 - doubters
 
 
 @compiled
-def travel_heading(cloud: Cloud, weights: Floats, compass: float) -> float:
-    """The direction of travel that the particles agree on, from every fourth one; NaN if they don't."""
-    east = north = total = 0.0
-    for i in range(0, len(weights), 4):
-        total += weights[i]
-        mode = cloud[MODE, i]
-        if mode <= WANDERING and (mode >= NO_COMPASS or not math.isnan(compass)):
-            sine, cosine = direction(cloud[ANGLE, i] + (compass if mode < NO_COMPASS else 0.0))
-            east += weights[i] * sine
-            north += weights[i] * cosine
-    return math.atan2(east, north) if math.hypot(east, north) > 0.6 * total else math.nan
+def beacon_reach_m(hearings: Hearing, beacons: Rows, x: float, y: float) -> float:
+    """One distance for all the beacons heard lately: short if many are near, long if few are and far away.
+
+    An error of the radio map moves a position in proportion to it, and all particles share that error.
+    """
+    slots: Any = hearings[0]["slots"]
+    nearness = 1 / 30.0**2
+    for slot in slots:
+        if slot["recent"] > 0:
+            squared = (beacons[slot["beacon"], 0] - x) ** 2 + (beacons[slot["beacon"], 1] - y) ** 2
+            nearness += slot["recent"] / (slot["recent"] + 4) / (squared + 4)
+    return nearness**-0.5

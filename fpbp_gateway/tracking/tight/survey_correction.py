@@ -1,6 +1,7 @@
 """Bends the inventory's prediction towards what a survey heard. Far from every surveyed spot nothing changes.
 
-Each spot speaks for its surroundings through a wide and then a narrow kernel, both weakened by walls.
+Each spot speaks for its surroundings through a wide and then a narrow kernel, both weakened by walls. A kernel's
+sums are kept on a lattice about half as fine as the kernel is wide, and interpolated from there.
 """
 
 import math
@@ -12,96 +13,113 @@ from numpy.typing import NDArray
 from fpbp_gateway.compiled import compiled
 from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.tight.propagation import Grid, wall_between
-from fpbp_gateway.tracking.tight.settings import Settings
 
-WIDE = 2.5  # times `survey_reach_m`
 CUT_OFF = 2.3  # standard deviations
+WALL_DEPTH_M = 3.5  # of wall, per e-fold drop in a spot's say
+SHARED_ERROR = 0.3  # the packets at one spot share its multipath
 
 
-class Footprints(NamedTuple):
-    """The cells that each spot of one floor speaks for."""
+class Scale(NamedTuple):
+    reach: float
+    """Times `survey_reach_m`."""
+    rate_doubt: float
+    """How many packets the prediction so far is worth, as to the rate."""
+    rssi_doubt: float
+    plain_say: float
+    """A ratio can't raise a rate of next to nothing, so the rate that was heard nearby has this much say."""
 
-    spots: Rows
-    """Shape (spots, 3): column, row, seconds."""
+
+SCALES = Scale(1.0, 0.5, 3.0, 0.3), Scale(0.4, 18.0, 12.0, 0.0)
+
+
+class Kernel(NamedTuple):
+    """The lattice points that each spot of one floor speaks for."""
+
+    pitch: int
+    """Cells between lattice points."""
     starts: NDArray[np.int64]
-    """Shape (2, spots + 1): where each spot's wide and narrow entries begin."""
-    cells: NDArray[np.int32]
-    """Shape (entries, 2): column, row."""
+    """Where each spot's entries begin, and the last one's end."""
+    points: NDArray[np.int16]
+    """Shape (entries, 2): column and row on the lattice."""
     weights: Grid
 
 
 @compiled
-def footprints(spots: Rows, shares: Grid, usable: NDArray[np.bool_], settings: Settings) -> Footprints:
-    p = settings[0]
-    cell_m = p["radio_cell_m"]
-    most = len(spots) * 2 * (2 * int(CUT_OFF * WIDE * p["survey_reach_m"] / cell_m) + 3) ** 2
-    cells, weights = np.empty((most, 2), np.int32), np.empty(most, np.float32)
-    starts = np.zeros((2, len(spots) + 1), np.int64)
+def build_kernel(spots: Rows, shares: Grid, sigma: float, wall_depth: float) -> Kernel:
+    """`spots` has shape (n, 3): column, row, seconds. All lengths are in cells."""
+    pitch = max(1, round(sigma / 2))
+    reach = int(CUT_OFF * sigma / pitch) + 1
+    most = len(spots) * (2 * reach + 1) ** 2
+    points, weights = np.empty((most, 2), np.int16), np.empty(most, np.float32)
+    starts = np.zeros(len(spots) + 1, np.int64)
     count = 0
-    for scale in range(2):
-        sigma = p["survey_reach_m"] / cell_m * (1.0 if scale else WIDE)
-        reach = int(CUT_OFF * sigma) + 1
-        starts[scale, 0] = count
-        for s in range(len(spots)):
-            u, v = spots[s, 0], spots[s, 1]
-            for row in range(max(0, int(v) - reach), min(shares.shape[0], int(v) + reach + 1)):
-                for column in range(max(0, int(u) - reach), min(shares.shape[1], int(u) + reach + 1)):
-                    squared = ((column + 0.5 - u) ** 2 + (row + 0.5 - v) ** 2) / sigma**2
-                    if usable[row, column] and squared < CUT_OFF**2:
-                        wall_m = cell_m * wall_between(shares, u, v, column + 0.5, row + 0.5)
-                        cells[count, 0], cells[count, 1] = column, row
-                        weights[count] = (math.exp(-squared / 2) - 0.07) * math.exp(-wall_m / (6 * p["k0"]))
-                        count += 1
-            starts[scale, s + 1] = count
-    return Footprints(spots, starts, cells[:count].copy(), weights[:count].copy())
+    for s in range(len(spots)):
+        u, v = spots[s, 0], spots[s, 1]
+        for j in range(int(v / pitch) - reach, int(v / pitch) + reach + 1):
+            for i in range(int(u / pitch) - reach, int(u / pitch) + reach + 1):
+                to_u, to_v = i * pitch + 0.5, j * pitch + 0.5
+                squared = ((to_u - u) ** 2 + (to_v - v) ** 2) / sigma**2
+                bell = math.exp(-squared / 2) - math.exp(-(CUT_OFF**2) / 2)
+                if bell > 0:
+                    weights[count] = bell * math.exp(-wall_between(shares, u, v, to_u, to_v) / wall_depth)
+                    points[count, 0], points[count, 1] = i, j
+                    count += weights[count] > 0.01
+        starts[s + 1] = count
+    return Kernel(pitch, starts, points[:count].copy(), weights[:count].copy())
 
 
 @compiled
 def correct_window(
-    survey: Footprints,
+    spots: Rows,
     heard: Rows,
+    kernel: Kernel,
+    scale: Scale,
     corner: tuple[int, int],
+    usable: NDArray[np.bool_],
     least_hz: float,
-    settings: Settings,
     rssi_dbm: Grid,
     rate_hz: Grid,
 ) -> None:
     """`heard` has shape (spots, 2): packets of this beacon and their mean RSSI."""
-    p = settings[0]
     height, width = rssi_dbm.shape
-    for scale in range(2):
-        sums = np.zeros((height, width, 4), np.float32)  # packets heard and expected; RSSI misfit and its weight
-        for s in range(len(survey.spots)):
-            i, j = int(survey.spots[s, 0]) - corner[0], int(survey.spots[s, 1]) - corner[1]
-            if not (0 <= i < width and 0 <= j < height):
+    pitch, left, bottom = kernel.pitch, corner[0] // kernel.pitch, corner[1] // kernel.pitch
+    sums = np.zeros((height // pitch + 3, width // pitch + 3, 5), np.float32)  # the five `parts` below
+    for s in range(len(spots)):
+        i, j = int(spots[s, 0]) - corner[0], int(spots[s, 1]) - corner[1]
+        if not (0 <= i < width and 0 <= j < height):
+            continue
+        packets, expected = heard[s, 0], (rate_hz[j, i] + least_hz) * spots[s, 2]
+        if packets == 0 and expected < 0.01:
+            continue
+        trust = packets / (1 + SHARED_ERROR * packets)
+        parts = (
+            np.float32(packets),
+            np.float32(expected),
+            np.float32(trust * (heard[s, 1] - rssi_dbm[j, i])),
+            np.float32(trust),
+            np.float32(spots[s, 2]),
+        )
+        for entry in range(kernel.starts[s], kernel.starts[s + 1]):
+            u, v = np.uint64(kernel.points[entry, 0] - left), np.uint64(kernel.points[entry, 1] - bottom)
+            if u < np.uint64(sums.shape[1]) and v < np.uint64(sums.shape[0]):
+                for part in range(5):
+                    sums[v, u, part] += kernel.weights[entry] * parts[part]
+    for j in range(height):
+        up, above = (corner[1] + j) // pitch - bottom, (corner[1] + j) % pitch / pitch
+        for i in range(width):
+            if not usable[corner[1] + j, corner[0] + i]:
                 continue
-            packets, expected = heard[s, 0], (rate_hz[j, i] + least_hz) * survey.spots[s, 2]
-            if packets == 0 and expected < 0.01:
-                continue
-            trust = packets / (1 + 0.2 * p["k1"] * packets)  # many packets at one spot share its multipath
-            misfit = trust * (heard[s, 1] - rssi_dbm[j, i])
-            for entry in range(survey.starts[scale, s], survey.starts[scale, s + 1]):
-                i, j = survey.cells[entry, 0] - corner[0], survey.cells[entry, 1] - corner[1]
-                if 0 <= i < width and 0 <= j < height:
-                    weight = survey.weights[entry]
-                    sums[j, i, 0] += weight * packets
-                    sums[j, i, 1] += weight * expected
-                    sums[j, i, 2] += weight * misfit
-                    sums[j, i, 3] += weight * trust
-        rate_doubt = 3 * p["k2"] if scale else 0.5 * p["k3"]
-        rssi_doubt = 4 * p["k4"] if scale else 4 * p["k5"]
-        for j in range(height):
-            for i in range(width):
-                if sums[j, i, 1] > 0:
-                    ratio = (sums[j, i, 0] + rate_doubt) / (sums[j, i, 1] + rate_doubt)
-                    # Where next to nothing was expected a ratio can't grow, so a surprise also counts outright.
-                    surprise = (
-                        max(0.0, sums[j, i, 0] - sums[j, i, 1])
-                        * (1 - scale)
-                        * 0.004
-                        * p["k6"]
-                        * rate_doubt
-                        / (sums[j, i, 1] + rate_doubt)
-                    )
-                    rate_hz[j, i] = max(0.0, (rate_hz[j, i] + least_hz) * ratio - least_hz) + surprise
-                    rssi_dbm[j, i] += sums[j, i, 2] / (sums[j, i, 3] + rssi_doubt)
+            across, beyond = (corner[0] + i) // pitch - left, (corner[0] + i) % pitch / pitch
+            packets = expected = misfit = trust = seconds = 0.0
+            for dj, di in ((0, 0), (0, 1), (1, 0), (1, 1)):
+                share = (above if dj else 1 - above) * (beyond if di else 1 - beyond)
+                packets += share * sums[up + dj, across + di, 0]
+                expected += share * sums[up + dj, across + di, 1]
+                misfit += share * sums[up + dj, across + di, 2]
+                trust += share * sums[up + dj, across + di, 3]
+                seconds += share * sums[up + dj, across + di, 4]
+            if expected > 0:
+                scaled_hz = (rate_hz[j, i] + least_hz) * (packets + scale.rate_doubt) / (expected + scale.rate_doubt)
+                say = scale.plain_say * seconds / (seconds + 5)
+                rate_hz[j, i] = max(0.0, (1 - say) * scaled_hz + say * packets / seconds - least_hz)
+                rssi_dbm[j, i] += misfit / (trust + scale.rssi_doubt)

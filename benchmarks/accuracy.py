@@ -1,0 +1,137 @@
+"""Every accuracy figure, real and simulated.
+
+python -m benchmarks.accuracy [--write] [real] [simulated]
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import click
+from matplotlib.figure import Figure
+
+from benchmarks import documents, recordings, scenarios, sensors
+from fpbp_gateway.pictures.figures import save_figure
+from fpbp_gateway.pictures.tracks import draw_errors, draw_tracks
+from fpbp_gateway.simulation.phone import Handset
+from fpbp_gateway.survey.baselines import METHODS, run_method
+from fpbp_gateway.survey.scoring import Track, errors_m, score, track
+from fpbp_gateway.tracking.samples import Walk
+from fpbp_gateway.tracking.site import Site
+
+HEADER = ["mean", "p50", "p80", "std", "floor", "fixed", "within accuracy", "in wall", "first fix (s)"]
+SEEDS = range(10)
+
+
+def figures(site: Site, tracks: Sequence[Track]) -> list[str]:
+    s = score(site, tracks)
+    claims = not math.isnan(tracks[0].positions[0].accuracy) if tracks[0].positions else True
+    shares = [f"{s.floor:.3f}", f"{s.fixed:.3f}", f"{s.within_accuracy:.0%}" if claims else ""]
+    return [
+        *(f"{metres:.2f}" for metres in (s.mean, s.p50, s.p80, s.std)),
+        *shares,
+        str(s.in_wall),
+        f"{s.first_fix_s:.1f}",
+    ]
+
+
+def measure(site: Site, walks: Sequence[Walk], method: str = "tight") -> list[str]:
+    return figures(site, run_method(site, walks, method))
+
+
+def real(write: bool) -> None:
+    publish = partial(documents.publish, "accuracy.md", write=write)
+    sites = {
+        (name, known): Site(recordings.building(name, known)) for name in ("mall", "lab") for known in (True, False)
+    }
+    rows, errors = [], {}
+    for folder in ("mall/test", "mall/test-sparse", "lab/test"):
+        for label, method, calibrated in [("tight, calibrated", "tight", True), *((m, m, False) for m in METHODS)]:
+            if method in ("tight", "paper", "centroid") or folder == "mall/test":
+                site = sites[folder.partition("/")[0], calibrated]
+                tracks = run_method(site, recordings.walks(folder), method)
+                rows.append([folder, label, *figures(site, tracks)])
+                errors[folder, label] = errors_m(tracks)
+    publish("real", ["walks", "method", *HEADER], rows)
+
+    spoilers = {
+        "raw accel, gyro and mag only": recordings.raw_sensors_only,
+        "phone reads 10 dB high": partial(recordings.reading_high, offset_db=10),
+        "phone reads 10 dB low": partial(recordings.reading_high, offset_db=-10),
+        "BLE only": recordings.ble_only,
+        "useless compass, phone upright as in a pocket": partial(recordings.compass_adrift, upright=True),
+        "useless compass, phone flat in the hand": partial(recordings.compass_adrift, upright=False),
+    }
+    test, mall = recordings.walks("mall/test"), sites["mall", True]
+    rows = [[label, *measure(mall, [spoil(walk) for walk in test])[:5]] for label, spoil in spoilers.items()]
+    publish("spoilt", ["change", *HEADER[:5]], rows)
+
+    rows = [[pose, found, true, f"{found / true - 1:+.1%}"] for pose, (found, true) in sensors.step_counts().items()]
+    publish("steps", ["pose", "counted", "true", "error"], rows)
+    climbs = [sensors.climb(walk) for walk in recordings.walks("pressure")]
+    totals = [len(climbs), sum(climb.detected for climb in climbs), sum(climb.false_alarms for climb in climbs)]
+    publish("pressure", ["recordings", "climbs detected", "false alarms"], [totals])
+
+    if write:
+        figure = Figure(figsize=(10, 4), layout="constrained")
+        for axes, folder in zip(figure.subplots(1, 2), ("mall/test", "lab/test"), strict=True):
+            shown = {label: errors[folder, label] for label in ("tight, calibrated", "tight", "paper", "centroid")}
+            draw_errors(axes, shown, f"Real data: {folder}")
+        save_figure(figure, documents.DOCS / "images" / "errors-real.png")
+
+
+def simulated(write: bool) -> None:
+    publish = partial(documents.publish, "accuracy.md", write=write)
+    rows = []
+    for sparse in (False, True):
+        site, laps = Site(scenarios.demo(sparse)), [scenarios.laps(seed, sparse) for seed in SEEDS]
+        rows += [["sparse" if sparse else "dense", method, *measure(site, laps, method)[:4]] for method in METHODS]
+        literal = Site(replace(site.building, parameters={"ble_delay_s": 0}))
+        rows.append([rows[-1][0], "paper, `ble_delay_s` = 0", *measure(literal, laps, "paper")[:4]])
+    publish("laps", ["beacons", "method", *HEADER[:4]], rows)
+
+    site = Site(scenarios.demo())
+    phones = {"in the hand": Handset(), "in a pocket": Handset(in_pocket=True), "BLE only": Handset(streams=("ble",))}
+    tours = {label: [scenarios.tour(seed, handset=phone) for seed in SEEDS] for label, phone in phones.items()}
+    rows = [
+        [label, method, *measure(site, walks, method)[:8]]
+        for label, walks in tours.items()
+        for method in ("tight", "paper")
+    ]
+    publish("tours", ["phone", "method", *HEADER[:8]], rows)
+
+    floors = {method: [0, 0, 0] for method in ("tight", "paper")}
+    for seed in range(100):
+        messages, arrival_t, floor = scenarios.trip(seed, by_lift=seed >= 50)
+        without = [{name: rows for name, rows in message.items() if name != "pressure"} for message in messages]
+        passing = scenarios.past_the_lift(seed)
+        for method, counts in floors.items():
+            for column, sent in enumerate((messages, without)):
+                counts[column] += scenarios.arrived(track(site, scenarios.as_walk(sent), method), arrival_t, floor)
+            counts[2] += {position.floor for position in track(site, passing, method).positions} == {
+                passing.truth[0][1]
+            }
+    header = ["method", "trips right, barometer", "trips right, no barometer", "passes with no change"]
+    publish("floors", header, [[method, *(f"{count} of 100" for count in counts)] for method, counts in floors.items()])
+
+    if write:
+        figure = Figure(figsize=(11, 3.8), layout="constrained")
+        for axes, method in zip(figure.subplots(1, 2), ("tight", "paper"), strict=True):
+            draw_tracks(axes, site.building.floors[0], run_method(site, [scenarios.laps(0)], method))
+            axes.set_title(f"Simulated: {method}, two laps", loc="left")
+        save_figure(figure, documents.DOCS / "images" / "tracks-simulated.png")
+
+
+@click.command()
+@click.option("--write", is_flag=True, help="Also update docs/accuracy.md and its pictures.")
+@click.argument("parts", nargs=-1, type=click.Choice(["real", "simulated"]))
+def main(write: bool, parts: tuple[str, ...]) -> None:
+    if "real" in parts or not parts:
+        real(write) if recordings.available() else click.echo(f"No real figures: {recordings.ABSENT}", err=True)
+    if "simulated" in parts or not parts:
+        simulated(write)
+
+
+if __name__ == "__main__":
+    main()

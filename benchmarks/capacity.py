@@ -1,0 +1,172 @@
+"""The whole gateway under load: real mall walks, calibrated, through a real Mosquitto on loopback.
+
+python -m benchmarks.capacity [--write] [--devices 100 --devices 1000] [--minutes 2] [--workers 1]
+python -m benchmarks.capacity [--write] --soak [--devices 300] [--minutes 30]
+"""
+
+import getpass
+import multiprocessing
+import shutil
+import tempfile
+import threading
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+import numpy as np
+import psutil
+from prometheus_client.parser import text_string_to_metric_families
+
+from benchmarks import documents, recordings
+from benchmarks.load import RAMP_S, Load, Script, bare_subscriber, scripts
+from fpbp_gateway.gateway.broker import Broker
+from fpbp_gateway.store.buildings import save_building
+from fpbp_gateway.store.database import Database
+from fpbp_gateway.tracking.site import Site
+from tests.support.brokers import BrokerProcess
+from tests.support.processes import FPBP, Process, free_port
+
+_IDLE_S = 10  # so that the devices being tracked are hardly more than those that send
+
+
+class Sample(NamedTuple):
+    t: float
+    sent: int
+    positions: int
+    gateway_cpu_s: float
+    bare_cpu_s: float
+    machine_cpu_s: float
+    memory_bytes: int
+
+
+class Bench:
+    def __init__(self, folder: Path, workers: int, stack: ExitStack) -> None:
+        port, self._http = free_port(), f"127.0.0.1:{free_port()}"
+        lines = [
+            f"user {getpass.getuser()}",
+            f"listener {port} 127.0.0.1",
+            "allow_anonymous true",
+            "set_tcp_nodelay true",
+        ]
+        (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
+        command = [shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", folder / "mosquitto.conf"]
+        stack.callback(BrokerProcess(command, folder / "mosquitto.log").wait_until_listening(port).kill)
+        self.broker = Broker.parse(f"mqtt://127.0.0.1:{port}")
+        flags = ["--broker", self.broker.url, "--http", self._http, "--workers", workers, "--idle-timeout-s", _IDLE_S]
+        start_s = time.monotonic()
+        self._gateway = Process([*FPBP, "serve", "--db", folder / "mall.db", *flags], folder / "gateway.log")
+        stack.callback(self._gateway.stop)
+        self._gateway.wait_for(lambda: " is ready" in self._gateway.log, 600)
+        self.start_s = time.monotonic() - start_s
+        self._bare = multiprocessing.Process(target=bare_subscriber, args=(port,))
+        self._bare.start()
+        stack.callback(self._bare.kill)
+
+    def metric(self, name: str) -> float:
+        text = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{self._http}/metrics").read()
+        return sum(
+            s.value
+            for family in text_string_to_metric_families(text.decode())
+            for s in family.samples
+            if s.name == name
+        )
+
+    def sample(self, load: Load) -> Sample:
+        main = psutil.Process(self._gateway.pid)
+        gateway, machine = [main, *main.children()], psutil.cpu_times()
+        cpu_s = (
+            sum(sum(process.cpu_times()[:2]) for process in gateway),
+            sum(psutil.Process(self._bare.pid).cpu_times()[:2]),
+        )
+        memory = sum(process.memory_info().rss for process in gateway)
+        return Sample(time.monotonic(), load.sent, len(load.latencies_s), *cpu_s, sum(machine) - machine.idle, memory)
+
+    def run(self, load: Load, seconds: float) -> list[Sample]:
+        """One sample before the load, then one every 5 s from the end of its ramp. Metrics are scraped as often."""
+        samples = [self.sample(load)]
+        player = threading.Thread(target=load.run, args=(self.broker, RAMP_S + seconds + 1))
+        player.start()
+        for due_s in np.arange(RAMP_S, RAMP_S + seconds + 0.1, 5):
+            time.sleep(max(0, samples[0].t + due_s - time.monotonic()))
+            samples.append(self.sample(load))
+            self.metric("fpbp_active_devices")
+        player.join()
+        return samples
+
+
+@contextmanager
+def bench(folder: Path, workers: int) -> Iterator[Bench]:
+    with ExitStack() as stack:
+        yield Bench(folder, workers, stack)
+
+
+def capacity(folder: Path, walks: list[Script], devices: int, seconds: float, workers: int) -> dict[str, str]:
+    load = Load(walks, devices)
+    with bench(folder, workers) as running:
+        idle, first, *_, last = samples = running.run(load, seconds)
+        unprocessed = load.sent - running.metric("fpbp_processing_seconds_count")
+    messages, span_s = last.sent - first.sent, last.t - first.t
+    gateway_us = 1e6 * (last.gateway_cpu_s - first.gateway_cpu_s) / messages
+    bare_us = 1e6 * (last.bare_cpu_s - first.bare_cpu_s) / messages
+    p50, p99, worst = 1000 * np.percentile(load.latencies_s[first.positions :], [50, 99, 100])
+    peak_bytes = max(sample.memory_bytes for sample in samples)
+    return {
+        "messages a second": f"{messages / span_s:.0f}",
+        "messages dropped": f"{unprocessed:.0f}",
+        "positions missing, or unlike `replay`": f"{len(load.awaited)}, {load.wrong}",
+        "publish to position: p50, p99, worst": f"{p50:.0f}, {p99:.0f}, {worst:.0f} ms",
+        "gateway CPU per message": f"{gateway_us:.0f} µs",
+        "bare paho CPU per message": f"{bare_us:.0f} µs",
+        "ratio": f"{gateway_us / bare_us:.1f}",
+        "cores busy, everything included": f"{(last.machine_cpu_s - first.machine_cpu_s) / span_s:.2f}",
+        "memory when idle": f"{idle.memory_bytes / 1e6:.0f} MB",
+        "memory added per device": f"{(peak_bytes - idle.memory_bytes) / devices / 1e3:.0f} kB",
+        "warm start until ready": f"{running.start_s:.1f} s",
+    }
+
+
+def soak(folder: Path, walks: list[Script], devices: int, seconds: float, workers: int, write: bool) -> None:
+    load = Load(walks, devices)
+    with bench(folder, workers) as running:
+        samples = running.run(load, seconds)[1:]
+    shown = [samples[round(share * (len(samples) - 1))] for share in (1 / 30, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1)]
+    rows = [
+        [f"memory with {devices} devices (MB)", *(f"{sample.memory_bytes / 1e6:.1f}" for sample in shown)],
+        ["messages so far", *(f"{sample.sent:,}" for sample in shown)],
+    ]
+    header = ["minute", *(f"{(sample.t - samples[0].t) / 60:.0f}" for sample in shown)]
+    documents.publish("performance.md", "soak", header, rows, write)
+
+
+@click.command()
+@click.option("--devices", type=click.IntRange(1), multiple=True)
+@click.option("--minutes", type=click.FloatRange(0.25, 600))
+@click.option("--workers", type=click.IntRange(1), default=1)
+@click.option("--soak", "long_run", is_flag=True, help="Watch memory over a long run instead.")
+@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+def main(devices: tuple[int, ...], minutes: float | None, workers: int, long_run: bool, write: bool) -> None:
+    if not recordings.available():
+        raise click.ClickException(recordings.ABSENT)
+    mall = recordings.building("mall", calibrated=True)
+    recordings.walks.cache_clear()
+    walks = scripts(Site(mall))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with closing(Database(str(folder / "mall.db"))) as db:
+            save_building(db, mall)
+        with bench(folder, workers):  # fills the caches, so that the starts that count are warm
+            pass
+        if long_run:
+            soak(folder, walks, max(devices, default=300), 60 * (minutes or 30), workers, write)
+            return
+        runs = {count: capacity(folder, walks, count, 60 * (minutes or 2), workers) for count in devices or (100, 1000)}
+    rows = [[figure, *(run[figure] for run in runs.values())] for figure in next(iter(runs.values()))]
+    documents.publish("performance.md", "capacity", ["devices", *(f"{count:,}" for count in runs)], rows, write)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""Plays the mall's test walks as many devices in real time, and times the positions that come back."""
+
+import heapq
+import random
+import time
+from dataclasses import dataclass, field
+
+import msgspec
+import paho.mqtt.client as paho
+
+from benchmarks import recordings
+from fpbp_gateway.formats.messages import decode_message
+from fpbp_gateway.formats.walks import read_messages
+from fpbp_gateway.gateway.broker import Broker
+from fpbp_gateway.gateway.client import connected
+from fpbp_gateway.tracking.reports import Position
+from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.tracker import Tracker
+
+INTERVAL_S = 0.5
+RAMP_S = 20.0
+_STRANGER = "02:00:00:00:00:00"
+
+Script = list[tuple[bytes, list[Position]]]
+"""A walk's messages, each with the positions that it must bring about."""
+
+
+def scripts(site: Site) -> list[Script]:
+    """Every message with BLE also hears a passing phone, whose address `Load` rotates."""
+    result = []
+    for path in sorted((recordings.DATA / "mall" / "test").iterdir()):
+        tracker, script = Tracker(site, ""), []
+        for line in read_messages(path):
+            message = msgspec.json.decode(line)
+            message.pop("truth", None)
+            if "ble" in message:
+                message["ble"].append([message["ble"][-1][0], _STRANGER, -80])
+            if message:
+                payload = msgspec.json.encode(message)
+                script.append((payload, [r for r in tracker.feed(decode_message(payload)) if isinstance(r, Position)]))
+        result.append(script)
+    return result
+
+
+@dataclass
+class Load:
+    """When a device's walk ends, a new device takes its place. So a cold start is never far away."""
+
+    walks: list[Script]
+    devices: int
+    sent: int = 0
+    wrong: int = 0
+    """Positions that `fpbp replay` would not have given."""
+    latencies_s: list[float] = field(default_factory=list)
+    awaited: dict[tuple[str, float], tuple[float, Position]] = field(default_factory=dict)
+
+    def run(self, broker: Broker, seconds: float) -> None:
+        """Latency counts from when a message was due, so a late load generator can't flatter the gateway."""
+        chance, start_s, serial = random.Random(0), time.monotonic(), self.devices
+        queue = [
+            (start_s + RAMP_S * n / self.devices + chance.random() / 2, n, n % len(self.walks), 0)
+            for n in range(self.devices)
+        ]
+        heapq.heapify(queue)
+        decoder = msgspec.json.Decoder(Position)
+        with connected(broker) as phones, connected(broker) as consumer:
+            consumer.subscribe(["fpbp/v1/mall/+/position"], lambda _, payload: self._receive(decoder.decode(payload)))
+            while queue[0][0] < start_s + seconds:
+                due_s, number, walk, index = queue[0]
+                if due_s > time.monotonic():
+                    time.sleep(0.002)
+                    continue
+                payload, positions = self.walks[walk][index]
+                for position in positions:
+                    self.awaited[f"d{number}", position.t] = due_s, position
+                stranger = b"42:" + chance.randbytes(5).hex(":").encode()
+                phones.publish(f"fpbp/v1/mall/d{number}/sensors", payload.replace(_STRANGER.encode(), stranger))
+                self.sent += 1
+                if index + 1 < len(self.walks[walk]):
+                    heapq.heapreplace(queue, (due_s + INTERVAL_S, number, walk, index + 1))
+                else:
+                    heapq.heapreplace(queue, (due_s + INTERVAL_S, serial, chance.randrange(len(self.walks)), 0))
+                    serial += 1
+            deadline_s = time.monotonic() + 10
+            while self.awaited and time.monotonic() < deadline_s:
+                time.sleep(0.1)
+
+    def _receive(self, position: Position) -> None:
+        due_s, expected = self.awaited.pop((position.device, position.t), (None, None))
+        if expected is None or (position.floor, position.x, position.y) != (expected.floor, expected.x, expected.y):
+            self.wrong += 1
+        else:
+            self.latencies_s.append(time.monotonic() - due_s)
+
+
+def bare_subscriber(port: int) -> None:
+    """The floor under any gateway: paho receives every message, and nothing is done with it."""
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+    client.on_message = lambda *_: None
+    client.connect("127.0.0.1", port)
+    client.subscribe("fpbp/v1/+/+/sensors")
+    client.loop_forever()

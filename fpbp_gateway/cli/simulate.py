@@ -1,0 +1,90 @@
+"""`fpbp simulate`: simulated walkers, sent to a broker or written as walks."""
+
+import time
+from itertools import islice
+from pathlib import Path
+
+import click
+
+from fpbp_gateway.cli.options import building_option, db_option
+from fpbp_gateway.cli.output import counted
+from fpbp_gateway.cli.settings_options import broker_options
+from fpbp_gateway.formats.walks import write_walk
+from fpbp_gateway.gateway.broker import Broker
+from fpbp_gateway.gateway.client import connected
+from fpbp_gateway.gateway.playback import play
+from fpbp_gateway.gateway.topics import device_topic
+from fpbp_gateway.simulation.phone import Handset
+from fpbp_gateway.simulation.walks import MESSAGE_INTERVAL_S, START_T, Simulator
+from fpbp_gateway.store.buildings import load_building
+from fpbp_gateway.store.database import Database
+
+_HANDSETS = {
+    "full": Handset(),
+    "raw": Handset(streams=("ble", "accel", "gyro", "mag")),
+    "pocket": Handset(in_pocket=True),
+    "ble": Handset(streams=("ble",)),
+}
+
+
+@click.command()
+@db_option
+@building_option
+@click.option("--walkers", type=click.IntRange(1, 10000), default=3, show_default=True, help="How many people walk.")
+@click.option(
+    "--duration", type=click.FloatRange(1), metavar="SECONDS", default=300, show_default=True, help="How long."
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Other routes; the radio stays the same."
+)
+@click.option(
+    "--phone",
+    type=click.Choice(list(_HANDSETS)),
+    default="full",
+    show_default=True,
+    help="raw: no rotation vector or barometer; pocket: a useless compass; ble: no other sensor.",
+)
+@click.option(
+    "--speed", type=click.FloatRange(0), default=1, show_default=True, help="Times real time; 0 sends all at once."
+)
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Write walks with truth to this folder instead.",
+)
+@broker_options
+def simulate(
+    db: Database,
+    building_id: str,
+    walkers: int,
+    duration: float,
+    seed: int,
+    phone: str,
+    speed: float,
+    output: Path | None,
+    broker: Broker,
+) -> None:
+    """Let simulated people walk through a building, and send what their phones sense to a broker.
+
+    Without --broker it goes to mqtt://127.0.0.1:1883.
+    """
+    simulator = Simulator(load_building(db, building_id))
+    start_t = START_T if output else round(time.time())
+    walks = {
+        f"walker-{number}": islice(
+            simulator.roam(number, start_t, _HANDSETS[phone]), round(duration / MESSAGE_INTERVAL_S)
+        )
+        for number in range(seed * walkers + 1, (seed + 1) * walkers + 1)
+    }
+    if output:
+        output.mkdir(parents=True, exist_ok=True)
+        for name, messages in walks.items():
+            write_walk(output / f"{name}.jsonl.gz", messages)
+        click.echo(f"Wrote {counted(walkers, 'simulated walk')} to {output}.", err=True)
+        return
+    with connected(broker) as client:
+        click.echo(f"Sending {counted(walkers, 'simulated walker')} to {broker.url}.", err=True)
+        play(client, {device_topic(building_id, name, "sensors"): walk for name, walk in walks.items()}, speed)
+    if client.disconnections:
+        raise click.ClickException(f"the connection to {broker.url} broke on the way, so messages are missing")

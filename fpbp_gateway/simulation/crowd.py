@@ -1,0 +1,39 @@
+"""Simulated walkers in real time, with a running score of the positions that come back."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+
+import msgspec
+
+from fpbp_gateway.simulation.walks import MESSAGE_INTERVAL_S, Simulator
+from fpbp_gateway.tracking.reports import Position
+from fpbp_gateway.tracking.samples import TruthRow
+
+
+class Walker:
+    def __init__(self, simulator: Simulator, seed: int) -> None:
+        self.name = f"walker-{seed}"
+        self.position: Position | None = None
+        self.error_m = self.mean_error_m = math.nan
+        self.true_floor = ""
+        self._messages = simulator.roam(seed, time.time())
+        self._next = next(self._messages)
+        self._truth: deque[TruthRow] = deque(maxlen=40)
+        self._scored = 0
+
+    def due(self) -> Iterator[bytes]:
+        """The messages whose last sample has been taken by now, without their truth."""
+        while self._next["truth"][0][0] + MESSAGE_INTERVAL_S <= time.time():
+            self._truth.extend(self._next.pop("truth"))
+            yield msgspec.json.encode(self._next)
+            self._next = next(self._messages)
+
+    def score(self, position: Position) -> None:
+        _, self.true_floor, x, y = min(list(self._truth), key=lambda row: abs(row[0] - position.t))
+        self.position, self.error_m = position, math.hypot(position.x - x, position.y - y)
+        self._scored += 1
+        self.mean_error_m = (
+            self.error_m if self._scored == 1 else self.mean_error_m + (self.error_m - self.mean_error_m) / self._scored
+        )
