@@ -94,7 +94,9 @@ def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, p:
         rssi_code, rate_code = radio.codes.take(entries, axis=0).T.astype(np.float32)
         variance = p.rssi_sigma_db**2 + weight * offset_variance
         misfit_db = level_dbm - DB_PER_CODE * rssi_code - cloud[OFFSET_DB]
-        cloud[LOG_WEIGHT] -= 3 * weight * np.log1p(misfit_db**2 / (5 * variance))
+        cloud[LOG_WEIGHT] -= (
+            3 * weight * np.log1p((misfit_db + p.obstruction_db * (1 - uncrowded)) ** 2 / (5 * variance))
+        )
         cloud[LOG_WEIGHT] += p.hearing_weight * uncrowded * packets * LOG_RATE_PER_CODE * rate_code
         gain = weight * offset_variance / variance
         cloud[OFFSET_DB] += gain * misfit_db.clip(-2 * math.sqrt(variance), 2 * math.sqrt(variance))

@@ -37,20 +37,20 @@ def climb(walk: Walk) -> Climb:
     """Each time the barometer reports a climb, the floor is moved up by it, as the floor logic would.
 
     The files say which floors, but not when. So an alarm is held against hindsight: it is false if it points
-    down, or if a centred median of the height has risen less than 2 m since the start or the previous alarm.
+    down, or if a centred median of the height has risen less than 2 m in the 30 s before it.
     The ride counts as detected if the alarms add up to 2 m or more for each floor that the name gives.
     """
     rows = np.concatenate([batch.pressure for batch in walk.batches])
     valid = rows[rows[:, 1] > 300]
     hindsight_m = median_filter([altitude_m(hpa) for hpa in valid[:, 1]], 5, mode="mirror")
-    barometer, level_m, total_m, false_alarms = Barometer(), hindsight_m[0], 0.0, 0
+    barometer, total_m, false_alarms = Barometer(), 0.0, 0
     for row in rows:
         barometer.feed(row[None])
         climb_m = barometer.climb_m(row[0])
         if not math.isnan(climb_m) and abs(climb_m) >= Parameters().climb_m:
-            height_m = np.interp(row[0] - 2, valid[:, 0], hindsight_m)  # the barometer answers 2 s late
-            false_alarms += bool(climb_m < 0 or height_m - level_m < _LEVEL_WITHIN_M)
+            before_m, now_m = np.interp([row[0] - 30, row[0]], valid[:, 0], hindsight_m)
+            false_alarms += bool(climb_m < 0 or now_m - before_m < _LEVEL_WITHIN_M)
             barometer.change_floor(climb_m)
-            level_m, total_m = height_m, total_m + climb_m
+            total_m += climb_m
     start, end = map(int, walk.name.split("_")[2:])
     return Climb(total_m >= 2 * (end - start), false_alarms)

@@ -23,8 +23,8 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     """Symbols are the paper's. Its Table I gives the defaults where it has one; the rest were chosen on survey data."""
 
     # Beacons whose inventory row leaves these out
-    rssi_1m_dbm: Annotated[float, _within(-110, 0, "R_0: a beacon's RSSI at 1 m")] = -59.0
-    path_loss: Annotated[float, _within(0.5, 6, "n: path-loss exponent")] = 2.0
+    rssi_1m_dbm: Annotated[float, _within(-110, 0, "R_0: a beacon's RSSI at 1 m")] = -63.0
+    path_loss: Annotated[float, _within(0.5, 6, "n: path-loss exponent")] = 1.5
     beacon_height_m: Annotated[float, _within(0, 30, "a beacon's height above its floor")] = 2.5
 
     # Dead reckoning
@@ -85,7 +85,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     radio_range_m: Annotated[float, _within(5, 150, "beyond this a beacon is as good as never heard")] = 50.0
     radio_cell_m: Annotated[float, _within(0.25, 5, "side of a cell of the radio map")] = 1.0
     floor_detour_m: Annotated[float, _within(0, 100, "a beacon on another floor sounds at least this far away")] = 16.0
-    floor_share: Annotated[float, _within(0.001, 1, "share of the packets that gets through each floor")] = 0.3
+    floor_share: Annotated[float, _within(0.001, 1, "share of the packets that gets through each floor")] = 0.2
     wall_loss_db: Annotated[float, _within(0, 40, "what walls take from a packet that is still heard")] = 2.0
     wall_depth_m: Annotated[float, _within(0.1, 1000, "metres of wall per e-fold drop in the packets heard")] = 16.0
     weakest_dbm: Annotated[float, _within(-120, -60, "mean RSSI of the packets heard from far away")] = -94.0
@@ -98,6 +98,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     hearing_weight: Annotated[float, _within(0, 1, "weight of which beacons are heard")] = 0.22
     silence_weight: Annotated[float, _within(0, 1, "weight of how many packets are heard")] = 0.4
     unsurveyed_weight: Annotated[float, _within(0, 1, "share of these two weights without a calibration")] = 0.5
+    obstruction_db: Annotated[float, _within(0, 10, "without a calibration, how much likelier weak readings are")] = 1.3
     survey_reach_m: Annotated[float, _within(2, 30, "how far a surveyed spot speaks for its surroundings")] = 10.0
 
     # The tight tracker: particles

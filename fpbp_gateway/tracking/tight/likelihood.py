@@ -61,6 +61,9 @@ def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, se
     hearing_weight = p["hearing_weight"] * count_weight(hearing)
     offset_variance = hearing["offset_variance"] + _OFFSET_DRIFT_DB2_S * elapsed_s
     offset_variance = min(offset_variance, p["offset_sigma_db"] ** 2)
+    # Unknown obstacles only ever weaken a signal. Without this lean, particles drift to where all beacons are far,
+    # since the flat levels there excuse any pattern. Where packets are scarce, their number prevents that.
+    lean_db = f32(p["obstruction_db"] * (1 - count_weight(hearing)))
     codes, windows = radio.codes, radio.windows
     for slot in hearing["slots"]:
         if slot["new"] == 0:
@@ -75,7 +78,7 @@ def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, se
             looked_up[0, i], looked_up[1, i] = codes[entry, 0], codes[entry, 1]
         for i in range(count):
             misfit_db = level_dbm - f32(DB_PER_CODE) * looked_up[0, i] - offsets_db[i]
-            log_weights[i] += weight * log_student(misfit_db * per_db) + per_code * looked_up[1, i]
+            log_weights[i] += weight * log_student((misfit_db + lean_db) * per_db) + per_code * looked_up[1, i]
             offsets_db[i] += gain * min(max(misfit_db, -outlier_db), outlier_db)
     hearing["offset_variance"] = offset_variance
 

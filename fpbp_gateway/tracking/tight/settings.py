@@ -21,6 +21,9 @@ def as_settings(parameters: Parameters) -> Settings:
 
 def filter_settings(parameters: Parameters, calibrated: bool) -> Settings:
     """An inventory predicts how often a beacon is heard far worse than a survey does, so that counts for less."""
-    share = 1.0 if calibrated else parameters.unsurveyed_weight
-    weights = {name: share * getattr(parameters, name) for name in ("hearing_weight", "silence_weight")}
+    if calibrated:
+        return as_settings(msgspec.structs.replace(parameters, obstruction_db=0.0))
+    weights = {
+        name: parameters.unsurveyed_weight * getattr(parameters, name) for name in ("hearing_weight", "silence_weight")
+    }
     return as_settings(msgspec.structs.replace(parameters, **weights))

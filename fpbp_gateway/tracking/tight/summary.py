@@ -23,7 +23,7 @@ from fpbp_gateway.tracking.tight.particles import (
     f32,
 )
 
-_SOFT_M = 1.0
+_SOFT_M = 3.0
 _AGREEMENT = 0.6
 
 

@@ -1,0 +1,112 @@
+"""The compiled filter against plain NumPy and SciPy."""
+
+import math
+
+import numba
+import numpy as np
+import pytest
+from scipy import ndimage, stats
+
+from benchmarks import numpy_filter
+from fpbp_gateway.model.building import Feature
+from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.tight import likelihood, motion, particles, summary
+from fpbp_gateway.tracking.tight.hearing import listen, new_hearing
+from fpbp_gateway.tracking.tight.particles import FIELDS, LOG_WEIGHT, STRIDE, X, Y
+from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE
+from fpbp_gateway.tracking.tight.settings import as_settings
+from fpbp_gateway.tracking.tight.terrain import CLEARANCE
+from tests.support.plans import building_of, floor_from, two_rooms
+
+
+@pytest.fixture(scope="module")
+def site():
+    return Site(building_of(two_rooms(), places=[("G", 1, 1), ("G", 9, 5)]))
+
+
+def cloud_at(x, y, count=20000):
+    cloud = np.zeros((FIELDS, count), np.float32)
+    cloud[X], cloud[Y], cloud[STRIDE] = x, y, 1
+    return cloud
+
+
+def test_the_quick_functions_are_as_good_as_they_claim():
+    quick_log = numba.njit(lambda x: particles.quick_log(x))
+    for x in np.geomspace(1e-6, 1e6, 200, dtype=np.float32):
+        assert quick_log(x) == pytest.approx(math.log(x), abs=1e-5)
+    for x in np.linspace(-3, 0, 50):
+        assert particles.quick_exp(x) == pytest.approx(math.exp(x), rel=0.01)
+    for bearing in np.linspace(-20, 20, 500):
+        assert particles.direction(bearing) == pytest.approx((math.sin(bearing), math.cos(bearing)), abs=0.0012)
+
+
+def test_bulk_noise_is_nearly_normal_and_unrelated():
+    noise = particles.normals(100_000, particles.new_random_state())
+    assert stats.kstest(noise, "norm").statistic < 0.015
+    assert max(abs(np.corrcoef(noise[:-lag], noise[lag:])[0, 1]) for lag in (1, 2, 800)) < 0.01
+
+
+def test_resampling_copies_each_particle_as_often_as_its_weight_says():
+    weights = np.random.default_rng(0).dirichlet(np.ones(50)).astype(np.float32)
+    copies = np.bincount(particles.pick(weights, 1000, particles.new_random_state()), minlength=50)
+    assert np.abs(copies - 1000 * weights).max() < 1
+
+
+def test_clearance_is_the_chessboard_distance_to_a_wall(site):
+    cells = site.plans[0].cells
+    expected = ndimage.distance_transform_cdt(np.pad(cells != Feature.WALL, 1))[1:-1, 1:-1]
+    assert (site.terrain.pixels.reshape(cells.shape) & CLEARANCE == expected).all()
+
+
+@pytest.mark.parametrize(
+    ("height_m", "expected_dbm"), [(1.2, -59 - 20 * math.log10(4)), (4.2, -59 - 20 * math.log10(5))]
+)
+def test_the_radio_map_follows_path_loss_and_beacon_height(height_m, expected_dbm):
+    building = building_of(floor_from("." * 10), places=[("G", 0.5, 0.5)], parameters={"phone_height_m": 1.2})
+    object.__setattr__(building.beacons[0], "height_m", height_m)
+    radio = Site(building).radio_map
+    assert DB_PER_CODE * radio.codes[radio.windows[0, 0, 0] + 4, 0] == pytest.approx(expected_dbm, abs=0.7)
+
+
+def test_weights_match_the_numpy_filter(site):
+    random, settings = np.random.default_rng(0), as_settings(site.parameters)
+    fast, hearing = cloud_at(random.uniform(0, 10, 500), random.uniform(0, 6, 500), 500), new_hearing()
+    slow = fast.copy()
+    for k in range(6):
+        listen(hearing, np.array([(0, 0, -66.0 - k), (0, 0, -70), (0, 1, -78)] * 3), 0.5, 0.7, 0.0, 0.7, settings)
+        numpy_filter.weigh(slow, hearing.copy(), 0.5, site.radio_map, site.parameters)
+        likelihood.weigh(fast, hearing, 0.5, site.radio_map, settings)
+    assert np.ptp(fast[LOG_WEIGHT]) > 3
+    assert particles.normalise(fast)[0] == pytest.approx(numpy_filter.normalise(slow)[0], rel=0.05, abs=1e-4)
+
+
+@pytest.mark.parametrize("start", [(2.0, 3.0), (4.6, 1.0), (4.6, 3.0)], ids=["open floor", "wall", "door"])
+def test_steps_match_the_numpy_filter(site, start):
+    fast, slow, bits, random = (
+        cloud_at(*start),
+        cloud_at(*start),
+        particles.new_random_state(),
+        np.random.default_rng(0),
+    )
+    moves = motion.stride_out(fast, 0.7, 1.2, True, 1.0, as_settings(site.parameters), bits)
+    motion.travel(fast, moves, site.parameters.wall_penalty, 0.5, site.terrain, bits)
+    numpy_filter.travel(
+        slow, numpy_filter.stride_out(slow, 0.7, 1.2, site.parameters, random), site.terrain, site.parameters, random
+    )
+    for field in (X, Y, LOG_WEIGHT):
+        assert fast[field].mean() == pytest.approx(slow[field].mean(), abs=0.03)
+        assert fast[field].std() == pytest.approx(slow[field].std(), abs=0.03)
+
+
+def test_a_wall_holds_particles_back_but_kills_none(site):
+    cloud = cloud_at(4.9, 1.0)
+    motion.travel(cloud, np.tile(np.float32([[0.7], [0]]), 20000), 1.0, 0.5, site.terrain, particles.new_random_state())
+    through = cloud[X] > 5
+    assert 0.01 < through.mean() < 0.05
+    assert set(cloud[LOG_WEIGHT, ~through]) == {-1}
+    assert set(cloud[LOG_WEIGHT, through]) == {-2}
+
+
+def test_a_split_cloud_is_reported_at_its_larger_part():
+    cloud = cloud_at(np.repeat([0, 100], [70, 30]), 0, 100)
+    assert summary.centre(cloud, np.full(100, 0.01, np.float32), 0)[0] < 5
