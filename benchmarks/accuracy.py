@@ -87,8 +87,12 @@ def simulated(write: bool) -> None:
     for sparse in (False, True):
         site, laps = Site(scenarios.demo(sparse)), [scenarios.laps(seed, sparse) for seed in SEEDS]
         rows += [["sparse" if sparse else "dense", method, *measure(site, laps, method)[:4]] for method in METHODS]
-        literal = Site(replace(site.building, parameters={"ble_delay_s": 0}))
+        literal = Site(replace(site.building, parameters={**site.building.parameters, "ble_delay_s": 0}))
         rows.append([rows[-1][0], "paper, `ble_delay_s` = 0", *measure(literal, laps, "paper")[:4]])
+        laps = [scenarios.laps(seed, sparse, any_phone=True) for seed in SEEDS]
+        rows += [
+            [rows[-1][0], f"{method}, any phone", *measure(site, laps, method)[:4]] for method in ("tight", "paper")
+        ]
     publish("laps", ["beacons", "method", *HEADER[:4]], rows)
 
     site = Site(scenarios.demo())

@@ -23,7 +23,6 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks import documents, recordings
 from benchmarks.load import RAMP_S, Load, Script, bare_subscriber, scripts
-from fpbp_gateway.gateway.broker import Broker
 from fpbp_gateway.store.buildings import save_building
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.tracking.site import Site
@@ -55,8 +54,17 @@ class Bench:
         (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
         command = [shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", folder / "mosquitto.conf"]
         stack.callback(BrokerProcess(command, folder / "mosquitto.log").wait_until_listening(port).kill)
-        self.broker = Broker.parse(f"mqtt://127.0.0.1:{port}")
-        flags = ["--broker", self.broker.url, "--http", self._http, "--workers", workers, "--idle-timeout-s", _IDLE_S]
+        self._port = port
+        flags = [
+            "--broker",
+            f"mqtt://127.0.0.1:{port}",
+            "--http",
+            self._http,
+            "--workers",
+            workers,
+            "--idle-timeout-s",
+            _IDLE_S,
+        ]
         start_s = time.monotonic()
         self._gateway = Process([*FPBP, "serve", "--db", folder / "mall.db", *flags], folder / "gateway.log")
         stack.callback(self._gateway.stop)
@@ -88,7 +96,7 @@ class Bench:
     def run(self, load: Load, seconds: float) -> list[Sample]:
         """One sample before the load, then one every 5 s from the end of its ramp. Metrics are scraped as often."""
         samples = [self.sample(load)]
-        player = threading.Thread(target=load.run, args=(self.broker, RAMP_S + seconds + 1))
+        player = threading.Thread(target=load.run, args=(self._port, RAMP_S + seconds + 1))
         player.start()
         for due_s in np.arange(RAMP_S, RAMP_S + seconds + 0.1, 5):
             time.sleep(max(0, samples[0].t + due_s - time.monotonic()))

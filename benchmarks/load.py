@@ -6,19 +6,18 @@ import time
 from dataclasses import dataclass, field
 
 import msgspec
-import paho.mqtt.client as paho
 
 from benchmarks import recordings
+from benchmarks.bulk_client import BulkClient, logged_in
 from fpbp_gateway.formats.messages import decode_message
 from fpbp_gateway.formats.walks import read_messages
-from fpbp_gateway.gateway.broker import Broker
-from fpbp_gateway.gateway.client import connected
 from fpbp_gateway.tracking.reports import Position
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
 
 INTERVAL_S = 0.5
 RAMP_S = 20.0
+_TICK_S = 0.004
 _STRANGER = "02:00:00:00:00:00"
 
 Script = list[tuple[bytes, list[Position]]]
@@ -54,7 +53,7 @@ class Load:
     latencies_s: list[float] = field(default_factory=list)
     awaited: dict[tuple[str, float], tuple[float, Position]] = field(default_factory=dict)
 
-    def run(self, broker: Broker, seconds: float) -> None:
+    def run(self, port: int, seconds: float) -> None:
         """Latency counts from when a message was due, so a late load generator can't flatter the gateway."""
         chance, start_s, serial = random.Random(0), time.monotonic(), self.devices
         queue = [
@@ -63,27 +62,36 @@ class Load:
         ]
         heapq.heapify(queue)
         decoder = msgspec.json.Decoder(Position)
-        with connected(broker) as phones, connected(broker) as consumer:
-            consumer.subscribe(["fpbp/v1/mall/+/position"], lambda _, payload: self._receive(decoder.decode(payload)))
-            while queue[0][0] < start_s + seconds:
+        phones, consumer = BulkClient(port), BulkClient(port, "fpbp/v1/mall/+/position")
+        end_s = start_s + seconds
+        while time.monotonic() < end_s + 10 * bool(self.awaited):
+            while queue[0][0] < min(end_s, time.monotonic()):
                 due_s, number, walk, index = queue[0]
-                if due_s > time.monotonic():
-                    time.sleep(0.002)
-                    continue
-                payload, positions = self.walks[walk][index]
-                for position in positions:
-                    self.awaited[f"d{number}", position.t] = due_s, position
-                stranger = b"42:" + chance.randbytes(5).hex(":").encode()
-                phones.publish(f"fpbp/v1/mall/d{number}/sensors", payload.replace(_STRANGER.encode(), stranger))
-                self.sent += 1
+                self._send(phones, f"d{number}", *self.walks[walk][index], due_s, chance)
                 if index + 1 < len(self.walks[walk]):
                     heapq.heapreplace(queue, (due_s + INTERVAL_S, number, walk, index + 1))
                 else:
                     heapq.heapreplace(queue, (due_s + INTERVAL_S, serial, chance.randrange(len(self.walks)), 0))
                     serial += 1
-            deadline_s = time.monotonic() + 10
-            while self.awaited and time.monotonic() < deadline_s:
-                time.sleep(0.1)
+            phones.flush()
+            for payload in consumer.payloads():
+                self._receive(decoder.decode(payload))
+            time.sleep(_TICK_S)
+
+    def _send(
+        self,
+        phones: BulkClient,
+        device: str,
+        payload: bytes,
+        positions: list[Position],
+        due_s: float,
+        chance: random.Random,
+    ) -> None:
+        for position in positions:
+            self.awaited[device, position.t] = due_s, position
+        stranger = b"42:" + chance.randbytes(5).hex(":").encode()
+        phones.publish(f"fpbp/v1/mall/{device}/sensors", payload.replace(_STRANGER.encode(), stranger))
+        self.sent += 1
 
     def _receive(self, position: Position) -> None:
         due_s, expected = self.awaited.pop((position.device, position.t), (None, None))
@@ -95,8 +103,7 @@ class Load:
 
 def bare_subscriber(port: int) -> None:
     """The floor under any gateway: paho receives every message, and nothing is done with it."""
-    client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+    client = logged_in(port)
     client.on_message = lambda *_: None
-    client.connect("127.0.0.1", port)
     client.subscribe("fpbp/v1/+/+/sensors")
     client.loop_forever()

@@ -27,7 +27,7 @@ def demo(sparse: bool = False) -> Building:
     """Sparse keeps every third beacon."""
     building = read_building(bundled("buildings") / "demo")
     beacons = tuple(beacon for beacon in building.beacons if not sparse or int(beacon.name[-2:]) % 3 == 1)
-    return replace(building, beacons=beacons)
+    return replace(building, beacons=beacons, parameters={"gml_candidates": "sparse" if sparse else "dense"})
 
 
 @cache
@@ -40,11 +40,14 @@ def as_walk(messages: list[Message], name: str = "walker") -> Walk:
     return Walk(name, batches, [tuple(row) for message in messages for row in message.get("truth", [])])
 
 
-def laps(seed: int, sparse: bool = False, count: int = 2) -> Walk:
-    """The paper's conditions: laps of the corridor at 1 m/s in steps of 0.6 m, with the phone held in front."""
+def laps(seed: int, sparse: bool = False, count: int = 2, any_phone: bool = False) -> Walk:
+    """The paper's conditions: laps of the corridor at 1 m/s in steps of 0.6 m, with the phone held in front.
+
+    The paper fits R_0 to its one phone. `any_phone` draws an unknown RSSI offset instead.
+    """
     world = simulator(seed, sparse)
     route = world.route(seed, (0, RING[-1]), Gait()).stand(3).walk(*RING * count)
-    return as_walk(world.record(route, seed))
+    return as_walk(world.record(route, seed, Handset(rssi_offset_db=None if any_phone else 0.0)))
 
 
 def tour(seed: int, seconds: int = 300, handset: Handset | None = None, world: Simulator | None = None) -> Walk:

@@ -102,7 +102,8 @@ def draw_floor(floor_id: str, level: int) -> tuple[Floor, list[Beacon], list[Zon
 
 def main() -> None:
     floors, beacons, zones = zip(*(draw_floor(floor_id, level) for level, floor_id in enumerate(FLOORS)), strict=True)
-    building = Building("demo", "Courtyard House", floors, tuple(chain(*beacons)), tuple(chain(*zones)))
+    parameters = {"gml_candidates": "dense"}  # the corridors are lined with beacons, as in the paper
+    building = Building("demo", "Courtyard House", floors, tuple(chain(*beacons)), tuple(chain(*zones)), parameters)
     write_building(building, Path(__file__).parents[1] / "buildings" / "demo")
 
 

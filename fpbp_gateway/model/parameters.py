@@ -63,7 +63,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     beacon_timeout_s: Annotated[float, _within(0.2, 120, "a beacon not heard for this long is left out")] = 4.0
     grid_interval_m: Annotated[float, _within(0.1, 5, "I_M: spacing of GML's grid")] = 0.3
     gml_interval_s: Annotated[float, _within(0.05, 5, "time between BLE fixes")] = 0.25
-    gml_beacons: Annotated[int, _within(3, 32, "N: how many of the strongest beacons GML uses")] = 5
+    gml_beacons: Annotated[int, _within(3, 32, "N: how many of the strongest beacons GML uses")] = 4
     gml_kappa: Annotated[float, _within(0, 10, "kappa: weight of GML's distance penalty")] = 0.01
     gml_tau: Annotated[float, _within(0, 10, "tau: sharpness of the softmax over RSSI")] = 0.5
     gml_gate_m: Annotated[float, _within(0.5, 100, "d_0: Manhattan reach from the previous position")] = 8.0
@@ -102,8 +102,8 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     survey_reach_m: Annotated[float, _within(2, 30, "how far a surveyed spot speaks for its surroundings")] = 10.0
 
     # The tight tracker: particles
-    fewest_particles: Annotated[int, _within(50, 50000, "particles once the position is known")] = 800
-    most_particles: Annotated[int, _within(50, 50000, "particles while it is not")] = 4000
+    fewest_particles: Annotated[int, _within(50, 50000, "particles once the position is known")] = 600
+    most_particles: Annotated[int, _within(50, 50000, "particles while it is not")] = 3000
     heading_bias_deg: Annotated[float, _within(0, 90, "typical lasting error of the compass")] = 10.0
     heading_bias_steps: Annotated[float, _within(1, 10000, "steps over which that error changes")] = 40.0
     heading_jitter_deg: Annotated[float, _within(0, 90, "error of one step's heading")] = 12.0

@@ -28,7 +28,8 @@ class Handset:
 
 class Phone:
     def __init__(self, handset: Handset, gait: Gait, random: np.random.Generator) -> None:
-        self.rssi_offset_db = random.normal(0, 3) if handset.rssi_offset_db is None else handset.rssi_offset_db
+        drawn_db = random.normal(0, 3)
+        self.rssi_offset_db = drawn_db if handset.rssi_offset_db is None else handset.rssi_offset_db
         self._random = random
         self._bounce = max(1.5, (gait.step_m / (_USUAL_BETA * (1 + gait.stride_error))) ** 4 / 1.9)
         self._grip = np.radians(random.normal(0, _GRIP_DEG))

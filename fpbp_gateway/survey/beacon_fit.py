@@ -97,7 +97,7 @@ class BeaconFitter:
                     around = {
                         Place(floor, x + dx * step_m, y + dy * step_m) for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1))
                     }
-                    best = min([best, *map(self.at, around - tried)])
+                    best = min([best, *map(self.at, filter(self._on_plan, around - tried))])
                     tried |= around
                     if best.place == centre:
                         break
@@ -109,6 +109,10 @@ class BeaconFitter:
         packets = self._packets.sum()
         counts = packets * math.log(packets / listened_s) - packets
         return self._misfit(np.average(self._rssi_dbm, weights=self._trust)) - self._count_weight() * counts
+
+    def _on_plan(self, place: Place) -> bool:
+        floor = self._ground.site.building.floors[place.floor]
+        return 0 <= place.x <= floor.width_m and 0 <= place.y <= floor.height_m
 
     def _predict(self, paths: Rows, model: Rows) -> tuple[Rows, Rows]:
         return predict_at(paths, model[0], model[1], as_settings(self._ground.site.parameters))

@@ -38,18 +38,21 @@ class Gml:
         parameters = self._parameters
         terms = _terms(beacons, parameters.gml_tau, parameters.gml_kappa)
         interval_m = parameters.grid_interval_m
+        hulls = (hull_edges(beacons[:, :2]), _ANYWHERE) if self.dense else (_ANYWHERE,)
         if previous is None:
             x, y = beacons[np.argmax(beacons[:, 4]), :2]
             reach_m = float(np.abs(beacons[:, :2] - (x, y)).sum(axis=1).max()) + _SEARCH_MARGIN_M
             stride = max(1, round(max(_COARSE_M, reach_m / 60) / interval_m))
-            previous = _search(self._grid, interval_m, terms, (x, y), reach_m, _ANYWHERE, stride)
-            if math.isnan(previous[0]):
-                return self._plan.nearest_walkable(x, y)
-        for edges in (hull_edges(beacons[:, :2]), _ANYWHERE) if self.dense else (_ANYWHERE,):
-            best = _search(self._grid, interval_m, terms, previous, parameters.gml_gate_m, edges, 1)
+            rough = self._best(terms, (x, y), reach_m, hulls, stride) or self._plan.nearest_walkable(x, y)
+            return self._best(terms, rough, parameters.gml_gate_m, hulls, 1) or rough
+        return self._best(terms, previous, parameters.gml_gate_m, hulls, 1) or self.locate(beacons, None)
+
+    def _best(self, terms: Rows, centre: Point, reach_m: float, hulls: tuple[Rows, ...], stride: int) -> Point | None:
+        for edges in hulls:
+            best = _search(self._grid, self._parameters.grid_interval_m, terms, centre, reach_m, edges, stride)
             if not math.isnan(best[0]):
                 return best
-        return self.locate(beacons, None)
+        return None
 
 
 def hull_edges(points: Rows) -> Rows:

@@ -21,10 +21,10 @@ from fpbp_gateway.tracking.tight.settings import filter_settings
 
 _LONGEST_UPDATE_S = 5.0
 _ASSUMED_SPEED = 0.8  # m/s, with no inertial data
-_CHALLENGE_INTERVAL_S = 3.0
+_CHALLENGE_INTERVAL_S = 4.0
 _LOST_WITHIN_M2 = 1000.0  # the area over which a lost device is taken to be anywhere
 _NEGLIGIBLE_ODDS = 1e-3
-_SPREAD_TO_ACCURACY, _REACH_TO_ACCURACY, _NEAR_REACH_M = 1.7, 0.9, 1.2  # fitted to held-out survey walks
+_SETTLED_SPREAD_M = 3.0  # a wider cloud gets more particles
 _CATCH_UP_M = 2.5  # per update
 _JUMP_M = 8.0
 _RESTING_AFTER_S = 2.0
@@ -124,7 +124,7 @@ class TightEngine:
 
     def _particles_for(self, spread_m: float) -> int:
         parameters = self._site.parameters
-        return int(min(parameters.most_particles, parameters.fewest_particles * max(1.0, spread_m / 3)))
+        return int(min(parameters.most_particles, parameters.fewest_particles * max(1.0, spread_m / _SETTLED_SPREAD_M)))
 
     def _locate(self, cloud: Cloud, weights: Floats, move: Move) -> tuple[Fix, float]:
         site, before = self._site, self._fix
@@ -140,7 +140,7 @@ class TightEngine:
             (x, y), restart = self._follow(floor, summary.centre(cloud, weights, floor))
         spread_m = summary.spread_m(cloud, weights, x, y)
         reach_m = summary.beacon_reach_m(self._hearing, site.beacon_models, x, y)
-        accuracy_m = math.hypot(_SPREAD_TO_ACCURACY * spread_m, _REACH_TO_ACCURACY * max(0.0, reach_m - _NEAR_REACH_M))
+        accuracy_m = summary.accuracy_m(spread_m, reach_m, calibrated=site.building.calibration is not None)
         heading, self._compass.believers = summary.travel_heading(cloud, weights, move.heading)
         return Fix(floor, x, y, accuracy_m, heading, restart), spread_m
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fpbp_gateway.compiled import compiled, lean, vectorised
 from fpbp_gateway.tracking.tight.particles import (
@@ -170,13 +171,24 @@ def wander(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
     return moves
 
 
-@lean
+@compiled
 def travel(cloud: Cloud, moves: Floats, penalty: float, hop_s: float, terrain: Terrain, random: RandomState) -> None:
     """Carry out the moves. A particle that meets a wall glances off it or is held back, and loses weight.
 
     A few pass through, in case the plan is wrong. In an FTA some hop to another floor, by chance over `hop_s`.
     """
-    pixels = terrain.pixels
+    doubtful = np.empty(cloud.shape[1] + 1, np.uint32)
+    count = _travel_in_the_open(cloud, moves, terrain, doubtful)
+    _travel_with_care(cloud, moves, doubtful[:count], penalty, hop_s, terrain, random)
+
+
+@lean
+def _travel_in_the_open(cloud: Cloud, moves: Floats, terrain: Terrain, doubtful: NDArray[np.uint32]) -> int:
+    """Turn the moves to the plan's axes, and make those that are plainly free. Lists and counts the others.
+
+    Nothing here branches on a pixel, so the processor fetches many of them at once.
+    """
+    pixels, count = terrain.pixels, 0
     floor, first, width, height, scale, sine, cosine = -1, 0, 0, 0, f32(1), f32(0), f32(1)
     for i in range(cloud.shape[1]):
         if cloud[FLOOR, i] != floor:
@@ -185,11 +197,35 @@ def travel(cloud: Cloud, moves: Floats, penalty: float, hop_s: float, terrain: T
             scale = terrain.frames[floor, 0]
             sine, cosine = direction(terrain.frames[floor, 1])
         dx, dy = cosine * moves[0, i] + sine * moves[1, i], cosine * moves[1, i] - sine * moves[0, i]
+        x, y = cloud[X, i], cloud[Y, i]
+        here = pixel_at(pixels, first, width, height, x * scale, y * scale)
+        there = pixel_at(pixels, first, width, height, (x + dx) * scale, (y + dy) * scale) & CLEARANCE
+        free = (here > 0) & (here < IN_FTA) & (there > 0) & (max(abs(dx), abs(dy)) * scale < f32(here + there - 2))
+        moves[0, i], moves[1, i] = dx, dy
+        cloud[X, i], cloud[Y, i] = x + dx * f32(free), y + dy * f32(free)
+        doubtful[count] = i
+        count += not free
+    return count
+
+
+@lean
+def _travel_with_care(
+    cloud: Cloud,
+    moves: Floats,
+    chosen: NDArray[np.uint32],
+    penalty: float,
+    hop_s: float,
+    terrain: Terrain,
+    random: RandomState,
+) -> None:
+    pixels = terrain.pixels
+    for i in chosen:
+        floor = int(cloud[FLOOR, i])
+        first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
+        scale, dx, dy = terrain.frames[floor, 0], moves[0, i], moves[1, i]
         u, v = cloud[X, i] * scale, cloud[Y, i] * scale
         here = pixel_at(pixels, first, width, height, u, v)
-        if max(abs(dx), abs(dy)) * scale >= (here & CLEARANCE) - 1 and not is_clear(
-            pixels, first, width, height, u, v, dx * scale, dy * scale
-        ):
+        if not is_clear(pixels, first, width, height, u, v, dx * scale, dy * scale):
             bits = random_bits(random)
             loss = 0.0 if here & IN_FTA else penalty  # on stairs, steps are short and the plan says little
             beyond = pixel_at(pixels, first, width, height, u + dx * scale, v + dy * scale)

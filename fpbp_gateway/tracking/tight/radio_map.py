@@ -5,6 +5,7 @@ Each beacon has a window on each nearby floor, so size grows with the number of 
 
 import math
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ DB_PER_CODE = -0.5
 LOG_RATE_PER_CODE, LOWEST_LOG_RATE = 1 / 16, -10.0
 RATES_HZ = np.exp(LOWEST_LOG_RATE + LOG_RATE_PER_CODE * np.arange(256))
 SEEDS = 512
+_THREADS = 2
 _STRAY_SHARE = 2e-4  # of a beacon's packets can turn up anywhere
 _BACKGROUND_SHARE = 0.02  # of one beacon's rate is heard even in the quietest corner
 _RANGE_BY_STOREYS = {0: 1.0, 1: 0.8, 2: 0.65, 3: 0.5}
@@ -76,8 +78,10 @@ class _Builder:
         self._floors = {plan.floor.id: (plan.floor.level, z) for plan, z in zip(plans, elevations_m, strict=True)}
         self._spots, self._parameters, self._settings = len(calibration.spots), parameters, as_settings(parameters)
 
-    def windows(self, beacon: BeaconModel, least_hz: float) -> Iterator[tuple[_Ground, tuple[int, int], Grid, Grid]]:
-        """Per floor: its ground, the window's corner, and the expected RSSI and rate in the window."""
+    def windows(
+        self, beacon: BeaconModel, least_hz: float
+    ) -> Iterator[tuple[_Ground, tuple[int, int], NDArray[np.uint8], Grid]]:
+        """Per floor: its ground, the window's corner, its codes, and the rates in it."""
         parameters, (home_level, home_m) = self._parameters, self._floors[beacon.floor]
         heard_anywhere = np.zeros((self._spots, 2))
         if beacon.heard:
@@ -101,7 +105,7 @@ class _Builder:
                     correct_window(
                         ground.spots, heard, kernel, scale, corner, ground.usable, least_hz, rssi_dbm, rate_hz
                     )
-            yield ground, corner, rssi_dbm, rate_hz
+            yield ground, corner, _encode(rssi_dbm, rate_hz, least_hz), rate_hz
 
 
 def build_radio_map(
@@ -118,14 +122,15 @@ def build_radio_map(
     seeds, coverage = np.zeros((len(beacons), SEEDS, 3), np.int16), np.zeros(len(beacons), np.float32)
     codes = [_encode(np.full((1, 1), parameters.weakest_dbm, np.float32), np.zeros((1, 1), np.float32), least_hz)]
     entries = 1
-    for b, beacon in enumerate(beacons):
-        masses = []
-        for f, (ground, corner, rssi_dbm, rate_hz) in enumerate(builder.windows(beacon, least_hz)):
-            windows[b, f] = entries, *corner, *rate_hz.shape[::-1]
-            masses.append(_add_up(ground.totals, ground.shares, corner, rate_hz))
-            codes.append(_encode(rssi_dbm, rate_hz, least_hz))
-            entries += rate_hz.size
-        coverage[b] = _draw_seeds(np.concatenate(masses), windows[b], seeds[b]) * parameters.radio_cell_m**2
+    with ThreadPoolExecutor(_THREADS) as pool:  # the compiled loops release the GIL; sums stay in order, here
+        for b, per_floor in enumerate(pool.map(lambda beacon: list(builder.windows(beacon, least_hz)), beacons)):
+            masses = []
+            for f, (ground, corner, window_codes, rate_hz) in enumerate(per_floor):
+                windows[b, f] = entries, *corner, *rate_hz.shape[::-1]
+                masses.append(_add_up(ground.totals, ground.shares, corner, rate_hz))
+                codes.append(window_codes)
+                entries += rate_hz.size
+            coverage[b] = _draw_seeds(np.concatenate(masses), windows[b], seeds[b]) * parameters.radio_cell_m**2
     floors = [ground.totals for ground in builder.grounds]
     totals = np.concatenate([floor.ravel() for floor in floors]) + np.float32(_BACKGROUND_SHARE * usual_hz)
     layout = np.array([(sum(lower.size for lower in floors[:f]), *floor.shape[::-1]) for f, floor in enumerate(floors)])

@@ -25,6 +25,7 @@ from fpbp_gateway.tracking.tight.particles import (
 
 _SOFT_M = 3.0
 _AGREEMENT = 0.6
+_NEAR_M = 1.3  # with beacons this close all round, the errors of the map cancel out
 
 
 @vectorised
@@ -97,3 +98,9 @@ def beacon_reach_m(hearings: Hearing, beacons: Rows, x: float, y: float) -> floa
             squared = (beacons[slot["beacon"], 0] - x) ** 2 + (beacons[slot["beacon"], 1] - y) ** 2
             nearness += slot["recent"] / (slot["recent"] + 4) / (squared + 4)
     return nearness**-0.5
+
+
+def accuracy_m(spread_m: float, reach_m: float, calibrated: bool) -> float:
+    """The radius that holds the truth 68% of the time. The factors were chosen on survey data."""
+    per_spread, per_reach = (1.15, 1.2) if calibrated else (1.6, 0.95)
+    return max(0.3, math.hypot(per_spread * spread_m, per_reach * max(0.0, reach_m - _NEAR_M)))
