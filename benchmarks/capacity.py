@@ -1,7 +1,7 @@
 """The whole gateway under load: real mall walks, calibrated, through a real Mosquitto on loopback.
 
 python -m benchmarks.capacity [--write] [--devices 100 --devices 1000] [--minutes 2] [--workers 1]
-python -m benchmarks.capacity [--write] --soak [--devices 300] [--minutes 30]
+python -m benchmarks.capacity [--write] --soak [--devices 200] [--minutes 30]
 """
 
 import getpass
@@ -29,6 +29,7 @@ from fpbp_gateway.tracking.site import Site
 from tests.support.brokers import BrokerProcess
 from tests.support.processes import FPBP, Process, free_port
 
+_BARE_S = 15  # at the end of the run, a bare subscriber receives the same messages
 _IDLE_S = 10  # so that the devices being tracked are hardly more than those that send
 
 
@@ -70,7 +71,8 @@ class Bench:
         stack.callback(self._gateway.stop)
         self._gateway.wait_for(lambda: " is ready" in self._gateway.log, 600)
         self.start_s = time.monotonic() - start_s
-        self._bare = multiprocessing.Process(target=bare_subscriber, args=(port,))
+        self.bare_on = multiprocessing.Event()
+        self._bare = multiprocessing.Process(target=bare_subscriber, args=(port, self.bare_on))
         self._bare.start()
         stack.callback(self._bare.kill)
 
@@ -115,12 +117,14 @@ def bench(folder: Path, workers: int) -> Iterator[Bench]:
 def capacity(folder: Path, walks: list[Script], devices: int, seconds: float, workers: int) -> dict[str, str]:
     load = Load(walks, devices)
     with bench(folder, workers) as running:
-        idle, first, *_, last = samples = running.run(load, seconds)
+        threading.Timer(RAMP_S + seconds, running.bare_on.set).start()
+        samples = running.run(load, seconds + 5 + _BARE_S)
         unprocessed = load.sent - running.metric("fpbp_processing_seconds_count")
-    messages, span_s = last.sent - first.sent, last.t - first.t
+    idle, first, *_, last, joined = samples[: -_BARE_S // 5]
+    messages, span_s, end = last.sent - first.sent, last.t - first.t, samples[-1]
     gateway_us = 1e6 * (last.gateway_cpu_s - first.gateway_cpu_s) / messages
-    bare_us = 1e6 * (last.bare_cpu_s - first.bare_cpu_s) / messages
-    p50, p99, worst = 1000 * np.percentile(load.latencies_s[first.positions :], [50, 99, 100])
+    bare_us = 1e6 * (end.bare_cpu_s - joined.bare_cpu_s) / (end.sent - joined.sent)
+    p50, p99, worst = 1000 * np.percentile(load.latencies_s[first.positions : last.positions], [50, 99, 100])
     peak_bytes = max(sample.memory_bytes for sample in samples)
     return {
         "messages a second": f"{messages / span_s:.0f}",
@@ -130,7 +134,7 @@ def capacity(folder: Path, walks: list[Script], devices: int, seconds: float, wo
         "gateway CPU per message": f"{gateway_us:.0f} µs",
         "bare paho CPU per message": f"{bare_us:.0f} µs",
         "ratio": f"{gateway_us / bare_us:.1f}",
-        "cores busy, everything included": f"{(last.machine_cpu_s - first.machine_cpu_s) / span_s:.2f}",
+        "cores busy, with broker and load": f"{(last.machine_cpu_s - first.machine_cpu_s) / span_s:.2f}",
         "memory when idle": f"{idle.memory_bytes / 1e6:.0f} MB",
         "memory added per device": f"{(peak_bytes - idle.memory_bytes) / devices / 1e3:.0f} kB",
         "warm start until ready": f"{running.start_s:.1f} s",
@@ -169,9 +173,11 @@ def main(devices: tuple[int, ...], minutes: float | None, workers: int, long_run
         with bench(folder, workers):  # fills the caches, so that the starts that count are warm
             pass
         if long_run:
-            soak(folder, walks, max(devices, default=300), 60 * (minutes or 30), workers, write)
+            soak(folder, walks, max(devices, default=200), 60 * (minutes or 30), workers, write)
             return
-        runs = {count: capacity(folder, walks, count, 60 * (minutes or 2), workers) for count in devices or (100, 1000)}
+        runs = {
+            count: capacity(folder, walks, count, 60 * (minutes or 2), workers) for count in devices or (100, 500, 1000)
+        }
     rows = [[figure, *(run[figure] for run in runs.values())] for figure in next(iter(runs.values()))]
     documents.publish("performance.md", "capacity", ["devices", *(f"{count:,}" for count in runs)], rows, write)
 

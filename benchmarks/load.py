@@ -4,6 +4,7 @@ import heapq
 import random
 import time
 from dataclasses import dataclass, field
+from multiprocessing.synchronize import Event
 
 import msgspec
 
@@ -101,8 +102,9 @@ class Load:
             self.latencies_s.append(time.monotonic() - due_s)
 
 
-def bare_subscriber(port: int) -> None:
+def bare_subscriber(port: int, start: Event) -> None:
     """The floor under any gateway: paho receives every message, and nothing is done with it."""
+    start.wait()
     client = logged_in(port)
     client.on_message = lambda *_: None
     client.subscribe("fpbp/v1/+/+/sensors")

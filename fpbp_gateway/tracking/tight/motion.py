@@ -236,7 +236,7 @@ def _travel_with_care(
                 free = False
                 for _ in range(2):
                     turn = -turn
-                    across, along = direction(turn)
+                    across, along = f32(math.copysign(math.sin(_GLANCE), turn)), f32(math.cos(_GLANCE))
                     side_x, side_y = along * dx + across * dy, along * dy - across * dx
                     free = is_clear(pixels, first, width, height, u, v, side_x * scale, side_y * scale)
                     if free:

@@ -63,25 +63,26 @@ def _measure_clearance(cells: Cells, result: Cells) -> None:
 @inlined
 def pixel_at(pixels: NDArray[np.uint8], first: int, width: int, height: int, u: float, v: float) -> int:
     """(u, v) is in pixels. Off the plan is wall."""
-    if u >= 0 and v >= 0 and u < width and v < height:
-        return np.int64(pixels[np.uint64(first + int(v) * width + int(u))])  # type: ignore[return-value]
-    return 0
+    column, row = int(u), int(v)
+    inside = (u >= 0) & (v >= 0) & (column < width) & (row < height)
+    return int(pixels[np.uint64((first + row * width + column) * inside)]) * inside
 
 
 @inlined
 def is_clear(
     pixels: NDArray[np.uint8], first: int, width: int, height: int, u: float, v: float, du: float, dv: float
 ) -> bool:
-    """Whether a move meets no wall, by hopping from clearance to clearance. It may cut a pixel's corner."""
-    length = max(abs(du), abs(dv))
-    remaining = length - (pixel_at(pixels, first, width, height, u, v) & CLEARANCE) + 1
-    clearance = pixel_at(pixels, first, width, height, u + du, v + dv) & CLEARANCE
-    while clearance and remaining > clearance - 1:
-        hop = max(0.7, clearance - 1.0)
-        remaining -= hop
-        du, dv = du * (1 - hop / length), dv * (1 - hop / length)
-        length -= hop
-        if length <= 0:
-            break
-        clearance = pixel_at(pixels, first, width, height, u + du, v + dv) & CLEARANCE
-    return clearance > 0
+    """Whether a move meets no wall. It may cut a pixel's corner.
+
+    The clearances at its ends vouch for most of it, and the stretch between them is sampled pixel by pixel.
+    """
+    at_end = pixel_at(pixels, first, width, height, u + du, v + dv) & CLEARANCE
+    at_start = pixel_at(pixels, first, width, height, u, v) & CLEARANCE
+    if not (at_end and at_start):
+        return False
+    length = max(abs(du), abs(dv), np.float32(1))
+    du, dv, lowest = du / length, dv / length, 1
+    for k in range(at_start, int(length - np.float32(0.01)) - at_end + 2):
+        entry = first + int(v + dv * np.float32(k)) * width + int(u + du * np.float32(k))
+        lowest = min(lowest, int(pixels[np.uint64(entry)]))
+    return lowest > 0
