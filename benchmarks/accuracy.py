@@ -26,8 +26,7 @@ SEEDS = range(10)
 
 def figures(site: Site, tracks: Sequence[Track]) -> list[str]:
     s = score(site, tracks)
-    claims = not math.isnan(tracks[0].positions[0].accuracy) if tracks[0].positions else True
-    shares = [f"{s.floor:.3f}", f"{s.fixed:.3f}", f"{s.within_accuracy:.0%}" if claims else ""]
+    shares = [f"{s.floor:.3f}", f"{s.fixed:.3f}", "" if math.isnan(s.within_accuracy) else f"{s.within_accuracy:.0%}"]
     return [
         *(f"{metres:.2f}" for metres in (s.mean, s.p50, s.p80, s.std)),
         *shares,

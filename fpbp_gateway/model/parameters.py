@@ -63,7 +63,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     beacon_timeout_s: Annotated[float, _within(0.2, 120, "a beacon not heard for this long is left out")] = 4.0
     grid_interval_m: Annotated[float, _within(0.1, 5, "I_M: spacing of GML's grid")] = 0.3
     gml_interval_s: Annotated[float, _within(0.05, 5, "time between BLE fixes")] = 0.25
-    gml_beacons: Annotated[int, _within(3, 32, "N: how many of the strongest beacons GML uses")] = 4
+    gml_beacons: Annotated[int, _within(3, 32, "N: how many of the strongest beacons GML uses")] = 6
     gml_kappa: Annotated[float, _within(0, 10, "kappa: weight of GML's distance penalty")] = 0.01
     gml_tau: Annotated[float, _within(0, 10, "tau: sharpness of the softmax over RSSI")] = 0.5
     gml_gate_m: Annotated[float, _within(0.5, 100, "d_0: Manhattan reach from the previous position")] = 8.0

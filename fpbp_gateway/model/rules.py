@@ -87,10 +87,10 @@ def zone_problems(zone: Zone, floors: Floors) -> Iterator[str]:
         yield "give either a point in the room or a polygon"
 
 
-def place_problems(floor_id: str, x: float, y: float, floors: Floors) -> Iterator[str]:
+def place_problems(floor_id: str, x: float, y: float, floors: Floors, slack_m: float = 0.0) -> Iterator[str]:
     yield from _unknown_floor(floor_id, floors)
     floor = floors.get(floor_id)
-    if floor and not (0 <= x <= floor.width_m and 0 <= y <= floor.height_m):
+    if floor and not (-slack_m <= x <= floor.width_m + slack_m and -slack_m <= y <= floor.height_m + slack_m):
         yield f"({x:g}, {y:g}) is off the plan of floor {floor.id}, which is {_size(floor)}"
 
 

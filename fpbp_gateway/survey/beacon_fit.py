@@ -15,6 +15,7 @@ from fpbp_gateway.tracking.tight.survey_correction import SHARED_ERROR
 _POWER_SIGMA_DB, _PATH_LOSS_SIGMA = 3.0, 0.1  # how far the fit may stray from the inventory on little data
 
 _COUNT_WEIGHT = 0.3
+_CROWDED_HZ = 15.0  # where most packets get through, their number says little and would pull beacons sideways
 _STRAY_SHARE = 1e-3
 _SEARCH_STEPS_M = (8.0, 4.0, 2.0, 1.0, 0.5)
 
@@ -42,8 +43,14 @@ class Ground:
         self.floors = np.array([site.floor_index[spot.floor] for spot in survey.spots])
         self.places = np.array([(spot.x, spot.y) for spot in survey.spots])
         self.seconds = np.array([spot.seconds for spot in survey.spots])
+        packets_hz = sum(heard[:, 1].sum() for heard in survey.heard.values()) / self.seconds.sum()
+        self.count_weight = _COUNT_WEIGHT / (1 + (packets_hz / _CROWDED_HZ) ** 2)
         self.levels = np.array([plan.floor.level for plan in site.plans])
         self.shares = [wall_shares(plan.cells, plan.scale * site.parameters.radio_cell_m) for plan in site.plans]
+
+    def distance_m(self, place: Place) -> float:
+        """To the nearest spot on that floor."""
+        return float(np.hypot(*(self.places[self.floors == place.floor] - place[1:]).T).min(initial=math.inf))
 
 
 class BeaconFitter:
@@ -118,7 +125,7 @@ class BeaconFitter:
         return predict_at(paths, model[0], model[1], as_settings(self._ground.site.parameters))
 
     def _count_weight(self) -> float:
-        return _COUNT_WEIGHT * self._trust.sum() / self._packets.sum()
+        return self._ground.count_weight * self._trust.sum() / self._packets.sum()
 
     def _misfit(self, level_dbm: Rows | float) -> float:
         squared = ((self._rssi_dbm - level_dbm) / self._ground.site.parameters.rssi_sigma_db) ** 2

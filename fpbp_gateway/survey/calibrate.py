@@ -18,6 +18,7 @@ Progress = Callable[[float], None]
 # Metres from the listed place, and the log of how much better the readings must fit there:
 _SHIFTED = 2.5, 3.0  # for the radio map to be built around the other place
 _MISPLACED = 6.0, 12.0  # for the operator to be asked to look
+_PASSED_WITHIN_M = 6.0  # a survey that came no closer can't judge a small shift
 _PACKETS_FROM_ONE_WALK, _PACKETS_FROM_SEVERAL = 20, 4  # for an unlisted id to count as a beacon
 
 
@@ -43,6 +44,7 @@ def calibrate(site: Site, walks: Sequence[Observations], progress: Progress = la
             fitter = BeaconFitter(ground, heard, listed.height_m, listed.rssi_1m_dbm, listed.path_loss)
             as_listed, found = fitter.at(Place(site.floor_index[listed.floor], listed.x, listed.y)), fitter.anywhere()
             misplaced, shifted = _differs(as_listed, found, *_MISPLACED), _differs(as_listed, found, *_SHIFTED)
+            shifted = misplaced or (shifted and ground.distance_m(as_listed.place) < _PASSED_WITHIN_M)
             fit = _stored(site, beacon_id, (listed.floor, listed.x, listed.y), found if shifted else as_listed, heard)
             findings.misplaced += [fit] * misplaced
         elif _heard_enough(survey, beacon_id):

@@ -20,6 +20,7 @@ SPOT_M = 2.0
 _TICK_S = 0.25
 _LONGEST_LEG_S = 120.0  # between waypoints further apart in time, the way taken is anybody's guess
 _SAME_PLACE_M = 0.2
+_TRUTH_SLACK_M = 2.0  # measured truth strays over the edge of a plan
 
 Square = tuple[str, int, int]
 
@@ -49,7 +50,9 @@ def check_truth(site: Site, walks: Sequence[Walk]) -> None:
         first_t, last_t = walk.span()
         if not walk.truth:
             problems.append(f"{walk.name}: no truth; add {walk.name}.waypoints.csv beside it")
-        elif misplaced := [problem for _, f, x, y in walk.truth for problem in place_problems(f, x, y, floors)]:
+        elif misplaced := [
+            problem for _, f, x, y in walk.truth for problem in place_problems(f, x, y, floors, _TRUTH_SLACK_M)
+        ]:
             problems.append(f"{walk.name}: in its truth, {misplaced[0]}")
         elif last_t > first_t and (walk.truth[0][0] > last_t or walk.truth[-1][0] < first_t):
             problems.append(f"{walk.name}: its truth and its sensor data are from different times")

@@ -53,6 +53,7 @@ class Score:
     p80: float
     std: float
     within_accuracy: float
+    """NaN for a method that claims no radius."""
     in_wall: int
     first_fix_s: float
     """Median over the walks that get one."""
@@ -89,7 +90,7 @@ def score(site: Site, tracks: Sequence[Track]) -> Score:
         p50=p50,
         p80=p80,
         std=float(errors.std()),
-        within_accuracy=_share([error <= position.accuracy for position, _, error in fixed]),
+        within_accuracy=_share([error <= position.accuracy for position, _, error in fixed if position.accuracy >= 0]),
         in_wall=sum(plans[p.floor].feature_at(p.x, p.y) == Feature.WALL for one in tracks for p in one.positions),
         first_fix_s=float(np.median(delays_s or [math.nan])),
         cpu_ms_per_s=1000 * sum(one.cpu_s for one in tracks) / max(1.0, sum(end - start for start, end in spans)),

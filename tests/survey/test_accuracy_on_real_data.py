@@ -23,8 +23,8 @@ pytestmark = pytest.mark.usefixtures("real_data")
         ("mall/test", "tight", True, 5.2, 3.9, 0.99),
         ("mall/test-sparse", "tight", True, 9.5, 7.0, 0.88),
         ("lab/test", "paper", False, 3.0, 3.0, 1),
-        ("lab/test", "tight", False, 2.1, 1.9, 1),
-        ("lab/test", "tight", True, 1.7, 1.5, 1),
+        ("lab/test", "tight", False, 2.6, 2.2, 1),
+        ("lab/test", "tight", True, 1.85, 1.4, 1),
     ],
 )
 def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):

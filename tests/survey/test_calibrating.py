@@ -4,12 +4,14 @@ import json
 import math
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pytest
 from PIL import Image
 
 from benchmarks import scenarios
 from fpbp_gateway.formats.walks import write_walk
+from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.simulation.walks import Simulator
 from fpbp_gateway.store.buildings import load_building
 from fpbp_gateway.store.database import Database
@@ -81,9 +83,7 @@ def test_a_beacon_moved_in_the_inventory_afterwards_no_longer_follows_the_survey
 
 
 def test_far_from_the_survey_the_radio_map_is_not_bent(findings, listed):
-    plain = type(findings.calibration)(
-        3, [], [type(fit)(**{**_fields(fit), "heard": []}) for fit in findings.calibration.beacons]
-    )
+    plain = Calibration(3, [], [msgspec.structs.replace(fit, heard=[]) for fit in findings.calibration.beacons])
 
     def along(calibration, row):
         site = Site(replace(listed, calibration=calibration))
@@ -92,10 +92,6 @@ def test_far_from_the_survey_the_radio_map_is_not_bent(findings, listed):
 
     assert along(findings.calibration, 50) == along(plain, 50)
     assert along(findings.calibration, 12) != along(plain, 12)
-
-
-def _fields(struct):
-    return {name: getattr(struct, name) for name in struct.__struct_fields__}
 
 
 def test_truth_between_waypoints_follows_the_steps_round_a_corner(true):

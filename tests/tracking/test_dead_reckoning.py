@@ -48,7 +48,8 @@ def degrees_off(heading, true):
 def test_steps_have_the_time_and_the_weinberg_length_of_their_peaks(rate_hz, pitch_deg):
     found = steps(sensors(rate_hz=rate_hz, pitch_deg=pitch_deg), "accel", weinberg_beta=0.5)[-12:]
     assert [move.t - 1000 for move in found] == pytest.approx([1 / 6 + k / 1.5 for k in range(3, 15)], abs=0.05)
-    assert [move.length_m for move in found] == pytest.approx([0.5 * 4**0.25] * 12, rel=0.04)
+    swing = 2 * (1 - math.cos(3 * math.pi * 0.24))  # the window ends before the trough
+    assert [move.length_m for move in found] == pytest.approx([0.5 * swing**0.25] * 12, rel=0.025)
 
 
 def test_standing_gives_no_steps_but_a_move_every_second():

@@ -1,6 +1,7 @@
 """The compiled filter against plain NumPy and SciPy."""
 
 import math
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -63,8 +64,7 @@ def test_clearance_is_the_chessboard_distance_to_a_wall(site):
 )
 def test_the_radio_map_follows_path_loss_and_beacon_height(height_m, expected_dbm):
     building = building_of(floor_from("." * 10), places=[("G", 0.5, 0.5)], parameters={"phone_height_m": 1.2})
-    object.__setattr__(building.beacons[0], "height_m", height_m)
-    radio = Site(building).radio_map
+    radio = Site(replace(building, beacons=(replace(building.beacons[0], height_m=height_m),))).radio_map
     assert DB_PER_CODE * radio.codes[radio.windows[0, 0, 0] + 4, 0] == pytest.approx(expected_dbm, abs=0.7)
 
 

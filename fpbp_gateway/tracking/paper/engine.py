@@ -101,8 +101,8 @@ class PaperEngine:
         self._position = estimate
         fusion.shift_to(estimate)
         self._blocked = self._blocked + 1 if case == ppc.BLOCKED else 0
-        if ble and self._blocked >= parameters.ppc_blocked_limit:
-            self._restart(move.t, ble)
+        if self._ble.fix and self._blocked >= parameters.ppc_blocked_limit:
+            self._restart(move.t, self._ble.fix)
             return "blocked"
         return None
 
