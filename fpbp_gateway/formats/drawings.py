@@ -33,7 +33,7 @@ def read_drawings(path: Path, type_property: str | None = None) -> list[Drawing]
         return parse_geojson(data, path, type_property)
 
     if find_spec("ezdxf") is None:
-        raise UserError("reading DXF needs ezdxf: pip install 'fpbp-gateway[dxf]'")
+        raise UserError("reading DXF needs the extra `dxf`: pip install ezdxf")
     from fpbp_gateway.formats.drawing_dxf import BINARY_MARK, parse_dxf
 
     return [parse_dxf(data if data.startswith(BINARY_MARK) else _plain_dxf(data, path), path)]

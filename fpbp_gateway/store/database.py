@@ -101,7 +101,7 @@ def _postgres_engine(url: URL) -> Engine:
         url = url.update_query_dict({key: value for key, value in _POSTGRES_DEFAULTS.items() if key not in url.query})
         return create_engine(url, pool_pre_ping=True, hide_parameters=True)
     except ImportError:
-        raise UserError("PostgreSQL needs its driver: pip install 'fpbp-gateway[postgres]'") from None
+        raise UserError("PostgreSQL needs its driver: pip install 'psycopg[binary]'") from None
 
 
 def _sqlite_engine(url: URL) -> Engine:

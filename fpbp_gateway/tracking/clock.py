@@ -14,6 +14,7 @@ LONGEST_SLICE_S = 2.0
 _LATE_S = 5.0  # older than this is not lag
 _GAP_S = 10.0  # rows further apart than this do not belong together
 _AHEAD_S = 120.0  # a longer pause is believed only when the next message agrees
+_LONGEST_MESSAGE_S = 600.0  # bounds the work that one message can cause
 _BACKWARD_WITNESSES = 3
 _REORDER_WAIT = 2  # messages
 _time = itemgetter(0)
@@ -67,7 +68,8 @@ class Clock:
 
     def _admit_unusual(self, batch: Batch) -> list[Batch | None]:
         times = np.sort(np.concatenate([[row[0] for row in batch.ble], *(getattr(batch, s)[:, 0] for s in COLUMNS)]))
-        runs = np.split(times, np.flatnonzero(np.diff(times) > _GAP_S) + 1)
+        latest = max(_runs(times), key=len)[-1]
+        runs = _runs(times[np.abs(times - latest) <= _LONGEST_MESSAGE_S])
         main = max(runs, key=len)
         ready: list[Batch | None] = []
         if self.now == -math.inf:
@@ -114,6 +116,10 @@ class Clock:
     def _count(self, name: str, rows: int) -> None:
         if rows:
             self._counts[name] = self._counts.get(name, 0) + rows
+
+
+def _runs(times: Rows) -> list[Rows]:
+    return np.split(times, np.flatnonzero(np.diff(times) > _GAP_S) + 1)
 
 
 def _size(batch: Batch) -> int:

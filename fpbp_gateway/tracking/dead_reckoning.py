@@ -14,7 +14,7 @@ _OWN_STEPS_LAG_S = 1.0
 _OWN_STEPS_MEMORY_S = 60.0
 _SLOWEST_ACCEL_S = 0.13  # steps don't show in fewer samples than this gives
 _HALF_STEP_S = 0.25
-_LONGEST_STEP_M = 3.0
+_LONGEST_STEP_M, _QUICKEST_STEP_S = 3.0, 0.1
 
 
 class Move(NamedTuple):
@@ -45,7 +45,7 @@ class DeadReckoning:
         self._now = max(self._now, batch.last_t)
         self._orientation.feed(batch)
         for t, length_m, heading_deg in batch.steps.tolist():
-            if t > self._own_step_t and 0 <= length_m <= _LONGEST_STEP_M:
+            if t > self._own_step_t + _QUICKEST_STEP_S and 0 <= length_m <= _LONGEST_STEP_M:
                 self._own_step_t, self._own_heading = t, math.radians(heading_deg)
                 self._waiting.append((t, length_m, self._own_heading))
         if len(batch.accel):

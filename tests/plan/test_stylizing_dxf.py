@@ -171,4 +171,4 @@ def test_broken_files_are_refused(stylize):
 def test_without_ezdxf_the_message_names_the_extra(stylize, monkeypatch):
     path = stylize.file(shell())
     monkeypatch.setitem(sys.modules, "ezdxf", None)
-    assert "fpbp-gateway[dxf]" in stylize.refusal(path)
+    assert "pip install ezdxf" in stylize.refusal(path)

@@ -222,6 +222,20 @@ def test_a_change_of_beacons_continues_the_track_and_a_new_plan_restarts_it(hall
     assert jumps == [1, 0, 1]
 
 
+def test_a_message_that_spans_days_starts_no_long_catching_up(hall_site):
+    rows = [row for t in range(0, 200_000, 9) for row in hall.readings(hall.START_T + t, *hall.WEST)[:1]]
+    found = positions(hall_site, "tight", [{"ble": rows}])
+    assert 0 < len(found) < 100
+    assert found[-1].t == rows[-1][0]
+
+
+@both
+def test_a_building_without_beacons_gives_no_position(tracker):
+    site = Site(hall.hall(beacons=()))
+    site.prepare(tracker)
+    assert reports(site, tracker, hall.walking()) == []
+
+
 def test_the_status_says_why_there_is_no_position(hall_site):
     device = Tracker(hall_site, "phone")
     assert device.status == "no BLE readings have arrived"

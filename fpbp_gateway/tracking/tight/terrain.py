@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fpbp_gateway.compiled import compiled, inlined
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.plan.raycast import FTA, WALL, Cells
+from fpbp_gateway.tracking.tight.particles import f32
 
 CLEARANCE, IN_FTA = 127, 128
 _LANDING_INTERVAL_M = 0.5
@@ -80,9 +81,9 @@ def is_clear(
     at_start = pixel_at(pixels, first, width, height, u, v) & CLEARANCE
     if not (at_end and at_start):
         return False
-    length = max(abs(du), abs(dv), np.float32(1))
+    length = max(abs(du), abs(dv), f32(1))
     du, dv, lowest = du / length, dv / length, 1
-    for k in range(at_start, int(length - np.float32(0.01)) - at_end + 2):
-        entry = first + int(v + dv * np.float32(k)) * width + int(u + du * np.float32(k))
+    for k in range(at_start, int(length - f32(0.01)) - at_end + 2):
+        entry = first + int(v + dv * f32(k)) * width + int(u + du * f32(k))
         lowest = min(lowest, int(pixels[np.uint64(entry)]))
     return lowest > 0
