@@ -21,7 +21,7 @@ from fpbp_gateway.model.parameters import TrackerName
 Given = list[tuple[Device, float, bytes | str]]
 """For each task of a job: its device, when it arrived, and its content."""
 
-_JOBS_AHEAD = 4  # enough to bridge a pause of this process; all else waits in the inbox, where it can be shed
+_JOBS_AHEAD = 2  # one being worked on and one behind it; all else waits in the inbox, where it can be shed
 _STUCK_AFTER_S = 60.0
 _RESTART_INTERVAL_S = 1.0
 
