@@ -2,10 +2,11 @@
 
 import zlib
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
-from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.building import Building, Feature
 from fpbp_gateway.model.parameters import TrackerName, parse_parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.tracking.beacons import beacon_models
@@ -13,6 +14,8 @@ from fpbp_gateway.tracking.paper.gml import Gml
 from fpbp_gateway.tracking.tight.radio_map import RadioMap, build_radio_map
 from fpbp_gateway.tracking.tight.terrain import Terrain, build_terrain
 from fpbp_gateway.tracking.zones import ZoneMap
+
+_FTA_SAMPLE_M, _FTA_SQUARE_M = 0.5, 2.0
 
 
 class Site:
@@ -44,6 +47,19 @@ class Site:
     @cached_property
     def radio_map(self) -> RadioMap:
         return build_radio_map(self.plans, self.elevations_m, self.beacons, self.building.calibration, self.parameters)
+
+    @cached_property
+    def _fta_squares(self) -> set[tuple[int, int, int]]:
+        return {
+            (floor, int(column * _FTA_SAMPLE_M / _FTA_SQUARE_M) + across, int(row * _FTA_SAMPLE_M / _FTA_SQUARE_M) + up)
+            for floor, plan in enumerate(self.plans)
+            for row, column in np.argwhere(plan.sample(_FTA_SAMPLE_M) == Feature.FTA).tolist()
+            for across, up in product((-1, 0, 1), repeat=2)
+        }
+
+    def near_fta(self, floor: int, x: float, y: float) -> bool:
+        """Within a few metres: a lift is hardly larger than the error of a position."""
+        return (floor, int(x / _FTA_SQUARE_M), int(y / _FTA_SQUARE_M)) in self._fta_squares
 
     @cached_property
     def _ground(self) -> tuple[object, ...]:

@@ -7,7 +7,6 @@ from itertools import chain
 import numpy as np
 
 from fpbp_gateway.plan.floor_plan import Point
-from fpbp_gateway.plan.raycast import FTA, feature_at
 from fpbp_gateway.tracking import ppc
 from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.engine import Fix, Heard
@@ -16,12 +15,14 @@ from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tight import likelihood, motion, particles, seeding, summary
 from fpbp_gateway.tracking.tight.compass import CompassTrust
 from fpbp_gateway.tracking.tight.hearing import listen, new_hearing
-from fpbp_gateway.tracking.tight.particles import EXPECTED, LOG_WEIGHT, OFFSET_DB, Cloud, Floats
+from fpbp_gateway.tracking.tight.particles import EXPECTED, FLOOR, LOG_WEIGHT, OFFSET_DB, Cloud, Floats
 from fpbp_gateway.tracking.tight.settings import filter_settings
 
 _LONGEST_UPDATE_S = 5.0
 _ASSUMED_SPEED = 0.8  # m/s, with no inertial data
-_CHALLENGE_INTERVAL_S = 4.0
+_TRANSIT_HZ = 0.05  # how often a device near an FTA, or climbing, is taken to change floor
+_TRANSIT_MEMORY_S = 8.0
+_CHALLENGE_INTERVAL_S, _TRANSIT_CHALLENGE_INTERVAL_S = 4.0, 0.9
 _LOST_WITHIN_M2 = 1000.0  # the area over which a lost device is taken to be anywhere
 _NEGLIGIBLE_ODDS = 1e-3
 _SETTLED_SPREAD_M = 3.5  # a wider cloud gets more particles
@@ -37,6 +38,7 @@ class TightEngine:
         self._random = particles.new_random_state()
         self._cloud: Cloud | None = None
         self._t = self._start_t = self._challenge_t = self._step_t = math.nan
+        self._near_fta_t = -math.inf
         self._fix: Fix | None = None
         self._blocked = 0
         self._compass = CompassTrust()
@@ -63,7 +65,8 @@ class TightEngine:
             likelihood.weigh(cloud, self._hearing, elapsed_s, site.radio_map, settings)
         weights, effective = particles.normalise(cloud)
         count = cloud.shape[1]
-        if heard and move.t - self._challenge_t >= _CHALLENGE_INTERVAL_S:
+        interval_s = _TRANSIT_CHALLENGE_INTERVAL_S if self._floors.in_transit else _CHALLENGE_INTERVAL_S
+        if heard and move.t - self._challenge_t >= interval_s:
             cloud = self._challenge(cloud, weights)
             if cloud.shape[1] > count:
                 weights, effective = particles.normalise(cloud)
@@ -110,7 +113,8 @@ class TightEngine:
         They come in with little weight unless the recent readings fit them far better, so a good track is unharmed.
         """
         site = self._site
-        hazard = site.parameters.recovery_rate_hz * (self._t - self._challenge_t)
+        in_transit = self._floors.in_transit
+        hazard = (_TRANSIT_HZ if in_transit else site.parameters.recovery_rate_hz) * (self._t - self._challenge_t)
         self._challenge_t = self._t
         state = self._hearing, self._t - self._start_t, site.radio_map, site.terrain, self._settings, self._random
         here, anywhere = seeding.challenger_odds(cloud, weights, *state)
@@ -119,8 +123,10 @@ class TightEngine:
             return cloud
         challengers = self._sow(site.parameters.fewest_particles // 2, float(cloud[OFFSET_DB] @ weights))
         challengers[LOG_WEIGHT] += shift + seeding.log_total(cloud[LOG_WEIGHT])
+        if in_transit:  # between floors every beacon sounds far, which is no reason to move sideways
+            challengers = challengers[:, challengers[FLOOR] != self._floors.floor]
         challengers[EXPECTED] = cloud[EXPECTED] @ weights
-        return np.concatenate([cloud, challengers], axis=1)
+        return np.ascontiguousarray(np.concatenate([cloud, challengers], axis=1))
 
     def _particles_for(self, spread_m: float) -> int:
         parameters = self._site.parameters
@@ -128,12 +134,10 @@ class TightEngine:
 
     def _locate(self, cloud: Cloud, weights: Floats, move: Move) -> tuple[Fix, float]:
         site, before = self._site, self._fix
-        in_fta = False
-        if before:
-            plan = site.plans[before.floor]
-            in_fta = feature_at(plan.cells, plan.scale, before.x, before.y) == FTA
+        if before and site.near_fta(before.floor, before.x, before.y):
+            self._near_fta_t = move.t
         shares = summary.floor_shares(cloud, weights, len(site.plans)).tolist()
-        floor = self._floors.decide(move.t, shares, in_fta)
+        floor = self._floors.decide(move.t, shares, in_fta=move.t - self._near_fta_t < _TRANSIT_MEMORY_S)
         if before and before.floor == floor and shares[floor] < _NEGLIGIBLE_ODDS:
             (x, y), restart = (before.x, before.y), None  # the particles have left, and the floor is about to follow
         else:
