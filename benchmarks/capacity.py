@@ -1,6 +1,6 @@
 """The whole gateway under load: real mall walks, calibrated, through a real Mosquitto on loopback.
 
-python -m benchmarks.capacity [--write] [--devices 100 --devices 1000] [--minutes 2] [--workers 1]
+python -m benchmarks.capacity [--write] [--devices 100 --devices 1000] [--minutes 1] [--workers 1]
 python -m benchmarks.capacity [--write] --soak [--devices 200] [--minutes 30]
 """
 
@@ -176,7 +176,7 @@ def main(devices: tuple[int, ...], minutes: float | None, workers: int, long_run
             soak(folder, walks, max(devices, default=200), 60 * (minutes or 30), workers, write)
             return
         runs = {
-            count: capacity(folder, walks, count, 60 * (minutes or 2), workers) for count in devices or (100, 500, 1000)
+            count: capacity(folder, walks, count, 60 * (minutes or 1), workers) for count in devices or (100, 500, 1000)
         }
     rows = [[figure, *(run[figure] for run in runs.values())] for figure in next(iter(runs.values()))]
     documents.publish("performance.md", "capacity", ["devices", *(f"{count:,}" for count in runs)], rows, write)

@@ -9,7 +9,7 @@ from fpbp_gateway.plan.floor_plan import Point
 from fpbp_gateway.survey.scoring import Track, track
 from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.engine import Fix, Heard
-from fpbp_gateway.tracking.floors import FloorLogic
+from fpbp_gateway.tracking.floors import FloorLogic, FloorVotes
 from fpbp_gateway.tracking.paper.ble_positioning import BlePositioning, Locator
 from fpbp_gateway.tracking.paper.engine import PaperEngine
 from fpbp_gateway.tracking.samples import Rows, Walk
@@ -25,9 +25,10 @@ class BleAlone:
 
     def switch_site(self, site: Site) -> None:
         self._ble = BlePositioning(site, self._locate)
+        self._votes = FloorVotes(site.beacon_floors, len(site.plans))
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
-        evidence, before = self._ble.weigh_floors(move.t, heard), self._floors.floor
+        evidence, before = self._votes.count(move.t, heard), self._floors.floor
         if before < 0 and not heard:
             return None
         floor = self._floors.decide(move.t, evidence, in_fta=False)

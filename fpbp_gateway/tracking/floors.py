@@ -9,6 +9,24 @@ from fpbp_gateway.tracking.barometer import Barometer
 _SETTLING_S = 10.0  # the first floor rests on a few packets, so it is given up easily
 _HEIGHT_SIGMA_M = 1.5
 _BAROMETER_DOUBT = 0.1  # however sure the barometer is, BLE evidence ten times as strong overrules it
+_VOTE_PER_DB = 0.1
+_VOTE_MEMORY_S, _VOTE_MEMORY_PACKETS = 25.0, 100.0  # a dense site answers in a second or two, a sparse one far later
+
+
+class FloorVotes:
+    """Every packet votes for its beacon's floor, the more the stronger and the newer it is."""
+
+    def __init__(self, beacon_floors: Sequence[int], floors: int) -> None:
+        self._beacon_floors = beacon_floors
+        self._votes = [0.0] * floors
+        self._t = -math.inf
+
+    def count(self, t: float, heard: Sequence[tuple[float, int, float]]) -> list[float]:
+        fading = math.exp(min(0.0, self._t - t) / _VOTE_MEMORY_S - len(heard) / _VOTE_MEMORY_PACKETS)
+        self._t, self._votes = t, [votes * fading for votes in self._votes]
+        for _, beacon, rssi_dbm in heard:
+            self._votes[self._beacon_floors[beacon]] += math.exp(_VOTE_PER_DB * (rssi_dbm + 90))
+        return self._votes
 
 
 class FloorLogic:

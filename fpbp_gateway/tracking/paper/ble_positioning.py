@@ -16,9 +16,6 @@ Locator = Callable[[int, Rows, Point | None], Point]
 """From a floor, its heard beacons (strongest first, laid out as for `Gml.locate`) and the previous position."""
 
 _MOST_FIXES = 16  # per update, so that a gap in the data is no reason to catch up
-_FLOOR_SOFTMAX = 0.1  # per dB
-_FLOOR_MEMORY_PACKETS = 100.0  # a dense site answers in a second or two, a sparse one needs far longer
-_FLOOR_MEMORY_S = 25.0
 
 
 class BlePositioning:
@@ -27,19 +24,9 @@ class BlePositioning:
         self._locate = locate or self._locate_by_gml
         self._filter = RssiFilter(site.parameters)
         self._fixes: deque[Point] = deque(maxlen=site.parameters.gml_smoothing - 1)
-        self._fix_t = self._evidence_t = -math.inf
+        self._fix_t = -math.inf
         self.fix: Point | None = None
         """x_B; None while no beacon of the floor is heard."""
-        self.floor_evidence = [0.0] * len(site.plans)
-
-    def weigh_floors(self, t: float, heard: Sequence[Heard]) -> list[float]:
-        """Every packet votes for its beacon's floor, the more the stronger and the newer it is."""
-        fading = math.exp(min(0.0, self._evidence_t - t) / _FLOOR_MEMORY_S - len(heard) / _FLOOR_MEMORY_PACKETS)
-        self._evidence_t = t
-        self.floor_evidence = [votes * fading for votes in self.floor_evidence]
-        for _, beacon, rssi_dbm in heard:
-            self.floor_evidence[self._site.beacon_floors[beacon]] += math.exp(_FLOOR_SOFTMAX * (rssi_dbm + 90))
-        return self.floor_evidence
 
     def advance(self, t: float, heard: Sequence[Heard], floor: int, previous: Point | None) -> None:
         """Take in the readings, with a fix every `gml_interval_s`."""

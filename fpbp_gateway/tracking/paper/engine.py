@@ -11,7 +11,7 @@ from fpbp_gateway.plan.floor_plan import Point
 from fpbp_gateway.tracking import ppc
 from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.engine import Fix, Heard
-from fpbp_gateway.tracking.floors import FloorLogic
+from fpbp_gateway.tracking.floors import FloorLogic, FloorVotes
 from fpbp_gateway.tracking.paper.ble_positioning import BlePositioning
 from fpbp_gateway.tracking.paper.fusion import Fusion
 from fpbp_gateway.tracking.site import Site
@@ -23,12 +23,11 @@ _DISAGREEMENT_SHARE = 0.05
 class PaperEngine:
     def __init__(self, site: Site, floors: FloorLogic, counts: dict[str, int], use_plan: bool = True) -> None:
         """Without `use_plan` this is the paper's BP: no post-position correction."""
-        self._site = site
         self._floors = floors
         self._counts = counts
         self._use_plan = use_plan
         self._random = np.random.default_rng(0)
-        self._ble = BlePositioning(site)
+        self.switch_site(site)
         self._first_fixes: list[tuple[float, float, float]] = []
         self._fusion: Fusion | None = None
         self._floor = -1
@@ -39,7 +38,7 @@ class PaperEngine:
         self._recent_steps: deque[tuple[float, float, float]] = deque(maxlen=32)
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
-        evidence = self._ble.weigh_floors(move.t, heard)
+        evidence = self._votes.count(move.t, heard)
         if self._floor < 0 and not heard:
             return None
         tracking = self._fusion is not None
@@ -63,6 +62,7 @@ class PaperEngine:
 
     def switch_site(self, site: Site) -> None:
         self._site, self._ble = site, BlePositioning(site)
+        self._votes = FloorVotes(site.beacon_floors, len(site.plans))
 
     def _initialise(self, t: float) -> bool:
         if self._ble.fix:

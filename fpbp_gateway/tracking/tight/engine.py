@@ -10,7 +10,7 @@ from fpbp_gateway.plan.floor_plan import Point
 from fpbp_gateway.tracking import ppc
 from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.engine import Fix, Heard
-from fpbp_gateway.tracking.floors import FloorLogic
+from fpbp_gateway.tracking.floors import FloorLogic, FloorVotes
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tight import likelihood, motion, particles, seeding, summary
 from fpbp_gateway.tracking.tight.compass import CompassTrust
@@ -22,6 +22,7 @@ _LONGEST_UPDATE_S = 5.0
 _ASSUMED_SPEED = 0.8  # m/s, with no inertial data
 _TRANSIT_HZ = 0.05  # how often a device near an FTA, or climbing, is taken to change floor
 _TRANSIT_MEMORY_S = 8.0
+_PARTICLES_SAY = 0.3
 _CHALLENGE_INTERVAL_S, _TRANSIT_CHALLENGE_INTERVAL_S = 4.0, 0.9
 _LOST_WITHIN_M2 = 1000.0  # the area over which a lost device is taken to be anywhere
 _NEGLIGIBLE_ODDS = 1e-3
@@ -48,6 +49,7 @@ class TightEngine:
         self._site = site
         self._settings = filter_settings(site.parameters, calibrated=site.building.calibration is not None)
         self._hearing = new_hearing()
+        self._votes = FloorVotes(site.beacon_floors, len(site.plans))
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         site, settings, cloud = self._site, self._settings, self._cloud
@@ -55,6 +57,7 @@ class TightEngine:
             self._t = self._start_t = self._challenge_t = self._step_t = move.t - 0.5
         elapsed_s, self._t = min(move.t - self._t, _LONGEST_UPDATE_S), move.t
         self._listen(move, heard, elapsed_s)
+        votes = self._votes.count(move.t, heard)
         if cloud is None:
             cloud = self._sow(site.parameters.most_particles, offset_db=0.0)
             if not cloud.size:
@@ -70,7 +73,7 @@ class TightEngine:
             cloud = self._challenge(cloud, weights)
             if cloud.shape[1] > count:
                 weights, effective = particles.normalise(cloud)
-        self._fix, spread_m = self._locate(cloud, weights, move)
+        self._fix, spread_m = self._locate(cloud, weights, move, votes)
         wanted = self._particles_for(spread_m)
         if effective < count / 2 or cloud.shape[1] > count or not wanted / 1.5 < count < 1.5 * wanted:
             cloud = particles.resample(cloud, weights, wanted, self._random)
@@ -124,22 +127,31 @@ class TightEngine:
         challengers = self._sow(site.parameters.fewest_particles // 2, float(cloud[OFFSET_DB] @ weights))
         challengers[LOG_WEIGHT] += shift + seeding.log_total(cloud[LOG_WEIGHT])
         if in_transit:  # between floors every beacon sounds far, which is no reason to move sideways
-            challengers = challengers[:, challengers[FLOOR] != self._floors.floor]
+            odds = 0.0 if self._t > self._step_t else site.parameters.recovery_rate_hz / _TRANSIT_HZ
+            challengers[LOG_WEIGHT, challengers[FLOOR] == self._floors.floor] += math.log(odds + 1e-30)
         challengers[EXPECTED] = cloud[EXPECTED] @ weights
-        return np.ascontiguousarray(np.concatenate([cloud, challengers], axis=1))
+        return np.concatenate([cloud, challengers], axis=1)
 
     def _particles_for(self, spread_m: float) -> int:
         parameters = self._site.parameters
         return int(min(parameters.most_particles, parameters.fewest_particles * max(1.0, spread_m / _SETTLED_SPREAD_M)))
 
-    def _locate(self, cloud: Cloud, weights: Floats, move: Move) -> tuple[Fix, float]:
+    def _decide_floor(self, shares: list[float], votes: list[float]) -> int:
+        """The particles know best, except between floors, which their radio map does not describe."""
+        before = self._fix
+        if before and self._site.near_fta(before.floor, before.x, before.y):
+            self._near_fta_t = self._t
+        in_fta = self._t - self._near_fta_t < _TRANSIT_MEMORY_S
+        if in_fta:
+            shares = [vote * (1 + _PARTICLES_SAY * share) for vote, share in zip(votes, shares, strict=True)]
+        return self._floors.decide(self._t, shares, in_fta)
+
+    def _locate(self, cloud: Cloud, weights: Floats, move: Move, votes: list[float]) -> tuple[Fix, float]:
         site, before = self._site, self._fix
-        if before and site.near_fta(before.floor, before.x, before.y):
-            self._near_fta_t = move.t
         shares = summary.floor_shares(cloud, weights, len(site.plans)).tolist()
-        floor = self._floors.decide(move.t, shares, in_fta=move.t - self._near_fta_t < _TRANSIT_MEMORY_S)
-        if before and before.floor == floor and shares[floor] < _NEGLIGIBLE_ODDS:
-            (x, y), restart = (before.x, before.y), None  # the particles have left, and the floor is about to follow
+        floor = self._decide_floor(shares, votes)
+        if before and shares[floor] < _NEGLIGIBLE_ODDS:  # particles and floor change a moment apart
+            (x, y), restart = self._follow(floor, (before.x, before.y))
         else:
             (x, y), restart = self._follow(floor, summary.centre(cloud, weights, floor))
         spread_m = summary.spread_m(cloud, weights, x, y)
