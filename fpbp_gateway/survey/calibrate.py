@@ -43,10 +43,12 @@ def calibrate(site: Site, walks: Sequence[Observations], progress: Progress = la
             listed = site.beacons[site.beacon_index[beacon_id]]
             fitter = BeaconFitter(ground, heard, listed.height_m, listed.rssi_1m_dbm, listed.path_loss)
             as_listed, found = fitter.at(Place(site.floor_index[listed.floor], listed.x, listed.y)), fitter.anywhere()
-            misplaced, shifted = _differs(as_listed, found, *_MISPLACED), _differs(as_listed, found, *_SHIFTED)
-            shifted = misplaced or (shifted and ground.distance_m(as_listed.place) < _PASSED_WITHIN_M)
-            fit = _stored(site, beacon_id, (listed.floor, listed.x, listed.y), found if shifted else as_listed, heard)
-            findings.misplaced += [fit] * misplaced
+            misplaced = _differs(as_listed, found, *_MISPLACED)
+            shifted = _differs(as_listed, found, *_SHIFTED) and ground.distance_m(as_listed.place) < _PASSED_WITHIN_M
+            best = found if misplaced or shifted else as_listed
+            fit = _stored(site, beacon_id, (listed.floor, listed.x, listed.y), best, heard)
+            if misplaced:
+                findings.misplaced.append(fit)
         elif _heard_enough(survey, beacon_id):
             fitter = BeaconFitter(
                 ground, heard, parameters.beacon_height_m, parameters.rssi_1m_dbm, parameters.path_loss

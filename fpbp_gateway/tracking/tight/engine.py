@@ -151,9 +151,10 @@ class TightEngine:
         shares = summary.floor_shares(cloud, weights, len(site.plans)).tolist()
         floor = self._decide_floor(shares, votes)
         if before and shares[floor] < _NEGLIGIBLE_ODDS:  # particles and floor change a moment apart
-            (x, y), restart = self._follow(floor, (before.x, before.y))
+            estimate = before.x, before.y
         else:
-            (x, y), restart = self._follow(floor, summary.centre(cloud, weights, floor))
+            estimate = summary.centre(cloud, weights, floor)
+        (x, y), restart = self._follow(floor, estimate)
         spread_m = summary.spread_m(cloud, weights, x, y)
         reach_m = summary.beacon_reach_m(self._hearing, site.beacon_models, x, y)
         accuracy_m = summary.accuracy_m(spread_m, reach_m, calibrated=site.building.calibration is not None)
