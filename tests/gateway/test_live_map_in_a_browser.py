@@ -54,7 +54,7 @@ class Scene:
         self._t = times[-1] + 1
         messages = [{"ble": [[t + n / 4, *heard] for n in range(4) for heard in rssi.items()]} for t in times.tolist()]
         self.listener.send("hq", device, messages)
-        wait_for(lambda: any(position["t"] > times[-1] - 1.5 for position in self.listener.positions(device)))
+        wait_for(lambda: any(position["t"] > times[-1] for position in self.listener.positions(device)))
         return self.listener.positions(device)[-1]
 
 
