@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from fpbp_gateway.model.parameters import Parameters
-from fpbp_gateway.tracking.tight.hearing import RECENT_S, Hearing
+from fpbp_gateway.tracking.tight.hearing import Hearing
 from fpbp_gateway.tracking.tight.particles import (
     ANGLE,
     COMPASS,
@@ -30,12 +30,12 @@ from fpbp_gateway.tracking.tight.terrain import CLEARANCE, Terrain
 
 def stride_out(cloud: Cloud, length_m: float, heading: float, p: Parameters, random: np.random.Generator) -> Floats:
     count = cloud.shape[1]
-    doubting = np.flatnonzero((random.random(count, np.float32) < 0.004) & (cloud[MODE] == COMPASS))
+    doubting = np.flatnonzero((random.random(count, np.float32) < 0.003) & (cloud[MODE] == COMPASS))
     cloud[MODE, doubting] = NO_COMPASS
     cloud[ANGLE, doubting] += heading
     free = np.flatnonzero(cloud[MODE] == NO_COMPASS)
-    cloud[ANGLE, free] += np.where(random.random(len(free)) < 0.08, 6.28, 0.25) * random.standard_normal(len(free))
-    cloud[LOG_WEIGHT, free] -= 0.24
+    cloud[ANGLE, free] += np.where(random.random(len(free)) < 0.08, 6.28, 0.16) * random.standard_normal(len(free))
+    cloud[LOG_WEIGHT, free] -= 0.36
     noise = random.standard_normal((4, count), np.float32)
     keep_bias, keep_stride = math.exp(-1 / p.heading_bias_steps), math.exp(-1 / 100)
     np.multiply(cloud[ANGLE], keep_bias, out=cloud[ANGLE], where=cloud[MODE] == COMPASS)
@@ -46,7 +46,9 @@ def stride_out(cloud: Cloud, length_m: float, heading: float, p: Parameters, ran
     return length_m * (cloud[STRIDE] + p.stride_jitter * noise[3]) * np.array([np.sin(bearing), np.cos(bearing)])
 
 
-def travel(cloud: Cloud, moves: Floats, terrain: Terrain, p: Parameters, random: np.random.Generator) -> None:
+def travel(
+    cloud: Cloud, moves: Floats, affinity: float, terrain: Terrain, p: Parameters, random: np.random.Generator
+) -> None:
     floors = cloud[FLOOR].astype(np.intp)
     first, width, height = terrain.layout[:, :3].take(floors, axis=0).T
     scale, north = terrain.frames.take(floors, axis=0).T
@@ -65,7 +67,9 @@ def travel(cloud: Cloud, moves: Floats, terrain: Terrain, p: Parameters, random:
         return np.array([cosine * move[0] + sine * move[1], cosine * move[1] - sine * move[0]])
 
     moves = turned(moves, north)
-    near = np.flatnonzero(np.abs(moves).max(axis=0) * scale >= clearance(slice(None), cloud[X], cloud[Y]) - 1.0)
+    room = clearance(slice(None), cloud[X], cloud[Y])
+    cloud[LOG_WEIGHT] += affinity / (1 + (room / scale / 2.2) ** 2)
+    near = np.flatnonzero(np.abs(moves).max(axis=0) * scale >= room - 1.0)
     hit = near[~clear(near, moves[:, near])]
     through = (random.random(len(hit)) < 0.03) & (clearance(hit, *(cloud[[X, Y]][:, hit] + moves[:, hit])) > 0)
     cloud[LOG_WEIGHT, hit[through]] -= 2 * p.wall_penalty
@@ -85,7 +89,7 @@ def travel(cloud: Cloud, moves: Floats, terrain: Terrain, p: Parameters, random:
 def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, p: Parameters) -> None:
     hearing = hearings[0]
     floors, (columns, rows) = cloud[FLOOR].astype(np.intp), (cloud[X : Y + 1] / p.radio_cell_m).astype(np.intp)
-    uncrowded = 1 / (1 + (float(hearing["recent_packets"]) / RECENT_S / 8) ** 2)
+    scarcity = float(hearing["scarcity"])
     offset_variance = min(float(hearing["offset_variance"]) + 0.02 * elapsed_s, p.offset_sigma_db**2)
     for beacon, packets, level_dbm, weight, *_ in hearing["slots"][hearing["slots"]["new"] > 0].tolist():
         first, left, bottom, width, height = radio.windows[beacon].take(floors, axis=0).T
@@ -95,9 +99,9 @@ def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, p:
         variance = p.rssi_sigma_db**2 + weight * offset_variance
         misfit_db = level_dbm - DB_PER_CODE * rssi_code - cloud[OFFSET_DB]
         cloud[LOG_WEIGHT] -= (
-            3 * weight * np.log1p((misfit_db + p.obstruction_db * (1 - uncrowded)) ** 2 / (5 * variance))
+            3 * weight * np.log1p((misfit_db + p.obstruction_db * (1 - scarcity)) ** 2 / (5 * variance))
         )
-        cloud[LOG_WEIGHT] += p.hearing_weight * uncrowded * packets * LOG_RATE_PER_CODE * rate_code
+        cloud[LOG_WEIGHT] += p.hearing_weight * scarcity * packets * LOG_RATE_PER_CODE * rate_code
         gain = weight * offset_variance / variance
         cloud[OFFSET_DB] += gain * misfit_db.clip(-2 * math.sqrt(variance), 2 * math.sqrt(variance))
         offset_variance *= 1 - gain
@@ -107,7 +111,7 @@ def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, p:
     before, earlier = 4 + fading * float(hearing["gain_packets"]), 4 + fading * cloud[EXPECTED]
     later = earlier + total_hz * elapsed_s
     count_fit = packets * np.log(total_hz) + before * np.log(earlier) - (before + packets) * np.log(later)
-    cloud[LOG_WEIGHT] += uncrowded * (p.silence_weight * count_fit - p.hearing_weight * packets * np.log(total_hz))
+    cloud[LOG_WEIGHT] += scarcity * (p.silence_weight * count_fit - p.hearing_weight * packets * np.log(total_hz))
     cloud[EXPECTED] = later - 4
     hearing["offset_variance"], hearing["gain_packets"] = offset_variance, before + packets - 4
 

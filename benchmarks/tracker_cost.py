@@ -60,7 +60,7 @@ def filter_step(write: bool) -> None:
 
     def compiled(cloud, hearing, move, elapsed_s):
         moves = motion.stride_out(cloud, move.length_m, move.heading, True, 1.0, settings, bits)
-        motion.travel(cloud, moves, p.wall_penalty, elapsed_s, site.terrain, bits)
+        motion.travel(cloud, moves, p.wall_penalty, p.wall_affinity * move.length_m, elapsed_s, site.terrain, bits)
         likelihood.weigh(cloud, hearing, elapsed_s, site.radio_map, settings)
         weights, effective = particles.normalise(cloud)
         if effective < len(weights) / 2:
@@ -68,7 +68,7 @@ def filter_step(write: bool) -> None:
 
     def with_numpy(cloud, hearing, move, elapsed_s):
         moves = numpy_filter.stride_out(cloud, move.length_m, move.heading, p, random)
-        numpy_filter.travel(cloud, moves, site.terrain, p, random)
+        numpy_filter.travel(cloud, moves, p.wall_affinity * move.length_m, site.terrain, p, random)
         numpy_filter.weigh(cloud, hearing, elapsed_s, site.radio_map, p)
         weights, effective = numpy_filter.normalise(cloud)
         if effective < len(weights) / 2:

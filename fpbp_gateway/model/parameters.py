@@ -25,6 +25,9 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     # Beacons whose inventory row leaves these out
     rssi_1m_dbm: Annotated[float, _within(-110, 0, "R_0: a beacon's RSSI at 1 m")] = -63.0
     path_loss: Annotated[float, _within(0.5, 6, "n: path-loss exponent")] = 1.5
+    low_path_loss: Annotated[float, _within(0, 2, "added to n below 1.8 m, where people and desks are in the way")] = (
+        0.3
+    )
     beacon_height_m: Annotated[float, _within(0, 30, "a beacon's height above its floor")] = 2.5
 
     # Dead reckoning
@@ -91,26 +94,33 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     weakest_dbm: Annotated[float, _within(-120, -60, "mean RSSI of the packets heard from far away")] = -94.0
     half_heard_dbm: Annotated[float, _within(-120, -40, "RSSI at which half of the packets are heard")] = -80.0
     hearing_slope_db: Annotated[float, _within(0.5, 30, "dB per e-fold drop in the rate below that")] = 4.5
-    rssi_sigma_db: Annotated[float, _within(1, 30, "scatter of one reading")] = 8.0
-    rssi_correlation: Annotated[float, _within(0, 1, "share of that scatter which nearby readings share")] = 0.28
-    shadow_length_m: Annotated[float, _within(0.1, 100, "distance over which they share it")] = 2.0
-    offset_sigma_db: Annotated[float, _within(0, 30, "how much higher or lower most phones read")] = 2.0
-    hearing_weight: Annotated[float, _within(0, 1, "weight of which beacons are heard")] = 0.22
-    silence_weight: Annotated[float, _within(0, 1, "weight of how many packets are heard")] = 0.4
+    rssi_sigma_db: Annotated[float, _within(1, 30, "misfit beyond which a reading counts as an outlier")] = 12.0
+    rssi_weight: Annotated[float, _within(0, 10, "weight of a reading's strength where packets are scarce")] = 0.7
+    crowded_rssi_weight: Annotated[float, _within(0, 50, "that weight where they are plenty")] = 4.3
+    telling_beacons: Annotated[float, _within(1, 100, "more beacons than this share the weight of so many")] = 14.0
+    rssi_correlation: Annotated[float, _within(0, 1, "share of that scatter which nearby readings share")] = 0.25
+    shadow_length_m: Annotated[float, _within(0.1, 100, "distance over which they share it")] = 1.5
+    offset_sigma_db: Annotated[float, _within(0, 30, "how much higher or lower most phones read")] = 2.4
+    hearing_weight: Annotated[float, _within(0, 1, "weight of which beacons are heard")] = 0.17
+    silence_weight: Annotated[float, _within(0, 1, "weight of how many packets are heard")] = 0.22
     unsurveyed_weight: Annotated[float, _within(0, 1, "share of these two weights without a calibration")] = 0.5
-    obstruction_db: Annotated[float, _within(0, 10, "without a calibration, how much likelier weak readings are")] = 1.3
+    obstruction_db: Annotated[float, _within(0, 10, "how much likelier weak readings are; halved by a calibration")] = (
+        1.3
+    )
     survey_reach_m: Annotated[float, _within(2, 30, "how far a surveyed spot speaks for its surroundings")] = 10.0
 
     # The tight tracker: particles
-    fewest_particles: Annotated[int, _within(50, 50000, "particles once the position is known")] = 600
-    most_particles: Annotated[int, _within(50, 50000, "particles while it is not")] = 3000
-    heading_bias_deg: Annotated[float, _within(0, 90, "typical lasting error of the compass")] = 10.0
-    heading_bias_steps: Annotated[float, _within(1, 10000, "steps over which that error changes")] = 40.0
+    fewest_particles: Annotated[int, _within(50, 50000, "particles once the position is known")] = 500
+    most_particles: Annotated[int, _within(50, 50000, "particles while it is not")] = 2500
+    heading_bias_deg: Annotated[float, _within(0, 90, "typical lasting error of the compass")] = 13.0
+    heading_bias_steps: Annotated[float, _within(1, 10000, "steps over which that error changes")] = 18.0
     heading_jitter_deg: Annotated[float, _within(0, 90, "error of one step's heading")] = 12.0
-    stride_sigma: Annotated[float, _within(0, 0.5, "how much people's strides differ, as a share")] = 0.1
-    stride_jitter: Annotated[float, _within(0, 1, "error of one step's length, as a share")] = 0.2
-    wall_penalty: Annotated[float, _within(0, 20, "log-weight lost by a particle that a wall stops")] = 1.1
-    recovery_rate_hz: Annotated[float, _within(0, 1, "how often the track is assumed to be lost")] = 5e-4
+    stride_sigma: Annotated[float, _within(0, 0.5, "how much people's strides differ, as a share")] = 0.08
+    stride_jitter: Annotated[float, _within(0, 1, "error of one step's length, as a share")] = 0.25
+    wall_penalty: Annotated[float, _within(0, 20, "log-weight lost by a particle that a wall stops")] = 1.7
+    wall_affinity: Annotated[float, _within(0, 5, "log-weight gained by a metre walked right beside a wall")] = 0.4
+    wander_m: Annotated[float, _within(0, 5, "with no inertial data, random drift in one second")] = 1.4
+    recovery_rate_hz: Annotated[float, _within(0, 1, "how often the track is assumed to be lost")] = 2e-3
 
 
 def parse_parameters(overrides: Mapping[str, object]) -> Parameters:

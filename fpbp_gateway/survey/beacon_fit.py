@@ -14,6 +14,7 @@ from fpbp_gateway.tracking.tight.survey_correction import SHARED_ERROR
 
 _POWER_SIGMA_DB, _PATH_LOSS_SIGMA = 3.0, 0.1  # how far the fit may stray from the inventory on little data
 
+_SCATTER_DB = 8.0
 _COUNT_WEIGHT = 0.3
 _CROWDED_HZ = 15.0  # where most packets get through, their number says little and would pull beacons sideways
 _STRAY_SHARE = 1e-3
@@ -128,17 +129,16 @@ class BeaconFitter:
         return self._ground.count_weight * self._trust.sum() / self._packets.sum()
 
     def _misfit(self, level_dbm: Rows | float) -> float:
-        squared = ((self._rssi_dbm - level_dbm) / self._ground.site.parameters.rssi_sigma_db) ** 2
+        squared = ((self._rssi_dbm - level_dbm) / _SCATTER_DB) ** 2
         return float(3 * self._trust @ np.log1p(squared / 5))
 
     def _fit_levels(self, paths: Rows) -> Rows:
         """RSSI at 1 m and path loss: two Gauss-Newton steps from the inventory's values, which also act as a prior."""
-        p = self._ground.site.parameters
         model, prior_precision = self._prior, np.array([_POWER_SIGMA_DB, _PATH_LOSS_SIGMA]) ** -2
         for _ in range(2):
             level_dbm, *nudged = (self._predict(paths, model + d)[0] for d in ((0, 0), (0.01, 0), (0, 0.01)))
             slopes = (np.array(nudged) - level_dbm) / 0.01
-            weighted = slopes * self._trust / p.rssi_sigma_db**2
+            weighted = slopes * self._trust / _SCATTER_DB**2
             pull = weighted @ (self._rssi_dbm - level_dbm) + prior_precision * (self._prior - model)
             model = model + np.linalg.solve(weighted @ slopes.T + np.diag(prior_precision), pull)
             model = model.clip((-110, 0.5), (0, 6))

@@ -139,5 +139,5 @@ def _steps(site: Site, walk: Walk) -> Rows:
         motion.feed(piece)
         while move := motion.next_move(1.0):
             if move.length_m > 0:
-                steps.append(move[:3])
+                steps.append((move.t, move.length_m * move.share, move.heading))
     return np.array(sorted(steps)).reshape(-1, 3)

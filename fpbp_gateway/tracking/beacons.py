@@ -7,6 +7,8 @@ from typing import NamedTuple
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.parameters import Parameters
 
+_ABOVE_HEADS_M = 1.8
+
 
 class BeaconModel(NamedTuple):
     id: str
@@ -35,7 +37,8 @@ def beacon_models(building: Building, parameters: Parameters) -> list[BeaconMode
             models.append(BeaconModel(fit.id, *place, height_m, fit.rssi_1m_dbm, fit.path_loss, fit.rate_hz, fit.heard))
         else:
             rssi_1m_dbm = parameters.rssi_1m_dbm if beacon.rssi_1m_dbm is None else beacon.rssi_1m_dbm
-            radio = rssi_1m_dbm, beacon.path_loss or parameters.path_loss, usual_rate_hz
+            path_loss = parameters.path_loss + parameters.low_path_loss * (height_m < _ABOVE_HEADS_M)
+            radio = rssi_1m_dbm, beacon.path_loss or path_loss, usual_rate_hz
             models.append(BeaconModel(beacon.id, beacon.floor, beacon.x, beacon.y, height_m, *radio))
     for fit in fits.values():
         if fit.listed_at is None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.orientation import Orientation
+from fpbp_gateway.tracking.rhythm import Rhythm
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.steps import StepDetector
 
@@ -29,12 +30,15 @@ class Move(NamedTuple):
     """False when there is a gyroscope but no compass: turns are right, the direction is not."""
     in_hand: bool = True
     """False when the phone is not face up, so that it may well point elsewhere than the person walks."""
+    share: float = 1.0
+    """Of `length_m`, what the step's timing vouches for. The paper does without it."""
 
 
 class DeadReckoning:
     def __init__(self, parameters: Parameters) -> None:
         self._detector = StepDetector(parameters)
         self._orientation = Orientation(parameters)
+        self._rhythm = Rhythm()
         self._waiting: deque[tuple[float, float, float | None]] = deque()  # t, length, heading if the device gave it
         self._own_step_t = -math.inf
         self._own_heading = math.nan
@@ -64,7 +68,8 @@ class DeadReckoning:
             if heading is not None:
                 return Move(self._move_t, length_m, heading)
             heading = self._orientation.heading(t - _HALF_STEP_S, t + _HALF_STEP_S)
-            return Move(self._move_t, length_m, heading, self._orientation.absolute, self._detector.face_up)
+            north_known, in_hand = self._orientation.absolute, self._detector.face_up
+            return Move(self._move_t, length_m, heading, north_known, in_hand, self._rhythm.share(t))
         if self._counts_own_steps():
             until, length_m = self._now - _OWN_STEPS_LAG_S, 0.0
         elif self._now - self._detector.latest_t < _LAG_S and self._detector.interval_s < _SLOWEST_ACCEL_S:

@@ -16,6 +16,7 @@ from fpbp_gateway.plan.raycast import DOOR, FREE, WALL, Cells, feature_at, neare
 
 UNCORRECTED, TURNED, BLOCKED, THROUGH_DOOR = 0, 1, 2, 3  # the paper's Cases 1 to 3
 _DOOR_DEPTH_M = 1.5
+_CLEAR_OF_WALL_M = 0.2
 
 
 def count_case(counts: dict[str, int], case: int) -> None:
@@ -155,7 +156,7 @@ def _beyond_door(
 def approach(cells: Cells, scale: float, start: Point, target: Point, longest_m: float) -> tuple[float, float, int]:
     """Move towards `target`, which the particles reached through doors and round walls; returns x, y and the case.
 
-    With a wall in between, turn to a point from which the target is in sight (Case 1), or else stay (Case 2).
+    With a wall in between, turn to a point from which the target is in sight (Case 1), or else stop short (Case 2).
     """
     step = (target[0] - start[0], target[1] - start[1])
     distance = math.hypot(step[0], step[1])
@@ -173,4 +174,6 @@ def approach(cells: Cells, scale: float, start: Point, target: Point, longest_m:
                 x, y = snap(start[0] + stretch * dx), snap(start[1] + stretch * dy)
                 if _reachable(cells, scale, start, x, y, WALL) and _reachable(cells, scale, target, x, y, WALL):
                     return x, y, TURNED
-    return start[0], start[1], BLOCKED
+    free = raycast(cells, scale, start[0], start[1], target[0], target[1], WALL)[1]
+    x, y = _back_off(cells, scale, start, step, min(share, free), _CLEAR_OF_WALL_M / max(distance, 0.01))
+    return x, y, BLOCKED

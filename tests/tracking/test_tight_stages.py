@@ -89,9 +89,14 @@ def test_steps_match_the_numpy_filter(site, start):
         np.random.default_rng(0),
     )
     moves = motion.stride_out(fast, 0.7, 1.2, True, 1.0, as_settings(site.parameters), bits)
-    motion.travel(fast, moves, site.parameters.wall_penalty, 0.5, site.terrain, bits)
+    motion.travel(fast, moves, site.parameters.wall_penalty, 0.3, 0.5, site.terrain, bits)
     numpy_filter.travel(
-        slow, numpy_filter.stride_out(slow, 0.7, 1.2, site.parameters, random), site.terrain, site.parameters, random
+        slow,
+        numpy_filter.stride_out(slow, 0.7, 1.2, site.parameters, random),
+        0.3,
+        site.terrain,
+        site.parameters,
+        random,
     )
     for field in (X, Y, LOG_WEIGHT):
         assert fast[field].mean() == pytest.approx(slow[field].mean(), abs=0.03)
@@ -100,7 +105,9 @@ def test_steps_match_the_numpy_filter(site, start):
 
 def test_a_wall_holds_particles_back_but_kills_none(site):
     cloud = cloud_at(4.9, 1.0)
-    motion.travel(cloud, np.tile(np.float32([[0.7], [0]]), 20000), 1.0, 0.5, site.terrain, particles.new_random_state())
+    motion.travel(
+        cloud, np.tile(np.float32([[0.7], [0]]), 20000), 1.0, 0.0, 0.5, site.terrain, particles.new_random_state()
+    )
     through = cloud[X] > 5
     assert 0.01 < through.mean() < 0.05
     assert set(cloud[LOG_WEIGHT, ~through]) == {-1}

@@ -4,9 +4,9 @@ import math
 
 from fpbp_gateway.tracking.dead_reckoning import Move
 
-_FIRST_TRUST = 0.5
+_FIRST_TRUST, _FIRST_FIDGET = 0.5, 0.3
 _TRUST_STEPS, _FIDGET_STEPS = 16, 10
-_MOST_FIDGET = 0.6  # radians a step, on average: nobody walks like that
+_TURN, _MOST_FIDGET = 0.2, 0.5  # radians, and the share of steps that turn so far: nobody walks like that
 
 
 class CompassTrust:
@@ -15,12 +15,12 @@ class CompassTrust:
     def __init__(self) -> None:
         self._trust = self.believers = _FIRST_TRUST
         self._heading = math.nan
-        self._fidget = 0.0
+        self._fidget = _FIRST_FIDGET
 
     def at_step(self, move: Move) -> float:
         if not math.isnan(move.heading - self._heading):
             turn = abs(math.remainder(move.heading - self._heading, 2 * math.pi))
-            self._fidget += (min(turn, 1.0) - self._fidget) / _FIDGET_STEPS
+            self._fidget += ((turn > _TURN) - self._fidget) / _FIDGET_STEPS
         self._heading = move.heading
         self._trust += (self.believers - self._trust) / _TRUST_STEPS
         if not move.in_hand or not move.north_known or self._fidget > _MOST_FIDGET:

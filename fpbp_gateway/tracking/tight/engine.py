@@ -30,6 +30,11 @@ _SETTLED_SPREAD_M = 3.5  # a wider cloud gets more particles
 _CATCH_UP_M = 2.5  # per update
 _JUMP_M = 8.0
 _RESTING_AFTER_S = 2.0
+_CALM_RESTING, _CALM_UNKNOWN = 0.5, 0.2  # the latter with no inertial data
+
+
+def _walked_m(move: Move, elapsed_s: float) -> float:
+    return _ASSUMED_SPEED * elapsed_s if math.isnan(move.length_m) else move.length_m
 
 
 class TightEngine:
@@ -53,6 +58,7 @@ class TightEngine:
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         site, settings, cloud = self._site, self._settings, self._cloud
+        move = move._replace(length_m=move.length_m * move.share)
         if math.isnan(self._t):
             self._t = self._start_t = self._challenge_t = self._step_t = move.t - 0.5
         elapsed_s, self._t = min(move.t - self._t, _LONGEST_UPDATE_S), move.t
@@ -67,6 +73,7 @@ class TightEngine:
             self._move(cloud, move, elapsed_s)
             likelihood.weigh(cloud, self._hearing, elapsed_s, site.radio_map, settings)
         weights, effective = particles.normalise(cloud)
+        likelihood.pool_offsets(cloud, weights, elapsed_s)
         count = cloud.shape[1]
         interval_s = _TRANSIT_CHALLENGE_INTERVAL_S if self._floors.in_transit else _CHALLENGE_INTERVAL_S
         if heard and move.t - self._challenge_t >= interval_s:
@@ -81,7 +88,7 @@ class TightEngine:
         return self._fix
 
     def _listen(self, move: Move, heard: Sequence[Heard], elapsed_s: float) -> None:
-        moved_m = _ASSUMED_SPEED * elapsed_s if math.isnan(move.length_m) else move.length_m
+        moved_m = _walked_m(move, elapsed_s)
         east_m = north_m = 0.0
         if move.length_m > 0 and move.north_known and not math.isnan(move.heading):
             east_m, north_m = moved_m * math.sin(move.heading), moved_m * math.cos(move.heading)
@@ -96,19 +103,20 @@ class TightEngine:
         )
 
     def _move(self, cloud: Cloud, move: Move, elapsed_s: float) -> None:
-        penalty = self._site.parameters.wall_penalty
+        parameters = self._site.parameters
+        penalty, affinity = parameters.wall_penalty, parameters.wall_affinity * _walked_m(move, elapsed_s)
         if move.length_m > 0:
             trust = self._compass.at_step(move)
             moves = motion.stride_out(
                 cloud, move.length_m, move.heading, move.north_known, trust, self._settings, self._random
             )
         elif move.length_m == 0:
-            moves, penalty = motion.sway(cloud, elapsed_s, self._random), 0.0
+            moves, penalty = motion.drift(cloud, motion.SWAY_M * math.sqrt(elapsed_s), self._random), 0.0
         else:
-            moves = motion.wander(cloud, elapsed_s, self._random)
+            moves = motion.wander(cloud, elapsed_s, parameters.wander_m, self._random)
         if move.length_m != 0:
             self._step_t = move.t
-        motion.travel(cloud, moves, penalty, elapsed_s, self._site.terrain, self._random)
+        motion.travel(cloud, moves, penalty, affinity, elapsed_s, self._site.terrain, self._random)
 
     def _challenge(self, cloud: Cloud, weights: Floats) -> Cloud:
         """Add particles from elsewhere, with the odds that the track was lost since the last challenge.
@@ -154,14 +162,20 @@ class TightEngine:
             estimate = before.x, before.y
         else:
             estimate = summary.centre(cloud, weights, floor)
-        (x, y), restart = self._follow(floor, estimate)
+        (x, y), restart = self._follow(floor, estimate, self._calm(move))
         spread_m = summary.spread_m(cloud, weights, x, y)
         reach_m = summary.beacon_reach_m(self._hearing, site.beacon_models, x, y)
-        accuracy_m = summary.accuracy_m(spread_m, reach_m, calibrated=site.building.calibration is not None)
+        accuracy_m = summary.accuracy_m(spread_m, reach_m)
         heading, self._compass.believers = summary.travel_heading(cloud, weights, move.heading)
         return Fix(floor, x, y, accuracy_m, heading, restart), spread_m
 
-    def _follow(self, floor: int, estimate: Point) -> tuple[Point, str | None]:
+    def _calm(self, move: Move) -> float:
+        """Within this share of its accuracy a position stays put, so that one who stands does not wander."""
+        if math.isnan(move.length_m):
+            return _CALM_UNKNOWN
+        return _CALM_RESTING if self._t - self._step_t > _RESTING_AFTER_S else 0.0
+
+    def _follow(self, floor: int, estimate: Point, calm: float) -> tuple[Point, str | None]:
         """The position to publish: it trails the estimate on foot where it can, and jumps where it must."""
         plan, before = self._site.plans[floor], self._fix
         target = ppc.settle(plan.cells, plan.scale, *estimate)
@@ -170,7 +184,7 @@ class TightEngine:
             return target, None
         start = before.x, before.y
         distance_m = math.dist(start, target)
-        if self._t - self._step_t > _RESTING_AFTER_S and distance_m < before.accuracy_m / 2:
+        if distance_m < calm * before.accuracy_m:
             return start, None
         if distance_m > _JUMP_M:
             self._blocked = 0

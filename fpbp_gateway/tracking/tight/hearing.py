@@ -15,12 +15,15 @@ SLOTS = 48
 RECENT_S = 8.0
 _SHADOW_TIME_S = 20.0  # even at rest, people pass and the hand moves
 
+_CROWDED_HZ = 8.0  # with more packets than this, their strength says it all and their number adds little
+_STEADY_PACKETS = 4.0  # recent ones, for a beacon to count in full among those that share the weight
+
 _SLOT = np.dtype(
     [
         ("beacon", "i4"),
         ("new", "f4"),  # packets in this update
         ("new_dbm", "f4"),  # their mean
-        ("weight", "f4"),  # how many independent readings they are worth
+        ("weight", "f4"),  # of the new packets together
         ("correlated", "f4"),  # earlier packets that share their error
         ("recent", "f4"),  # packets, fading over RECENT_S
         ("recent_dbm", "f4"),
@@ -33,6 +36,8 @@ _HEARING = np.dtype(
         ("slots", _SLOT, SLOTS),
         ("new_packets", "f8"),
         ("recent_packets", "f8"),
+        ("scarcity", "f8"),  # 1 where packets are few, towards 0 where they are many
+        ("say", "f8"),  # what the strength of one independent reading weighs
         ("gain_packets", "f8"),  # fading as slowly as the particles' EXPECTED
         ("offset_variance", "f8"),  # of the particles' OFFSET_DB
     ]
@@ -71,11 +76,29 @@ def listen(
         slot["recent_dbm"] += (heard[row, 2] - slot["recent_dbm"]) / slot["recent"]
         slot["east_m"] *= 1 - 1 / slot["recent"]
         slot["north_m"] *= 1 - 1 / slot["recent"]
-    hearing["new_packets"] = hearing["recent_packets"] = 0.0
-    for slot in slots:
-        slot["weight"] = slot["new"] / (1 + p["rssi_correlation"] * max(0.0, slot["correlated"] + slot["new"] - 1))
-        hearing["new_packets"] += slot["new"]
-        hearing["recent_packets"] += slot["recent"]
+    _share_out_weight(hearing, p)
+
+
+@compiled
+def _share_out_weight(hearing: Any, p: Any) -> None:
+    """Scarce packets are those that just got through, so their strength says little.
+
+    Where they are plenty it says much. But many beacons share the errors of the plan and
+    the body in the way, so beyond a number of them the total stays the same.
+    """
+    new = recent = beacons = 0.0
+    for slot in hearing["slots"]:
+        new += slot["new"]
+        recent += slot["recent"]
+        beacons += min(1.0, slot["recent"] / _STEADY_PACKETS)
+    scarcity = 1 / (1 + (recent / RECENT_S / _CROWDED_HZ) ** 2)
+    hearing["new_packets"], hearing["recent_packets"], hearing["scarcity"] = new, recent, scarcity
+    plenty = (1 - scarcity) ** 6
+    say = p["rssi_weight"] + plenty * (p["crowded_rssi_weight"] - p["rssi_weight"])
+    hearing["say"] = say / max(1.0, beacons / p["telling_beacons"])
+    for slot in hearing["slots"]:
+        independent = slot["new"] / (1 + p["rssi_correlation"] * max(0.0, slot["correlated"] + slot["new"] - 1))
+        slot["weight"] = hearing["say"] * independent
 
 
 @compiled

@@ -1,14 +1,24 @@
 """Weighs particles by the readings themselves: how strong each is, which beacons they come from, and how many."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fpbp_gateway.compiled import inlined, lean, vectorised
 from fpbp_gateway.tracking.tight.hearing import RECENT_S, Hearing
-from fpbp_gateway.tracking.tight.particles import EXPECTED, FLOOR, LOG_WEIGHT, OFFSET_DB, Cloud, X, Y, f32, quick_log
+from fpbp_gateway.tracking.tight.particles import (
+    EXPECTED,
+    FLOOR,
+    LOG_WEIGHT,
+    OFFSET_DB,
+    Cloud,
+    Floats,
+    X,
+    Y,
+    f32,
+    quick_log,
+)
 from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE, LOG_RATE_PER_CODE, LOWEST_LOG_RATE, RadioMap
 from fpbp_gateway.tracking.tight.settings import Settings
 
@@ -16,8 +26,8 @@ DEGREES_OF_FREEDOM = 5.0  # of Student's t: a moved beacon or a body in the way 
 _GAIN_MEMORY_S = 20.0
 _GAIN_PRIOR_PACKETS = 4.0
 _OFFSET_DRIFT_DB2_S = 0.02
+_POOLING_S = 5.0
 _FADED = 0.4  # a single packet, once it is seven seconds old
-_CROWDED_HZ = 8.0  # with more packets than this, their strength says it all and their number adds little
 
 
 @inlined
@@ -39,11 +49,6 @@ def cell_of(layout: NDArray[np.int64], floor: int, column: int, row: int) -> int
     return layout[floor, 0] + min(max(row, 0), height - 1) * width + min(max(column, 0), width - 1)
 
 
-@inlined
-def count_weight(hearing: Any) -> float:
-    return 1 / (1 + (hearing["recent_packets"] / RECENT_S / _CROWDED_HZ) ** 2)
-
-
 @vectorised
 def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, settings: Settings) -> None:
     """Add this update's log-likelihood to the weights, and let each particle learn the phone's offset.
@@ -58,12 +63,12 @@ def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, se
         places[0, i] = np.int32(cloud[FLOOR, i])
         places[1, i], places[2, i] = np.int32(cloud[X, i] * per_metre), np.int32(cloud[Y, i] * per_metre)
     log_weights, offsets_db = cloud[LOG_WEIGHT], cloud[OFFSET_DB]
-    hearing_weight = p["hearing_weight"] * count_weight(hearing)
+    hearing_weight = p["hearing_weight"] * hearing["scarcity"]
     offset_variance = hearing["offset_variance"] + _OFFSET_DRIFT_DB2_S * elapsed_s
     offset_variance = min(offset_variance, p["offset_sigma_db"] ** 2)
     # Unknown obstacles only ever weaken a signal. Without this lean, particles drift to where all beacons are far,
     # since the flat levels there excuse any pattern. Where packets are scarce, their number prevents that.
-    lean_db = f32(p["obstruction_db"] * (1 - count_weight(hearing)))
+    lean_db = f32(p["obstruction_db"] * (1 - hearing["scarcity"]))
     codes, windows = radio.codes, radio.windows
     for slot in hearing["slots"]:
         if slot["new"] == 0:
@@ -87,7 +92,7 @@ def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, se
     totals, layout, expected = radio.totals, radio.layout, cloud[EXPECTED]
     for i in range(count):
         looked_up[0, i] = totals[np.uint64(cell_of(layout, places[0, i], places[1, i], places[2, i]))]
-    silence_weight = f32(p["silence_weight"] * count_weight(hearing))
+    silence_weight = f32(p["silence_weight"] * hearing["scarcity"])
     fading, prior = f32(math.exp(-elapsed_s / _GAIN_MEMORY_S)), f32(_GAIN_PRIOR_PACKETS)
     before = f32(prior + fading * hearing["gain_packets"])
     after = f32(before + hearing["new_packets"])
@@ -101,6 +106,17 @@ def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, se
         log_weights[i] += per_log_total * quick_log(looked_up[0, i]) + silence_weight * gained
 
 
+@vectorised
+def pool_offsets(cloud: Cloud, weights: Floats, elapsed_s: float) -> None:
+    """Draw the particles' offsets together. Left alone, each would learn the one that excuses its wrong place."""
+    offsets_db, mean_db = cloud[OFFSET_DB], f32(0)
+    for i in range(len(weights)):
+        mean_db += weights[i] * offsets_db[i]
+    share = f32(1 - math.exp(-elapsed_s / _POOLING_S))
+    for i in range(len(weights)):
+        offsets_db[i] += share * (mean_db - offsets_db[i])
+
+
 @lean
 def add_recent_fit(
     cloud: Cloud, hearings: Hearing, listened_s: float, radio: RadioMap, frames: NDArray[np.float32], settings: Settings
@@ -111,8 +127,8 @@ def add_recent_fit(
     """
     p, hearing = settings[0], hearings[0]
     hearing_weight, silence_weight = (
-        p["hearing_weight"] * count_weight(hearing),
-        p["silence_weight"] * count_weight(hearing),
+        p["hearing_weight"] * hearing["scarcity"],
+        p["silence_weight"] * hearing["scarcity"],
     )
     codes, windows, totals, layout = radio.codes, radio.windows, radio.totals, radio.layout
     per_metre, packets, prior = 1 / p["radio_cell_m"], hearing["recent_packets"], _GAIN_PRIOR_PACKETS
@@ -129,7 +145,7 @@ def add_recent_fit(
     for slot in hearing["slots"]:
         if slot["recent"] < _FADED:
             continue
-        weight = slot["recent"] / (1 + p["rssi_correlation"] * max(0.0, slot["recent"] - 1))
+        weight = hearing["say"] * slot["recent"] / (1 + p["rssi_correlation"] * max(0.0, slot["recent"] - 1))
         variance = p["rssi_sigma_db"] ** 2 + weight * offset_variance
         per_db, gain = 1 / math.sqrt(variance), weight * offset_variance / variance
         offset_variance *= 1 - gain

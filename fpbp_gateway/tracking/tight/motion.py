@@ -34,16 +34,17 @@ from fpbp_gateway.tracking.tight.terrain import CLEARANCE, IN_FTA, Terrain, is_c
 
 _FULL_TURN = 2 * math.pi
 _STRIDE_STEPS = 100.0  # over which a person's stride changes
-_MODE_CHANGE = 0.004  # per step, with a trusted compass: the phone is put away or taken out
-_TOLL, _EVEN_TRUST = 0.3, 0.2  # per step, for ignoring the compass; otherwise such particles chase the map's errors
-_FREE_TURN = 0.25  # radians per step with no compass
+_MODE_CHANGE = 0.003  # per step, with a trusted compass: the phone is put away or taken out
+_TOLL, _EVEN_TRUST = 0.6, 0.4  # per step, for ignoring the compass; otherwise such particles chase the map's errors
+_FREE_TURN = 0.16  # radians per step with no compass
 _SHARP_TURN = 0.08  # share of such steps that go in any direction
-_SWAY_M = 0.1  # per root second while standing; without it a wrong position could never mend
+SWAY_M = 0.1  # per root second while standing; without it a wrong position could never mend
 _START_HZ, _STOP_HZ, _SHARP_TURN_HZ, _WANDER_TURN = 0.2, 0.025, 0.045, 0.2
-_USUAL_SPEED, _SPEED_SIGMA, _SPEED_TIME_S = 0.95, 0.5, 10.0
+_USUAL_SPEED, _SPEED_SIGMA, _SPEED_TIME_S = 1.0, 0.5, 10.0
 _GLANCE = math.radians(30)  # a particle that meets a wall tries this far to one side
 _THROUGH_WALL = 0.03  # share of the stopped particles that doubt the plan
 _THROUGH_WALL_PENALTY = 2.0
+_AFFINITY_M = 2.2  # this far from a wall, half of its pull is left
 _HOP_HZ = 0.05  # in an FTA
 _HOP_REACH_M = 15.0
 
@@ -135,9 +136,9 @@ def _choose_modes(
 
 
 @compiled
-def sway(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
-    """Standing still."""
-    noise, sigma_m = normals(2 * cloud.shape[1], random), f32(_SWAY_M * math.sqrt(elapsed_s))
+def drift(cloud: Cloud, sigma_m: float, random: RandomState) -> Floats:
+    """Moves in no particular direction."""
+    noise = normals(2 * cloud.shape[1], random)
     moves = np.empty((2, cloud.shape[1]), np.float32)
     for i in range(cloud.shape[1]):
         moves[0, i], moves[1, i] = sigma_m * noise[2 * i], sigma_m * noise[2 * i + 1]
@@ -145,9 +146,9 @@ def sway(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
 
 
 @compiled
-def wander(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
-    """With no inertial data each particle either rests, or walks on at its own speed and turns now and then."""
-    moves = sway(cloud, elapsed_s, random)
+def wander(cloud: Cloud, elapsed_s: float, drift_m: float, random: RandomState) -> Floats:
+    """With no inertial data each particle drifts, and most also walk on at their own speed and turn now and then."""
+    moves = drift(cloud, drift_m * math.sqrt(elapsed_s), random)
     keep = math.exp(-elapsed_s / _SPEED_TIME_S)
     for i in range(cloud.shape[1]):
         bits = random_bits(random)
@@ -163,8 +164,8 @@ def wander(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
                 cloud[ANGLE, i] = _FULL_TURN * uniform(bits, 4)
             else:
                 cloud[ANGLE, i] += _WANDER_TURN * math.sqrt(elapsed_s) * normal(bits, 4)
-            drift = _SPEED_SIGMA * math.sqrt(1 - keep**2) * normal(bits, 5)
-            cloud[STRIDE, i] = abs(_USUAL_SPEED + (cloud[STRIDE, i] - _USUAL_SPEED) * keep + drift)
+            change = _SPEED_SIGMA * math.sqrt(1 - keep**2) * normal(bits, 5)
+            cloud[STRIDE, i] = abs(_USUAL_SPEED + (cloud[STRIDE, i] - _USUAL_SPEED) * keep + change)
             east, north = direction(cloud[ANGLE, i])
             moves[0, i] += cloud[STRIDE, i] * elapsed_s * east
             moves[1, i] += cloud[STRIDE, i] * elapsed_s * north
@@ -172,18 +173,23 @@ def wander(cloud: Cloud, elapsed_s: float, random: RandomState) -> Floats:
 
 
 @compiled
-def travel(cloud: Cloud, moves: Floats, penalty: float, hop_s: float, terrain: Terrain, random: RandomState) -> None:
+def travel(
+    cloud: Cloud, moves: Floats, penalty: float, affinity: float, hop_s: float, terrain: Terrain, random: RandomState
+) -> None:
     """Carry out the moves. A particle that meets a wall glances off it or is held back, and loses weight.
 
     A few pass through, in case the plan is wrong. In an FTA some hop to another floor, by chance over `hop_s`.
+    One beside a wall gains up to `affinity`, or else the penalties would drive the cloud out of every narrow passage.
     """
     doubtful = np.empty(cloud.shape[1] + 1, np.uint32)
-    count = _travel_in_the_open(cloud, moves, terrain, doubtful)
+    count = _travel_in_the_open(cloud, moves, f32(affinity), terrain, doubtful)
     _travel_with_care(cloud, moves, doubtful[:count], penalty, hop_s, terrain, random)
 
 
 @lean
-def _travel_in_the_open(cloud: Cloud, moves: Floats, terrain: Terrain, doubtful: NDArray[np.uint32]) -> int:
+def _travel_in_the_open(
+    cloud: Cloud, moves: Floats, affinity: float, terrain: Terrain, doubtful: NDArray[np.uint32]
+) -> int:
     """Turn the moves to the plan's axes, and make those that are plainly free. Lists and counts the others.
 
     Nothing here branches on a pixel, so the processor fetches many of them at once.
@@ -201,6 +207,8 @@ def _travel_in_the_open(cloud: Cloud, moves: Floats, terrain: Terrain, doubtful:
         here = pixel_at(pixels, first, width, height, x * scale, y * scale)
         there = pixel_at(pixels, first, width, height, (x + dx) * scale, (y + dy) * scale) & CLEARANCE
         free = (here > 0) & (here < IN_FTA) & (there > 0) & (max(abs(dx), abs(dy)) * scale < f32(here + there - 2))
+        remoteness = f32(here & CLEARANCE) / (scale * f32(_AFFINITY_M))
+        cloud[LOG_WEIGHT, i] += affinity / (f32(1) + remoteness * remoteness)
         moves[0, i], moves[1, i] = dx, dy
         cloud[X, i], cloud[Y, i] = x + dx * f32(free), y + dy * f32(free)
         doubtful[count] = i

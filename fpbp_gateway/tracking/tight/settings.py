@@ -22,7 +22,7 @@ def as_settings(parameters: Parameters) -> Settings:
 def filter_settings(parameters: Parameters, calibrated: bool) -> Settings:
     """An inventory predicts how often a beacon is heard far worse than a survey does, so that counts for less."""
     if calibrated:
-        return as_settings(msgspec.structs.replace(parameters, obstruction_db=0.0))
+        return as_settings(msgspec.structs.replace(parameters, obstruction_db=parameters.obstruction_db / 2))
     weights = {
         name: parameters.unsurveyed_weight * getattr(parameters, name) for name in ("hearing_weight", "silence_weight")
     }

@@ -100,7 +100,6 @@ def beacon_reach_m(hearings: Hearing, beacons: Rows, x: float, y: float) -> floa
     return nearness**-0.5
 
 
-def accuracy_m(spread_m: float, reach_m: float, calibrated: bool) -> float:
+def accuracy_m(spread_m: float, reach_m: float) -> float:
     """The radius that holds the truth 68% of the time. The factors were chosen on survey data."""
-    per_spread, per_reach = (1.15, 1.2) if calibrated else (1.6, 0.95)
-    return max(0.3, math.hypot(per_spread * spread_m, per_reach * max(0.0, reach_m - _NEAR_M)))
+    return max(0.3, math.hypot(1.1 * spread_m, 1.5 * max(0.0, reach_m - _NEAR_M)))
