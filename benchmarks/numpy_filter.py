@@ -25,7 +25,9 @@ from fpbp_gateway.tracking.tight.particles import (
     Y,
 )
 from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE, LOG_RATE_PER_CODE, RadioMap
-from fpbp_gateway.tracking.tight.terrain import CLEARANCE, Terrain
+from fpbp_gateway.tracking.tight.terrain import CLEARANCE, Terrain, entry_of
+
+_entry_of = entry_of.py_func
 
 
 def stride_out(cloud: Cloud, length_m: float, heading: float, p: Parameters, random: np.random.Generator) -> Floats:
@@ -56,7 +58,7 @@ def travel(
     def clearance(which: np.ndarray | slice, x: Floats, y: Floats) -> np.ndarray:
         u, v = (x * scale[which]).astype(np.intp), (y * scale[which]).astype(np.intp)
         inside = (x >= 0) & (y >= 0) & (u < width[which]) & (v < height[which])
-        return (terrain.pixels.take(first[which] + v * width[which] + u, mode="clip") & CLEARANCE) * inside
+        return (terrain.pixels.take(_entry_of(first[which], width[which], u, v), mode="clip") & CLEARANCE) * inside
 
     def clear(which: np.ndarray, move: Floats) -> np.ndarray:
         along = np.linspace(0.125, 1, 8, dtype=np.float32)[:, None]

@@ -15,22 +15,25 @@ from benchmarks import documents, numpy_filter, recordings
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.survey.baselines import run_method
 from fpbp_gateway.survey.scoring import score
+from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.tight import likelihood, motion, particles
-from fpbp_gateway.tracking.tight.engine import TightEngine
+from fpbp_gateway.tracking.tight import filtering, likelihood, motion, particles
 from fpbp_gateway.tracking.tight.settings import as_settings
 
 
 def real_steps(site: Site) -> list[tuple]:
     """The cloud, the readings and the move at every fifth step of the mall's test walks."""
-    states, move_particles = [], TightEngine._move
+    states, advance = [], filtering.advance
 
-    def record(engine, cloud, move, elapsed_s):
-        if move.length_m > 0 and np.isfinite(move.heading) and (cloud[particles.MODE] <= particles.NO_COMPASS).all():
-            states.append((cloud.copy(), engine._hearing.copy(), move, elapsed_s))
-        move_particles(engine, cloud, move, elapsed_s)
+    def record(cloud, hearing, heard, moved, *rest):
+        before = cloud.copy()
+        result = advance(cloud, hearing, heard, moved, *rest)
+        elapsed_s, length_m, heading, *_ = moved
+        if length_m > 0 and np.isfinite(heading) and (before[particles.MODE] <= particles.NO_COMPASS).all():
+            states.append((before, hearing.copy(), Move(0.0, length_m, heading), elapsed_s))
+        return result
 
-    with patch.object(TightEngine, "_move", record):
+    with patch.object(filtering, "advance", record):
         run_method(site, recordings.walks("mall/test"), "tight")
     return states[::5]
 

@@ -118,18 +118,18 @@ class Fleet:
                 if outcome.rejected == "internal_error":
                     self._end(device, device.farewell("error"))
             elif isinstance(content, str):
-                self._end(device, [report for report, _ in outcome.reports if isinstance(report, Event)])
+                self._end(device, [report for report in outcome.reports if isinstance(report, Event)])
             else:
                 device.has_tracker, device.status, device.last_used_at = True, outcome.status, now
                 if outcome.heard_beacons:
                     device.heard_beacons_at = now
                 tally.processing.observe(outcome.processing_s)
                 tally.latency.observe(now - arrived)
-                for report, payload in outcome.reports:
+                for report in outcome.reports:
                     if isinstance(report, Event):
                         self._publish_event(device, report)
                     elif not device.gone:
-                        self._publish_position(device, report, payload, now, clock)
+                        self._publish_position(device, *report, now, clock)
         for building, packets in done.packets.items():
             if building in self.beacons:
                 self.beacons[building].heard(packets, clock)

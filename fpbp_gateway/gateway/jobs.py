@@ -1,11 +1,13 @@
-"""What the main process and a worker say to each other: pickles, each after its length, on a private socket pair."""
+"""What the main process and a worker say to each other: messages after their length, on a private socket pair.
+
+Requests are pickles, since they carry buildings. Answers are MessagePack, which takes reports far more quickly.
+"""
 
 import pickle
-from collections import Counter
 
 import msgspec
 
-from fpbp_gateway.tracking.reports import Report
+from fpbp_gateway.tracking.reports import Event, Position
 
 HEADER_BYTES = 8
 
@@ -18,7 +20,7 @@ class Load(msgspec.Struct):
     """The `Building`; None when it was removed."""
 
 
-class Loaded(msgspec.Struct):
+class Loaded(msgspec.Struct, tag=True):
     building: str
     error: str
 
@@ -27,11 +29,11 @@ Task = tuple[str, str, bytes | str]
 """Building, device, and either a message or the reason to end the device's track."""
 
 
-class Outcome(msgspec.Struct, gc=False):
+class Outcome(msgspec.Struct, array_like=True, gc=False):
     """What came of one task."""
 
-    reports: list[tuple[Report, bytes]]
-    """Each with its JSON."""
+    reports: list[tuple[Position, bytes] | Event]
+    """A position comes with its JSON."""
     status: str
     """The tracker's status, or what was wrong with the message."""
     rejected: str = ""
@@ -40,16 +42,26 @@ class Outcome(msgspec.Struct, gc=False):
     processing_s: float = 0.0
 
 
-class Done(msgspec.Struct):
+class Done(msgspec.Struct, tag=True):
     """The answer to a list of tasks."""
 
     outcomes: list[Outcome]
-    packets: dict[str, Counter[str]]
+    packets: dict[str, dict[str, int]]
     """By building and beacon id."""
-    counts: Counter[str]
+    counts: dict[str, int]
     """What the trackers counted."""
 
 
-def frame(message: Load | Loaded | list[Task] | Done) -> bytes:
-    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+read_answer = msgspec.msgpack.Decoder(Loaded | Done).decode
+
+
+def frame_request(request: Load | list[Task]) -> bytes:
+    return _framed(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
+
+
+def frame_answer(answer: Loaded | Done) -> bytes:
+    return _framed(msgspec.msgpack.encode(answer))
+
+
+def _framed(body: bytes) -> bytes:
     return len(body).to_bytes(HEADER_BYTES) + body

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import pickle
 import socket
 import subprocess
 import sys
@@ -13,7 +12,7 @@ from contextlib import asynccontextmanager, suppress
 
 from fpbp_gateway.gateway.devices import Device
 from fpbp_gateway.gateway.inbox import Inbox
-from fpbp_gateway.gateway.jobs import HEADER_BYTES, Done, Load, Loaded, Task, frame
+from fpbp_gateway.gateway.jobs import HEADER_BYTES, Done, Load, Loaded, Task, frame_request, read_answer
 from fpbp_gateway.gateway.log import logger
 from fpbp_gateway.gateway.tasks import background
 from fpbp_gateway.model.parameters import TrackerName
@@ -22,6 +21,7 @@ Given = list[tuple[Device, float, bytes | str]]
 """For each task of a job: its device, when it arrived, and its content."""
 
 _JOBS_AHEAD = 2  # one being worked on and one behind it; all else waits in the inbox, where it can be shed
+_SEND_BUFFER_BYTES = 2**20  # room for those jobs, or the worker would wait for the rest of each
 _STUCK_AFTER_S = 60.0
 _RESTART_INTERVAL_S = 1.0
 
@@ -78,7 +78,7 @@ class Lane:
         else:
             self._buildings[load.building] = load
         if self._writer:
-            self._writer.write(frame(load))
+            self._writer.write(frame_request(load))
 
     def put(self, device: Device, payload: bytes, now: float) -> None:
         self.inbox.put(device, payload, now)
@@ -110,7 +110,7 @@ class Lane:
                 self._progress_at = now
             self._jobs.append(given)
             tasks: list[Task] = [(device.building, device.id, content) for device, _, content in given]
-            self._writer.write(frame(tasks))
+            self._writer.write(frame_request(tasks))
 
     async def _keep_alive(self) -> None:
         while True:
@@ -129,6 +129,7 @@ class Lane:
 
     async def _run_process(self) -> None:
         ours, theirs = socket.socketpair()
+        ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
         reader, writer = await asyncio.open_connection(sock=ours, limit=2**22)
         try:
             with theirs:
@@ -136,11 +137,11 @@ class Lane:
             self.pid = self._process.pid
             self._writer = writer
             for load in self._buildings.values():
-                writer.write(frame(load))
+                writer.write(frame_request(load))
             with suppress(asyncio.IncompleteReadError, ConnectionError):
                 while True:
                     size = int.from_bytes(await reader.readexactly(HEADER_BYTES))
-                    self._handle(pickle.loads(await reader.readexactly(size)))
+                    self._handle(read_answer(await reader.readexactly(size)))
         finally:
             writer.transport.abort()
             if self._writer:

@@ -9,7 +9,7 @@ from fpbp_gateway.formats.messages import BadMessage, Decoder, encode_report
 from fpbp_gateway.gateway.jobs import Done, Outcome, Task
 from fpbp_gateway.gateway.log import ThrottledLog
 from fpbp_gateway.model.parameters import TrackerName
-from fpbp_gateway.tracking.reports import Report
+from fpbp_gateway.tracking.reports import Event, Position, Report
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
 
@@ -25,11 +25,12 @@ class Trackers:
         self._log = ThrottledLog()
 
     def work(self, tasks: list[Task]) -> Done:
-        done = Done([], defaultdict(Counter), Counter())
+        outcomes, counts = [], Counter[str]()
+        heard: defaultdict[str, list[str]] = defaultdict(list)
         for building, device, content in tasks:
             try:
                 if isinstance(content, bytes):
-                    outcome = self._feed(building, device, content, done)
+                    outcome = self._feed(building, device, content, heard[building], counts)
                 else:
                     track = self._tracks.pop((building, device), None)
                     outcome = Outcome(_encoded(track[0].expire(content)) if track else [], content)
@@ -40,10 +41,10 @@ class Trackers:
                 self._tracks.pop((building, device), None)
                 self._log_failure(device, error)
                 outcome = Outcome([], f"the tracker failed ({type(error).__name__})", "internal_error")
-            done.outcomes.append(outcome)
-        return done
+            outcomes.append(outcome)
+        return Done(outcomes, {building: Counter(ids) for building, ids in heard.items()}, counts)
 
-    def _feed(self, building: str, device: str, payload: bytes, done: Done) -> Outcome:
+    def _feed(self, building: str, device: str, payload: bytes, heard: list[str], counts: Counter[str]) -> Outcome:
         started = time.perf_counter()
         site = self.sites.get(building)
         if site is None:
@@ -56,12 +57,9 @@ class Trackers:
         batch = decoder.decode(payload)
         reports = [] if tracker.site is site else tracker.switch_site(site)
         reports += tracker.feed(batch)
-        if batch.ble:
-            packets = done.packets[building]
-            for beacon in map(_beacon_id, batch.ble):
-                packets[beacon] = packets.get(beacon, 0) + 1
+        heard += map(_beacon_id, batch.ble)
         if tracker.counts:
-            done.counts.update(tracker.counts)
+            counts.update(tracker.counts)
             tracker.counts.clear()
         return Outcome(_encoded(reports), tracker.status, "", bool(batch.ble), time.perf_counter() - started)
 
@@ -70,5 +68,5 @@ class Trackers:
         self._log.warn(type(error).__name__, "The tracker of %s failed, and starts afresh:\n%s", device, trace)
 
 
-def _encoded(reports: list[Report]) -> list[tuple[Report, bytes]]:
-    return [(report, encode_report(report)) for report in reports]
+def _encoded(reports: list[Report]) -> list[tuple[Position, bytes] | Event]:
+    return [(report, encode_report(report)) if isinstance(report, Position) else report for report in reports]

@@ -11,11 +11,12 @@ from contextlib import suppress
 from typing import cast
 
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.gateway.jobs import HEADER_BYTES, Done, Load, Loaded, frame
+from fpbp_gateway.gateway.jobs import HEADER_BYTES, Done, Load, Loaded, frame_answer
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.trackers import Trackers
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.warm_up import load_compiled_code
 
 
 class Worker:
@@ -40,10 +41,11 @@ class Worker:
 
     def _send(self, answer: Loaded | Done) -> None:
         with self._sending, suppress(ConnectionError):
-            self._connection.sendall(frame(answer))
+            self._connection.sendall(frame_answer(answer))
 
     def _build_sites(self) -> None:
         """Runs beside tracking, which goes on with the old site until the new one is complete."""
+        load_compiled_code(self._tracker_name)  # while the main process is still reading the database
         while True:
             self._send(self._build(self._loads.get()))
 

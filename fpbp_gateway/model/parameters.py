@@ -120,7 +120,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     wall_penalty: Annotated[float, _within(0, 20, "log-weight lost by a particle that a wall stops")] = 1.7
     wall_affinity: Annotated[float, _within(0, 5, "log-weight gained by a metre walked right beside a wall")] = 0.4
     wander_m: Annotated[float, _within(0, 5, "with no inertial data, random drift in one second")] = 1.4
-    recovery_rate_hz: Annotated[float, _within(0, 1, "how often the track is assumed to be lost")] = 2e-3
+    recovery_rate_hz: Annotated[float, _within(0, 1, "how often the track is assumed to be lost")] = 5e-4
 
 
 def parse_parameters(overrides: Mapping[str, object]) -> Parameters:

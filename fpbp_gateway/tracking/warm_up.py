@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from fpbp_gateway.model.building import Feature, Floor
+from fpbp_gateway.model.building import Building, Feature, Floor
+from fpbp_gateway.model.calibration import BeaconFit, Calibration, Spot
 from fpbp_gateway.model.parameters import Parameters, TrackerName
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.tracking import ppc
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
+
+
+def load_compiled_code(name: TrackerName) -> None:
+    """The part of preparing a site that need not wait for the site."""
+    floor = Floor("G", 0, 2.0, np.zeros((20, 20), np.uint8))
+    fit = BeaconFit("beacon", None, "G", 5.0, 5.0, -60.0, 2.0, 1.0, [(0, 1.0, -70.0)])
+    calibration = Calibration(1, [Spot("G", 2.0, 2.0, 1.0)], [fit])
+    warm_up(Site(Building("warm-up", "warm-up", (floor,), calibration=calibration)), name)
 
 
 def warm_up(site: Site, name: TrackerName) -> None:

@@ -16,7 +16,7 @@ from fpbp_gateway.tracking.tight.hearing import listen, new_hearing
 from fpbp_gateway.tracking.tight.particles import FIELDS, LOG_WEIGHT, STRIDE, X, Y
 from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE
 from fpbp_gateway.tracking.tight.settings import as_settings
-from fpbp_gateway.tracking.tight.terrain import CLEARANCE
+from fpbp_gateway.tracking.tight.terrain import CLEARANCE, entry_of
 from tests.support.plans import building_of, floor_from, two_rooms
 
 
@@ -56,7 +56,8 @@ def test_resampling_copies_each_particle_as_often_as_its_weight_says():
 def test_clearance_is_the_chessboard_distance_to_a_wall(site):
     cells = site.plans[0].cells
     expected = ndimage.distance_transform_cdt(np.pad(cells != Feature.WALL, 1))[1:-1, 1:-1]
-    assert (site.terrain.pixels.reshape(cells.shape) & CLEARANCE == expected).all()
+    rows, columns = np.indices(cells.shape)
+    assert (site.terrain.pixels[entry_of.py_func(0, cells.shape[1], columns, rows)] & CLEARANCE == expected).all()
 
 
 @pytest.mark.parametrize(

@@ -12,14 +12,13 @@ from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.engine import Fix, Heard
 from fpbp_gateway.tracking.floors import FloorLogic, FloorVotes
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.tight import likelihood, motion, particles, seeding, summary
+from fpbp_gateway.tracking.tight import filtering, particles, seeding, summary
 from fpbp_gateway.tracking.tight.compass import CompassTrust
-from fpbp_gateway.tracking.tight.hearing import listen, new_hearing
+from fpbp_gateway.tracking.tight.hearing import new_hearing
 from fpbp_gateway.tracking.tight.particles import EXPECTED, FLOOR, LOG_WEIGHT, OFFSET_DB, Cloud, Floats
 from fpbp_gateway.tracking.tight.settings import filter_settings
 
 _LONGEST_UPDATE_S = 5.0
-_ASSUMED_SPEED = 0.8  # m/s, with no inertial data
 _TRANSIT_HZ = 0.05  # how often a device near an FTA, or climbing, is taken to change floor
 _TRANSIT_MEMORY_S = 8.0
 _PARTICLES_SAY = 0.3
@@ -31,10 +30,6 @@ _CATCH_UP_M = 2.5  # per update
 _JUMP_M = 8.0
 _RESTING_AFTER_S = 2.0
 _CALM_RESTING, _CALM_UNKNOWN = 0.5, 0.2  # the latter with no inertial data
-
-
-def _walked_m(move: Move, elapsed_s: float) -> float:
-    return _ASSUMED_SPEED * elapsed_s if math.isnan(move.length_m) else move.length_m
 
 
 class TightEngine:
@@ -58,22 +53,26 @@ class TightEngine:
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         site, settings, cloud = self._site, self._settings, self._cloud
-        move = move._replace(length_m=move.length_m * move.share)
         if math.isnan(self._t):
             self._t = self._start_t = self._challenge_t = self._step_t = move.t - 0.5
         elapsed_s, self._t = min(move.t - self._t, _LONGEST_UPDATE_S), move.t
-        self._listen(move, heard, elapsed_s)
+        trust = self._compass.at_step(move) if move.length_m > 0 else 0.0
+        motion = elapsed_s, move.length_m * move.share, move.heading, move.north_known, trust
+        if move.length_m != 0:
+            self._step_t = move.t
+        rows = np.fromiter(chain.from_iterable(heard), np.float64, 3 * len(heard)).reshape(-1, 3)
         votes = self._votes.count(move.t, heard)
         if cloud is None:
+            filtering.listen_on_the_way(self._hearing, rows, motion, settings)
             cloud = self._sow(site.parameters.most_particles, offset_db=0.0)
             if not cloud.size:
                 return None
             self._hearing["gain_packets"] = self._hearing["recent_packets"]
+            weights, effective = particles.normalise(cloud)
         else:
-            self._move(cloud, move, elapsed_s)
-            likelihood.weigh(cloud, self._hearing, elapsed_s, site.radio_map, settings)
-        weights, effective = particles.normalise(cloud)
-        likelihood.pool_offsets(cloud, weights, elapsed_s)
+            weights, effective = filtering.advance(
+                cloud, self._hearing, rows, motion, site.radio_map, site.terrain, settings, self._random
+            )
         count = cloud.shape[1]
         interval_s = _TRANSIT_CHALLENGE_INTERVAL_S if self._floors.in_transit else _CHALLENGE_INTERVAL_S
         if heard and move.t - self._challenge_t >= interval_s:
@@ -87,36 +86,12 @@ class TightEngine:
         self._cloud = cloud
         return self._fix
 
-    def _listen(self, move: Move, heard: Sequence[Heard], elapsed_s: float) -> None:
-        moved_m = _walked_m(move, elapsed_s)
-        east_m = north_m = 0.0
-        if move.length_m > 0 and move.north_known and not math.isnan(move.heading):
-            east_m, north_m = moved_m * math.sin(move.heading), moved_m * math.cos(move.heading)
-        rows = np.fromiter(chain.from_iterable(heard), np.float64, 3 * len(heard)).reshape(-1, 3)
-        listen(self._hearing, rows, elapsed_s, moved_m, east_m, north_m, self._settings)
-
     def _sow(self, count: int, offset_db: float) -> Cloud:
         site = self._site
         listened_s = self._t - self._start_t
         return seeding.sow(
             count, offset_db, self._hearing, listened_s, site.radio_map, site.terrain, self._settings, self._random
         )
-
-    def _move(self, cloud: Cloud, move: Move, elapsed_s: float) -> None:
-        parameters = self._site.parameters
-        penalty, affinity = parameters.wall_penalty, parameters.wall_affinity * _walked_m(move, elapsed_s)
-        if move.length_m > 0:
-            trust = self._compass.at_step(move)
-            moves = motion.stride_out(
-                cloud, move.length_m, move.heading, move.north_known, trust, self._settings, self._random
-            )
-        elif move.length_m == 0:
-            moves, penalty = motion.drift(cloud, motion.SWAY_M * math.sqrt(elapsed_s), self._random), 0.0
-        else:
-            moves = motion.wander(cloud, elapsed_s, parameters.wander_m, self._random)
-        if move.length_m != 0:
-            self._step_t = move.t
-        motion.travel(cloud, moves, penalty, affinity, elapsed_s, self._site.terrain, self._random)
 
     def _challenge(self, cloud: Cloud, weights: Floats) -> Cloud:
         """Add particles from elsewhere, with the odds that the track was lost since the last challenge.
@@ -163,10 +138,9 @@ class TightEngine:
         else:
             estimate = summary.centre(cloud, weights, floor)
         (x, y), restart = self._follow(floor, estimate, self._calm(move))
-        spread_m = summary.spread_m(cloud, weights, x, y)
-        reach_m = summary.beacon_reach_m(self._hearing, site.beacon_models, x, y)
-        accuracy_m = summary.accuracy_m(spread_m, reach_m)
-        heading, self._compass.believers = summary.travel_heading(cloud, weights, move.heading)
+        spread_m, accuracy_m, heading, self._compass.believers = summary.describe(
+            cloud, weights, x, y, move.heading, self._hearing, site.beacon_models
+        )
         return Fix(floor, x, y, accuracy_m, heading, restart), spread_m
 
     def _calm(self, move: Move) -> float:

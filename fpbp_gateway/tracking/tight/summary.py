@@ -25,6 +25,7 @@ from fpbp_gateway.tracking.tight.particles import (
 
 _SOFT_M = 3.0
 _AGREEMENT = 0.6
+_PER_SPREAD, _PER_REACH = 1.1, 1.5  # chosen on survey data
 _NEAR_M = 1.3  # with beacons this close all round, the errors of the map cancel out
 
 
@@ -100,6 +101,11 @@ def beacon_reach_m(hearings: Hearing, beacons: Rows, x: float, y: float) -> floa
     return nearness**-0.5
 
 
-def accuracy_m(spread_m: float, reach_m: float) -> float:
-    """The radius that holds the truth 68% of the time. The factors were chosen on survey data."""
-    return max(0.3, math.hypot(1.1 * spread_m, 1.5 * max(0.0, reach_m - _NEAR_M)))
+@compiled
+def describe(
+    cloud: Cloud, weights: Floats, x: float, y: float, compass: float, hearings: Hearing, beacons: Rows
+) -> tuple[float, float, float, float]:
+    """The spread around (x, y), the radius that holds the truth 68% of the time, and `travel_heading`."""
+    spread, reach = spread_m(cloud, weights, x, y), max(0.0, beacon_reach_m(hearings, beacons, x, y) - _NEAR_M)
+    heading, believers = travel_heading(cloud, weights, compass)
+    return spread, max(0.3, math.hypot(_PER_SPREAD * spread, _PER_REACH * reach)), heading, believers

@@ -1,5 +1,6 @@
 """All floors' walls in one array, laid out so that most particles pass the wall check with two look-ups."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,12 +13,16 @@ from fpbp_gateway.plan.raycast import FTA, WALL, Cells
 from fpbp_gateway.tracking.tight.particles import f32
 
 CLEARANCE, IN_FTA = 127, 128
+STRIP = 8  # rows
 _LANDING_INTERVAL_M = 0.5
 
 
 class Terrain(NamedTuple):
     pixels: NDArray[np.uint8]
-    """Per pixel: the chessboard distance to the nearest wall (0 in one, at most `CLEARANCE`), plus `IN_FTA`."""
+    """Per pixel: the chessboard distance to the nearest wall (0 in one, at most `CLEARANCE`), plus `IN_FTA`.
+
+    See `entry_of` for their order.
+    """
     layout: NDArray[np.int64]
     """Shape (floors, 5): first pixel, width, height, first landing, end of landings."""
     frames: NDArray[np.float32]
@@ -27,13 +32,16 @@ class Terrain(NamedTuple):
 
 
 def build_terrain(plans: Sequence[FloorPlan]) -> Terrain:
-    pixels = np.empty(sum(plan.cells.size for plan in plans), np.uint8)
+    sizes = [math.ceil(len(plan.cells) / STRIP) * STRIP * plan.cells.shape[1] for plan in plans]
+    pixels = np.empty(sum(sizes), np.uint8)
     layout, landings, first, count = [], [np.empty((0, 2))], 0, 0
-    for plan in plans:
-        _measure_clearance(plan.cells, pixels[first : first + plan.cells.size].reshape(plan.cells.shape))
+    for plan, size in zip(plans, sizes, strict=True):
+        rows = np.zeros(size, np.uint8).reshape(-1, plan.cells.shape[1])
+        _measure_clearance(plan.cells, rows)
+        _lay_out(rows, pixels, first)
         landings.append((np.argwhere(plan.sample(_LANDING_INTERVAL_M) == FTA)[:, ::-1] + 0.5) * _LANDING_INTERVAL_M)
         layout.append((first, *plan.cells.shape[::-1], count, count + len(landings[-1])))
-        first, count = first + plan.cells.size, count + len(landings[-1])
+        first, count = first + size, count + len(landings[-1])
     frames = [(plan.scale, np.radians(plan.floor.north_deg)) for plan in plans]
     points = np.ascontiguousarray(np.concatenate(landings), np.float32)
     return Terrain(pixels, np.array(layout, np.int64), np.array(frames, np.float32), points)
@@ -62,11 +70,24 @@ def _measure_clearance(cells: Cells, result: Cells) -> None:
 
 
 @inlined
+def entry_of(first: int, width: int, column: int, row: int) -> int:
+    """Strips of rows, each column by column. A cache line then holds a square, and a cloud needs far fewer of them."""
+    return first + (row & -STRIP) * width + column * STRIP + (row & (STRIP - 1))
+
+
+@compiled
+def _lay_out(rows: Cells, pixels: NDArray[np.uint8], first: int) -> None:
+    for row in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            pixels[np.uint64(entry_of(first, rows.shape[1], column, row))] = rows[row, column]
+
+
+@inlined
 def pixel_at(pixels: NDArray[np.uint8], first: int, width: int, height: int, u: float, v: float) -> int:
     """(u, v) is in pixels. Off the plan is wall."""
     column, row = int(u), int(v)
     inside = (u >= 0) & (v >= 0) & (column < width) & (row < height)
-    return int(pixels[np.uint64((first + row * width + column) * inside)]) * inside
+    return int(pixels[np.uint64(entry_of(first, width, column, row) * inside)]) * inside
 
 
 @inlined
@@ -84,6 +105,6 @@ def is_clear(
     length = max(abs(du), abs(dv), f32(1))
     du, dv, lowest = du / length, dv / length, 1
     for k in range(at_start, int(length - f32(0.01)) - at_end + 2):
-        entry = first + int(v + dv * f32(k)) * width + int(u + du * f32(k))
+        entry = entry_of(first, width, int(u + du * f32(k)), int(v + dv * f32(k)))
         lowest = min(lowest, int(pixels[np.uint64(entry)]))
     return lowest > 0
