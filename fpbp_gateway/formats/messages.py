@@ -1,7 +1,7 @@
 """The JSON that devices send and consumers receive."""
 
-from collections.abc import Container
-from functools import lru_cache
+from collections.abc import Callable, Container
+from functools import cache, lru_cache
 from itertools import chain
 from typing import Annotated
 
@@ -13,13 +13,15 @@ from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.sensor_logger import Recording
 from fpbp_gateway.model.beacon_ids import canonical_id
 from fpbp_gateway.tracking.reports import Report
-from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Rows
+from fpbp_gateway.tracking.samples import COLUMNS, NO_ROWS, Batch, Reading, Rows
 
 MAX_MESSAGE_BYTES = 2**20
 _LATEST_TIME_S = 1e11  # the year 5138 in seconds, but 1973 in milliseconds
+_LARGEST_VALUE = 1e6
+_INERTIAL = ("accel", "gyro", "mag", "rotation")
 
 Time = Annotated[float, Meta(ge=0, le=_LATEST_TIME_S)]
-Value = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Value = Annotated[float, Meta(ge=-_LARGEST_VALUE, le=_LARGEST_VALUE)]
 BeaconId = Annotated[str, Meta(max_length=120)]
 Vector = tuple[Time, Value, Value, Value]
 
@@ -49,8 +51,12 @@ class DeviceMessage(msgspec.Struct, gc=False):
 
 
 class _AnyMessage(DeviceMessage, rename="camel", gc=False):
-    """Also catches the keys of a Sensor Logger message, so that one pass tells the two formats apart."""
+    """Leaves the long streams unread, and catches the keys of a Sensor Logger message to tell the formats apart."""
 
+    accel: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
+    gyro: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
+    mag: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
+    rotation: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
     message_id: msgspec.Raw = msgspec.Raw()
     session_id: msgspec.Raw = msgspec.Raw()
     payload: msgspec.Raw = msgspec.Raw()
@@ -63,6 +69,7 @@ class BadMessage(UserError):
 
 
 _decoder = msgspec.json.Decoder(_AnyMessage)
+_thorough_decoder = msgspec.json.Decoder(DeviceMessage)
 _encoder = msgspec.json.Encoder()
 _cached_id = lru_cache(maxsize=16384)(canonical_id)
 
@@ -99,7 +106,7 @@ class Decoder:
                 if self._recording is None or session != self._session:
                     self._recording, self._session = Recording(), session
                 return self._recording.convert(message.payload, self.known_ids)
-            return to_batch(message)
+            return _quick_batch(message) or to_batch(_thorough_decoder.decode(payload))
         except msgspec.ValidationError as error:
             if f"<= {_LATEST_TIME_S}" in str(error):
                 raise BadMessage("time_unit", f"t must be Unix seconds, not milli- or nanoseconds: {error}") from error
@@ -112,6 +119,26 @@ def _is_sensor_logger(message: _AnyMessage) -> bool:
     """Otherwise `payload` is just an unknown key of a message in our own format."""
     has_streams = any(getattr(message, stream) for stream in DeviceMessage.__struct_fields__)
     return bool(message.message_id or message.session_id) and not has_streams
+
+
+def _quick_batch(message: _AnyMessage) -> Batch | None:
+    """None if the rows need a closer look, which will also name what is wrong with them."""
+    inertial = {}
+    for stream in _INERTIAL:
+        text = getattr(message, stream)
+        rows = _row_reader()(bytes(text), COLUMNS[stream], _LATEST_TIME_S, _LARGEST_VALUE) if text else NO_ROWS[stream]
+        if rows is None:
+            return None
+        inertial[stream] = rows
+    pressure, steps = _rows("pressure", message.pressure), _rows("steps", message.steps)
+    return Batch(ble=_readings(message.ble), pressure=pressure, steps=steps, **inertial)
+
+
+@cache
+def _row_reader() -> Callable[[bytes, int, float, float], Rows | None]:
+    from fpbp_gateway.formats.number_rows import read_rows  # it brings in Numba, which the main process does without
+
+    return read_rows
 
 
 def to_batch(message: DeviceMessage) -> Batch:

@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import cast
 
 from fpbp_gateway.errors import UserError
+from fpbp_gateway.formats.messages import decode_message
 from fpbp_gateway.gateway.jobs import HEADER_BYTES, Done, Load, Loaded, frame_answer
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.trackers import Trackers
@@ -46,6 +47,7 @@ class Worker:
     def _build_sites(self) -> None:
         """Runs beside tracking, which goes on with the old site until the new one is complete."""
         load_compiled_code(self._tracker_name)  # while the main process is still reading the database
+        decode_message(b'{"accel": []}')
         while True:
             self._send(self._build(self._loads.get()))
 
