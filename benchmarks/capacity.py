@@ -4,6 +4,7 @@ python -m benchmarks.capacity [--write] [--devices 100 --devices 1000] [--minute
 python -m benchmarks.capacity [--write] --soak [--devices 200] [--minutes 30]
 """
 
+import gc
 import getpass
 import multiprocessing
 import shutil
@@ -166,6 +167,7 @@ def main(devices: tuple[int, ...], minutes: float | None, workers: int, long_run
     mall = recordings.building("mall", calibrated=True)
     recordings.walks.cache_clear()
     walks = scripts(Site(mall))
+    gc.freeze()  # a full collection would stall the load generator, and count as the gateway's latency
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with closing(Database(str(folder / "mall.db"))) as db:

@@ -1,7 +1,7 @@
 """From walks with sparse truth to what was heard where."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -131,7 +131,7 @@ def _legs(site: Site, walk: Walk) -> Iterator[tuple[str, Rows, Rows]]:
 
 def _steps(site: Site, walk: Walk) -> Rows:
     """Shape (steps, 3): time, length, heading."""
-    clock, motion, steps = Clock({}), DeadReckoning(site.parameters), []
+    clock, motion, steps = Clock(Counter()), DeadReckoning(site.parameters), []
     for piece in (piece for batch in walk.batches for piece in clock.admit(batch)):
         if piece is None:
             motion = DeadReckoning(site.parameters)

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from itertools import pairwise
 from operator import itemgetter
 
@@ -23,7 +24,7 @@ _time = itemgetter(0)
 class Clock:
     """Turns messages into short, sorted slices, and sets aside rows from another time until more of them follow."""
 
-    def __init__(self, counts: dict[str, int]) -> None:
+    def __init__(self, counts: Counter[str]) -> None:
         self.now = -math.inf
         self._counts = counts
         self._suspects: list[tuple[Batch, float, float]] = []
@@ -67,33 +68,33 @@ class Clock:
         return held
 
     def _admit_unusual(self, batch: Batch) -> list[Batch | None]:
+        """A first or a long message, or one with rows from another time."""
         times = np.sort(np.concatenate([[row[0] for row in batch.ble], *(getattr(batch, s)[:, 0] for s in COLUMNS)]))
-        latest = max(_runs(times), key=len)[-1]
-        runs = _runs(times[np.abs(times - latest) <= _LONGEST_MESSAGE_S])
+        runs = _runs_near_the_longest(times)
         main = max(runs, key=len)
-        ready: list[Batch | None] = []
         if self.now == -math.inf:
             self.now = float(main[0])
-        current = [run for run in runs if self.now - _LATE_S <= run[-1] and run[0] <= self.now + _AHEAD_S]
-        if not current:
-            self._count("off_clock_rows", len(times) - len(main))
+        runs = [run for run in runs if run[-1] >= self.now - _LATE_S]
+        if not runs or runs[0][0] > self.now + _AHEAD_S:
+            self._count_dropped(len(times) - len(main))
             return self._suspect(_between(batch, main[0], main[-1]), float(main[0]), float(main[-1]))
         self._drop_suspects()
+        ready: list[Batch | None] = []
         kept = 0
-        for run in runs[next(i for i, run in enumerate(runs) if run is current[0]) :]:
-            stray = run is not main and 10 * len(run) < len(main) and run[0] > self.now + _GAP_S
-            if not stray and run[0] <= self.now + _AHEAD_S:
+        for run in runs:  # each one that is taken moves `now` on
+            stray = 10 * len(run) < len(main)
+            if run[0] <= self.now + (_GAP_S if stray else _AHEAD_S):
                 timely = run[run >= self.now - _LATE_S]
                 kept += len(timely)
                 ready += [*self._release(), *self._slices(batch, float(timely[0]), float(timely[-1]))]
-        self._count("off_clock_rows", len(times) - kept)
+        self._count_dropped(len(times) - kept)
         return ready
 
     def _suspect(self, batch: Batch, first: float, last: float) -> list[Batch | None]:
         if self._suspects and not -_LATE_S < first - self._suspects[-1][2] < _AHEAD_S:
             self._drop_suspects()
         if self._suspects and last <= self._suspects[-1][2]:
-            self._count("off_clock_rows", _size(batch))  # the same stale message again proves nothing
+            self._count_dropped(_size(batch))  # the same stale message again proves nothing
             return []
         self._suspects.append((batch, first, last))
         if len(self._suspects) < (2 if first > self.now else _BACKWARD_WITNESSES):
@@ -111,14 +112,20 @@ class Clock:
 
     def _drop_suspects(self) -> None:
         while self._suspects:
-            self._count("off_clock_rows", _size(self._suspects.pop()[0]))
+            self._count_dropped(_size(self._suspects.pop()[0]))
 
-    def _count(self, name: str, rows: int) -> None:
+    def _count_dropped(self, rows: int) -> None:
         if rows:
-            self._counts[name] = self._counts.get(name, 0) + rows
+            self._counts["off_clock_rows"] += rows
+
+
+def _runs_near_the_longest(times: Rows) -> list[Rows]:
+    end_t = max(_runs(times), key=len)[-1]
+    return _runs(times[np.abs(times - end_t) <= _LONGEST_MESSAGE_S])
 
 
 def _runs(times: Rows) -> list[Rows]:
+    """Sorted times, split at their gaps."""
     return np.split(times, np.flatnonzero(np.diff(times) > _GAP_S) + 1)
 
 

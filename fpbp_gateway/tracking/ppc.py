@@ -5,6 +5,7 @@ plain sight of the previous one, doors aside.
 """
 
 import math
+from collections import Counter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +20,9 @@ _DOOR_DEPTH_M = 1.5
 _CLEAR_OF_WALL_M = 0.2
 
 
-def count_case(counts: dict[str, int], case: int) -> None:
+def count_case(counts: Counter[str], case: int) -> None:
     if case:
-        name = f"ppc_case_{case}"
-        counts[name] = counts.get(name, 0) + 1
+        counts[f"ppc_case_{case}"] += 1
 
 
 @compiled

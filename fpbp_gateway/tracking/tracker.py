@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Callable
 
 from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TrackerName
@@ -17,7 +18,7 @@ from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tight.engine import TightEngine
 from fpbp_gateway.tracking.zones import ZoneFollower
 
-EngineFactory = Callable[[Site, FloorLogic, dict[str, int]], Engine]
+EngineFactory = Callable[[Site, FloorLogic, Counter[str]], Engine]
 ENGINES: dict[str, EngineFactory] = {"paper": PaperEngine, "tight": TightEngine}
 
 _IDLE_INTERVAL_S = 1.0
@@ -33,7 +34,7 @@ class Tracker:
         self.site = site
         self.device = device
         self.position: Position | None = None
-        self.counts: dict[str, int] = {}
+        self.counts: Counter[str] = Counter()
         """PPC cases and dropped rows, for the owner to read and clear."""
         self._new_engine = ENGINES[name] if isinstance(name, str) else name
         self._clock = Clock(self.counts)
@@ -121,7 +122,7 @@ class Tracker:
             if beacon is None:
                 continue
             if t <= seen.get(beacon, -math.inf):
-                self.counts["late_rows"] = self.counts.get("late_rows", 0) + 1
+                self.counts["late_rows"] += 1
                 continue
             seen[beacon] = t
             self._waiting.append((t, beacon, rssi_dbm))

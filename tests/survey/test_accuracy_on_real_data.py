@@ -20,11 +20,11 @@ pytestmark = pytest.mark.usefixtures("real_data")
     [
         ("mall/test", "paper", False, 12.0, 8.0, 0.93),
         ("mall/test", "tight", False, 6.5, 4.5, 0.95),
-        ("mall/test", "tight", True, 5.5, 4.3, 0.99),
+        ("mall/test", "tight", True, 5.2, 4.0, 0.99),
         ("mall/test-sparse", "tight", True, 9.5, 7.0, 0.88),
         ("lab/test", "paper", False, 3.0, 3.0, 1),
-        ("lab/test", "tight", False, 2.6, 2.2, 1),
-        ("lab/test", "tight", True, 1.85, 1.4, 1),
+        ("lab/test", "tight", False, 2.1, 1.8, 1),
+        ("lab/test", "tight", True, 1.65, 1.35, 1),
     ],
 )
 def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):

@@ -1,4 +1,5 @@
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.clock import Clock
 from fpbp_gateway.tracking.dead_reckoning import DeadReckoning
+from fpbp_gateway.tracking.rhythm import Rhythm
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.steps import StepDetector
 
@@ -28,7 +30,7 @@ def sensors(seconds=10, rate_hz=50, bounce=2.0, heading=lambda t: 0 * t, pitch_d
 
 
 def moves(streams, *names, **parameters):
-    clock, motion, found = Clock({}), DeadReckoning(Parameters(**parameters)), []
+    clock, motion, found = Clock(Counter()), DeadReckoning(Parameters(**parameters)), []
     for piece in clock.admit(Batch(**{name: streams[name] for name in names})):
         motion.feed(piece)
         found += iter(lambda: motion.next_move(1.0), None)
@@ -107,3 +109,13 @@ def test_without_a_compass_turns_are_right_and_north_is_unknown():
 def test_a_devices_own_steps_are_not_counted_twice():
     streams = sensors() | {"steps": np.array([[1000 + k / 2, 0.7, 90] for k in range(20)])}
     assert [move[1:3] for move in steps(streams, "accel", "steps")] == [(0.7, math.pi / 2)] * 20
+
+
+@pytest.mark.parametrize("interval_s", [0.35, 0.55, 0.9])
+def test_steady_steps_count_in_full_at_any_pace_and_others_for_less(interval_s):
+    rhythm = Rhythm()
+    shares = [rhythm.share(k * interval_s) for k in range(100)]
+    assert shares[-1] == pytest.approx(1, abs=0.02)
+    assert 0.5 < rhythm.share(99.7 * interval_s) < 0.7  # hurried
+    assert rhythm.share(105 * interval_s) < 0.2  # after a halt
+    assert rhythm.share(106 * interval_s) == pytest.approx(1, abs=0.04)

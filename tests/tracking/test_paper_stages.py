@@ -1,6 +1,7 @@
 """Each stage of the paper against values worked out by hand or by brute force."""
 
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -168,7 +169,7 @@ def test_a_door_with_one_room_on_both_sides_lets_the_track_through():
 
 def test_repeated_case_2_resets_the_position_to_the_ble_fix():
     places = np.array([(1.0, 0.5), (1.0, 5.5), (9.0, 0.5), (9.0, 5.5)])
-    site, counts = Site(building_of(two_rooms(), places=[("G", *place) for place in places])), {}
+    site, counts = Site(building_of(two_rooms(), places=[("G", *place) for place in places])), Counter()
     engine, fixes = PaperEngine(site, FloorLogic([0], site.parameters), counts), []
     for k in range(40):
         heard = [(k / 2, beacon, level) for beacon, level in enumerate(heard_at(3, 1, places)[:, 4])]

@@ -13,7 +13,7 @@ from fpbp_gateway.model.building import Feature
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tight import likelihood, motion, particles, summary
 from fpbp_gateway.tracking.tight.hearing import listen, new_hearing
-from fpbp_gateway.tracking.tight.particles import FIELDS, LOG_WEIGHT, STRIDE, X, Y
+from fpbp_gateway.tracking.tight.particles import FIELDS, LOG_WEIGHT, OFFSET_DB, STRIDE, X, Y
 from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE
 from fpbp_gateway.tracking.tight.settings import as_settings
 from fpbp_gateway.tracking.tight.terrain import CLEARANCE, entry_of
@@ -118,3 +118,28 @@ def test_a_wall_holds_particles_back_but_kills_none(site):
 def test_a_split_cloud_is_reported_at_its_larger_part():
     cloud = cloud_at(np.repeat([0, 100], [70, 30]), 0, 100)
     assert summary.centre(cloud, np.full(100, 0.01, np.float32), 0)[0] < 5
+
+
+def test_plentiful_readings_weigh_more_but_many_beacons_share_their_weight(site):
+    def total_weight(beacons, packets):
+        hearing, rows = new_hearing(), np.array([(0, beacon, -70.0) for beacon in range(beacons)] * packets)
+        for _ in range(30):
+            listen(hearing, rows, 1.0, 1.0, 0.0, 1.0, as_settings(site.parameters))
+        return hearing["slots"]["weight"].sum()
+
+    assert total_weight(12, 3) / 12 > 5 * total_weight(3, 1) / 3
+    assert total_weight(40, 3) == pytest.approx(total_weight(20, 3), rel=0.1)
+
+
+def test_offsets_are_drawn_to_their_weighted_mean():
+    cloud = cloud_at(0, 0, 2)
+    cloud[OFFSET_DB] = 0, 8
+    likelihood.pool_offsets(cloud, np.float32([0.75, 0.25]), 5.0)
+    assert cloud[OFFSET_DB] == pytest.approx([2 - 2 / math.e, 2 + 6 / math.e])
+
+
+def test_a_low_beacon_fades_sooner_unless_the_inventory_gives_its_path_loss():
+    building = building_of(floor_from("." * 10), places=[("G", x, 0.5) for x in (1, 2, 3)])
+    rows = zip(building.beacons, (2.5, 1.0, 1.0), (None, None, 1.5), strict=True)
+    beacons = tuple(replace(beacon, height_m=height_m, path_loss=given) for beacon, height_m, given in rows)
+    assert [b.path_loss for b in Site(replace(building, beacons=beacons)).beacons] == pytest.approx([1.5, 1.8, 1.5])

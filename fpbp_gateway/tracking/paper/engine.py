@@ -1,7 +1,7 @@
 """The online phase of FP-BP as published (paper, IV)."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,7 +21,7 @@ _DISAGREEMENT_SHARE = 0.05
 
 
 class PaperEngine:
-    def __init__(self, site: Site, floors: FloorLogic, counts: dict[str, int], use_plan: bool = True) -> None:
+    def __init__(self, site: Site, floors: FloorLogic, counts: Counter[str], use_plan: bool = True) -> None:
         """Without `use_plan` this is the paper's BP: no post-position correction."""
         self._floors = floors
         self._counts = counts

@@ -1,6 +1,7 @@
 """One update of the tight tracker, top to bottom: move, weigh, challenge, decide the floor, report, resample."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
 
@@ -29,17 +30,18 @@ _SETTLED_SPREAD_M = 3.5  # a wider cloud gets more particles
 _CATCH_UP_M = 2.5  # per update
 _JUMP_M = 8.0
 _RESTING_AFTER_S = 2.0
+_DEAF_AFTER_S = 5.0  # with neither steps nor packets, nothing says where to
 _CALM_RESTING, _CALM_UNKNOWN = 0.5, 0.2  # the latter with no inertial data
 
 
 class TightEngine:
-    def __init__(self, site: Site, floors: FloorLogic, counts: dict[str, int]) -> None:
+    def __init__(self, site: Site, floors: FloorLogic, counts: Counter[str]) -> None:
         self._floors = floors
         self._counts = counts
         self._random = particles.new_random_state()
         self._cloud: Cloud | None = None
         self._t = self._start_t = self._challenge_t = self._step_t = math.nan
-        self._near_fta_t = -math.inf
+        self._near_fta_t = self._heard_t = -math.inf
         self._fix: Fix | None = None
         self._blocked = 0
         self._compass = CompassTrust()
@@ -47,12 +49,16 @@ class TightEngine:
 
     def switch_site(self, site: Site) -> None:
         self._site = site
-        self._settings = filter_settings(site.parameters, calibrated=site.building.calibration is not None)
+        calibrated = site.building.calibration is not None
+        self._guided, self._unguided = (
+            filter_settings(site.parameters, calibrated, guided) for guided in (True, False)
+        )
+        self._settings = self._guided
         self._hearing = new_hearing()
         self._votes = FloorVotes(site.beacon_floors, len(site.plans))
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
-        site, settings, cloud = self._site, self._settings, self._cloud
+        site, cloud = self._site, self._cloud
         if math.isnan(self._t):
             self._t = self._start_t = self._challenge_t = self._step_t = move.t - 0.5
         elapsed_s, self._t = min(move.t - self._t, _LONGEST_UPDATE_S), move.t
@@ -60,6 +66,10 @@ class TightEngine:
         motion = elapsed_s, move.length_m * move.share, move.heading, move.north_known, trust
         if move.length_m != 0:
             self._step_t = move.t
+            self._settings = self._guided if trust else self._unguided
+        settings = self._settings
+        if heard:
+            self._heard_t = move.t
         rows = np.fromiter(chain.from_iterable(heard), np.float64, 3 * len(heard)).reshape(-1, 3)
         votes = self._votes.count(move.t, heard)
         if cloud is None:
@@ -146,7 +156,7 @@ class TightEngine:
     def _calm(self, move: Move) -> float:
         """Within this share of its accuracy a position stays put, so that one who stands does not wander."""
         if math.isnan(move.length_m):
-            return _CALM_UNKNOWN
+            return _CALM_UNKNOWN if self._t - self._heard_t < _DEAF_AFTER_S else math.inf
         return _CALM_RESTING if self._t - self._step_t > _RESTING_AFTER_S else 0.0
 
     def _follow(self, floor: int, estimate: Point, calm: float) -> tuple[Point, str | None]:

@@ -12,6 +12,8 @@ from fpbp_gateway.model.parameters import Parameters
 Settings = NDArray[Any]
 """One record: `settings[0]["rssi_sigma_db"]`."""
 
+_UNGUIDED_BOOST = 1.7
+
 
 @lru_cache(maxsize=16)
 def as_settings(parameters: Parameters) -> Settings:
@@ -19,11 +21,20 @@ def as_settings(parameters: Parameters) -> Settings:
     return np.array([tuple(numbers.values())], [(name, "f4") for name in numbers])
 
 
-def filter_settings(parameters: Parameters, calibrated: bool) -> Settings:
-    """An inventory predicts how often a beacon is heard far worse than a survey does, so that counts for less."""
-    if calibrated:
-        return as_settings(msgspec.structs.replace(parameters, obstruction_db=parameters.obstruction_db / 2))
-    weights = {
-        name: parameters.unsurveyed_weight * getattr(parameters, name) for name in ("hearing_weight", "silence_weight")
-    }
-    return as_settings(msgspec.structs.replace(parameters, **weights))
+@lru_cache(maxsize=32)
+def filter_settings(parameters: Parameters, calibrated: bool, guided: bool = True) -> Settings:
+    """An inventory predicts how often a beacon is heard far worse than a survey does, so that counts for less.
+
+    A track that no compass guides forgets its readings soon, so the same error of the map is counted fewer times.
+    """
+    boost = 1.0 if guided else _UNGUIDED_BOOST
+    counts = boost * (1.0 if calibrated else parameters.unsurveyed_weight)
+    return as_settings(
+        msgspec.structs.replace(
+            parameters,
+            rssi_weight=boost * parameters.rssi_weight,
+            hearing_weight=counts * parameters.hearing_weight,
+            silence_weight=counts * parameters.silence_weight,
+            obstruction_db=parameters.obstruction_db / (2 if calibrated else 1),
+        )
+    )
