@@ -26,6 +26,7 @@ def filter_settings(parameters: Parameters, calibrated: bool, guided: bool = Tru
     """An inventory predicts how often a beacon is heard far worse than a survey does, so that counts for less.
 
     A track that no compass guides forgets its readings soon, so the same error of the map is counted fewer times.
+    Its phone is likely in a pocket, where the bounce says less about the stride.
     """
     boost = 1.0 if guided else _UNGUIDED_BOOST
     counts = boost * (1.0 if calibrated else parameters.unsurveyed_weight)
@@ -35,6 +36,7 @@ def filter_settings(parameters: Parameters, calibrated: bool, guided: bool = Tru
             rssi_weight=boost * parameters.rssi_weight,
             hearing_weight=counts * parameters.hearing_weight,
             silence_weight=counts * parameters.silence_weight,
+            stride_sigma=parameters.stride_sigma * (1 if guided else 2),
             obstruction_db=parameters.obstruction_db / (2 if calibrated else 1),
         )
     )
