@@ -22,7 +22,7 @@ EngineFactory = Callable[[Site, FloorLogic, Counter[str]], Engine]
 ENGINES: dict[str, EngineFactory] = {"paper": PaperEngine, "tight": TightEngine}
 
 _IDLE_INTERVAL_S = 1.0
-_LOOK_AHEAD_S = 0.4  # readings just after a move are as near to it as those just before
+_LOOK_AHEAD_S = 0.6  # a step reaches beyond its peak, and readings just after it are as near as those before
 _MOST_WAITING_READINGS = 5000
 _REMEMBERED_BEACONS = 128
 

@@ -7,14 +7,13 @@ from itertools import chain
 
 import numpy as np
 
-from fpbp_gateway.plan.floor_plan import Point
-from fpbp_gateway.tracking import ppc
 from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.engine import Fix, Heard
 from fpbp_gateway.tracking.floors import FloorLogic, FloorVotes
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tight import filtering, particles, seeding, summary
 from fpbp_gateway.tracking.tight.compass import CompassTrust
+from fpbp_gateway.tracking.tight.follower import Follower
 from fpbp_gateway.tracking.tight.hearing import new_hearing
 from fpbp_gateway.tracking.tight.particles import EXPECTED, FLOOR, LOG_WEIGHT, OFFSET_DB, Cloud, Floats
 from fpbp_gateway.tracking.tight.settings import filter_settings
@@ -27,23 +26,17 @@ _CHALLENGE_INTERVAL_S, _TRANSIT_CHALLENGE_INTERVAL_S = 4.0, 0.9
 _LOST_WITHIN_M2 = 1000.0  # the area over which a lost device is taken to be anywhere
 _NEGLIGIBLE_ODDS = 1e-3
 _SETTLED_SPREAD_M = 3.5  # a wider cloud gets more particles
-_CATCH_UP_M = 2.5  # per update
-_JUMP_M = 8.0
-_RESTING_AFTER_S = 2.0
-_DEAF_AFTER_S = 5.0  # with neither steps nor packets, nothing says where to
-_CALM_RESTING, _CALM_UNKNOWN = 0.5, 0.2  # the latter with no inertial data
 
 
 class TightEngine:
     def __init__(self, site: Site, floors: FloorLogic, counts: Counter[str]) -> None:
         self._floors = floors
-        self._counts = counts
+        self._follower = Follower(site.parameters.ppc_blocked_limit, counts)
         self._random = particles.new_random_state()
         self._cloud: Cloud | None = None
         self._t = self._start_t = self._challenge_t = self._step_t = math.nan
-        self._near_fta_t = self._heard_t = -math.inf
+        self._near_fta_t = -math.inf
         self._fix: Fix | None = None
-        self._blocked = 0
         self._compass = CompassTrust()
         self.switch_site(site)
 
@@ -68,8 +61,7 @@ class TightEngine:
             self._step_t = move.t
             self._settings = self._guided if trust else self._unguided
         settings = self._settings
-        if heard:
-            self._heard_t = move.t
+        self._follower.notice(move, bool(heard))
         rows = np.fromiter(chain.from_iterable(heard), np.float64, 3 * len(heard)).reshape(-1, 3)
         votes = self._votes.count(move.t, heard)
         if cloud is None:
@@ -147,36 +139,11 @@ class TightEngine:
             estimate = before.x, before.y
         else:
             estimate = summary.centre(cloud, weights, floor)
-        (x, y), restart = self._follow(floor, estimate, self._calm(move))
+            if math.isnan(move.length_m):
+                estimate = self._follower.lead(estimate)
+        on_this_floor = before if before and before.floor == floor else None
+        (x, y), restart = self._follower.follow(site.plans[floor], on_this_floor, estimate)
         spread_m, accuracy_m, heading, self._compass.believers = summary.describe(
             cloud, weights, x, y, move.heading, self._hearing, site.beacon_models
         )
         return Fix(floor, x, y, accuracy_m, heading, restart), spread_m
-
-    def _calm(self, move: Move) -> float:
-        """Within this share of its accuracy a position stays put, so that one who stands does not wander."""
-        if math.isnan(move.length_m):
-            return _CALM_UNKNOWN if self._t - self._heard_t < _DEAF_AFTER_S else math.inf
-        return _CALM_RESTING if self._t - self._step_t > _RESTING_AFTER_S else 0.0
-
-    def _follow(self, floor: int, estimate: Point, calm: float) -> tuple[Point, str | None]:
-        """The position to publish: it trails the estimate on foot where it can, and jumps where it must."""
-        plan, before = self._site.plans[floor], self._fix
-        target = ppc.settle(plan.cells, plan.scale, *estimate)
-        if before is None or before.floor != floor:
-            self._blocked = 0
-            return target, None
-        start = before.x, before.y
-        distance_m = math.dist(start, target)
-        if distance_m < calm * before.accuracy_m:
-            return start, None
-        if distance_m > _JUMP_M:
-            self._blocked = 0
-            return target, "recovery"
-        x, y, case = ppc.approach(plan.cells, plan.scale, start, target, _CATCH_UP_M)
-        ppc.count_case(self._counts, case)
-        self._blocked = self._blocked + 1 if case == ppc.BLOCKED else 0
-        if self._blocked >= self._site.parameters.ppc_blocked_limit:
-            self._blocked = 0
-            return target, "blocked"
-        return (x, y), None
