@@ -41,6 +41,7 @@ class Sample(NamedTuple):
     gateway_cpu_s: float
     bare_cpu_s: float
     machine_cpu_s: float
+    stolen_s: float
     memory_bytes: int
 
 
@@ -94,7 +95,8 @@ class Bench:
             sum(psutil.Process(self._bare.pid).cpu_times()[:2]),
         )
         memory = sum(process.memory_info().rss for process in gateway)
-        return Sample(time.monotonic(), load.sent, len(load.latencies_s), *cpu_s, sum(machine) - machine.idle, memory)
+        busy_s = sum(machine) - machine.idle - machine.steal
+        return Sample(time.monotonic(), load.sent, len(load.latencies_s), *cpu_s, busy_s, machine.steal, memory)
 
     def run(self, load: Load, seconds: float) -> list[Sample]:
         """One sample before the load, then one every 5 s from the end of its ramp. Metrics are scraped as often."""
@@ -136,6 +138,7 @@ def capacity(folder: Path, walks: list[Script], devices: int, seconds: float, wo
         "bare paho CPU per message": f"{bare_us:.0f} µs",
         "ratio": f"{gateway_us / bare_us:.1f}",
         "cores busy, with broker and load": f"{(last.machine_cpu_s - first.machine_cpu_s) / span_s:.2f}",
+        "cores withheld by the host (steal)": f"{(last.stolen_s - first.stolen_s) / span_s:.2f}",
         "memory when idle": f"{idle.memory_bytes / 1e6:.0f} MB",
         "memory added per device": f"{(peak_bytes - idle.memory_bytes) / devices / 1e3:.0f} kB",
         "warm start until ready": f"{running.start_s:.1f} s",
