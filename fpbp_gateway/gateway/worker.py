@@ -46,8 +46,10 @@ class Worker:
 
     def _build_sites(self) -> None:
         """Runs beside tracking, which goes on with the old site until the new one is complete."""
-        load_compiled_code(self._tracker_name)  # while the main process is still reading the database
-        decode_message(b'{"accel": []}')
+        # A head start, while the main process reads the database. What fails here fails again below, and is reported.
+        with suppress(Exception):
+            load_compiled_code(self._tracker_name)
+            decode_message(b'{"accel": []}')
         while True:
             self._send(self._build(self._loads.get()))
 

@@ -114,7 +114,7 @@ def test_changes_take_effect_without_disturbing_other_buildings(database_url, se
     store(database_url, dataclasses.replace(hall(), zones=(renamed,)), hall("annex"))
     wait_for(lambda: latest_zone("in-hall") == ["Foyer"] and client.positions("in-annex"))
     assert gateway.metric("fpbp_zone_occupancy", building="hall", zone="Foyer") == 1
-    assert client.events("in-hall") == ["acquired", "zone_entered", "zone_left", "zone_entered"]
+    wait_for(lambda: client.events("in-hall") == ["acquired", "zone_entered", "zone_left", "zone_entered"])
 
     fpbp("--db", database_url, "building", "remove", "hall", "--yes")
     wait_for(lambda: "lost" in client.events("in-hall"))
