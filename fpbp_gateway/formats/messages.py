@@ -106,7 +106,7 @@ class Decoder:
                 if self._recording is None or session != self._session:
                     self._recording, self._session = Recording(), session
                 return self._recording.convert(message.payload, self.known_ids)
-            return _quick_batch(message) or to_batch(_thorough_decoder.decode(payload))
+            return _batch(message, _quick_inertial(message) or _thorough_inertial(payload))
         except msgspec.ValidationError as error:
             if f"<= {_LATEST_TIME_S}" in str(error):
                 raise BadMessage("time_unit", f"t must be Unix seconds, not milli- or nanoseconds: {error}") from error
@@ -121,7 +121,7 @@ def _is_sensor_logger(message: _AnyMessage) -> bool:
     return bool(message.message_id or message.session_id) and not has_streams
 
 
-def _quick_batch(message: _AnyMessage) -> Batch | None:
+def _quick_inertial(message: _AnyMessage) -> dict[str, Rows] | None:
     """None if the rows need a closer look, which will also name what is wrong with them."""
     inertial = {}
     for stream in _INERTIAL:
@@ -130,8 +130,7 @@ def _quick_batch(message: _AnyMessage) -> Batch | None:
         if rows is None:
             return None
         inertial[stream] = rows
-    pressure, steps = _rows("pressure", message.pressure), _rows("steps", message.steps)
-    return Batch(ble=_readings(message.ble), pressure=pressure, steps=steps, **inertial)
+    return inertial
 
 
 @cache
@@ -141,18 +140,16 @@ def _row_reader() -> Callable[[bytes, int, float, float], Rows | None]:
     return read_rows
 
 
-def to_batch(message: DeviceMessage) -> Batch:
-    return Batch(
-        ble=_readings(message.ble),
-        accel=_rows("accel", message.accel),
-        gyro=_rows("gyro", message.gyro),
-        mag=_rows("mag", message.mag),
-        rotation=_rows(
-            "rotation", [(q.t, q.x, q.y, q.z, _missing_w(q) if q.w is None else q.w) for q in message.rotation]
-        ),
-        pressure=_rows("pressure", message.pressure),
-        steps=_rows("steps", message.steps),
-    )
+def _thorough_inertial(payload: bytes) -> dict[str, Rows]:
+    message = _thorough_decoder.decode(payload)
+    rotation = [(q.t, q.x, q.y, q.z, _missing_w(q) if q.w is None else q.w) for q in message.rotation]
+    streams: tuple[list, ...] = message.accel, message.gyro, message.mag, rotation
+    return {stream: _rows(stream, rows) for stream, rows in zip(_INERTIAL, streams, strict=True)}
+
+
+def _batch(message: _AnyMessage, inertial: dict[str, Rows]) -> Batch:
+    pressure, steps = _rows("pressure", message.pressure), _rows("steps", message.steps)
+    return Batch(ble=_readings(message.ble), pressure=pressure, steps=steps, **inertial)
 
 
 def _readings(rows: list[tuple[float, str, float | None]]) -> list[Reading]:

@@ -98,7 +98,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     rssi_weight: Annotated[float, _within(0, 10, "weight of a reading's strength where packets are scarce")] = 0.7
     crowded_rssi_weight: Annotated[float, _within(0, 50, "that weight where they are plenty")] = 4.3
     telling_beacons: Annotated[float, _within(1, 100, "more beacons than this share the weight of so many")] = 14.0
-    rssi_correlation: Annotated[float, _within(0, 1, "share of that scatter which nearby readings share")] = 0.25
+    rssi_correlation: Annotated[float, _within(0, 1, "share of their error that nearby readings share")] = 0.25
     shadow_length_m: Annotated[float, _within(0.1, 100, "distance over which they share it")] = 1.5
     offset_sigma_db: Annotated[float, _within(0, 30, "how much higher or lower most phones read")] = 2.4
     hearing_weight: Annotated[float, _within(0, 1, "weight of which beacons are heard")] = 0.17

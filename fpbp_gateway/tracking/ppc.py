@@ -161,7 +161,8 @@ def approach(cells: Cells, scale: float, start: Point, target: Point, longest_m:
     step = (target[0] - start[0], target[1] - start[1])
     distance = math.hypot(step[0], step[1])
     share = min(1.0, longest_m / distance) if distance else 1.0
-    if raycast(cells, scale, start[0], start[1], target[0], target[1], WALL)[0] == FREE:
+    met, free_share = raycast(cells, scale, start[0], start[1], target[0], target[1], WALL)
+    if met == FREE:
         for stretch in (1.0, 1.25, 0.75, 0.5):
             x, y = snap(start[0] + stretch * share * step[0]), snap(start[1] + stretch * share * step[1])
             if _reachable(cells, scale, start, x, y, WALL):
@@ -174,6 +175,5 @@ def approach(cells: Cells, scale: float, start: Point, target: Point, longest_m:
                 x, y = snap(start[0] + stretch * dx), snap(start[1] + stretch * dy)
                 if _reachable(cells, scale, start, x, y, WALL) and _reachable(cells, scale, target, x, y, WALL):
                     return x, y, TURNED
-    free = raycast(cells, scale, start[0], start[1], target[0], target[1], WALL)[1]
-    x, y = _back_off(cells, scale, start, step, min(share, free), _CLEAR_OF_WALL_M / max(distance, 0.01))
+    x, y = _back_off(cells, scale, start, step, min(share, free_share), _CLEAR_OF_WALL_M / max(distance, 0.01))
     return x, y, BLOCKED

@@ -22,7 +22,7 @@ def as_settings(parameters: Parameters) -> Settings:
 
 
 @lru_cache(maxsize=32)
-def filter_settings(parameters: Parameters, calibrated: bool, guided: bool = True) -> Settings:
+def filter_settings(parameters: Parameters, calibrated: bool, guided: bool) -> Settings:
     """An inventory predicts how often a beacon is heard far worse than a survey does, so that counts for less.
 
     A track that no compass guides forgets its readings soon, so the same error of the map is counted fewer times.
