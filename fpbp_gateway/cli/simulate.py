@@ -22,7 +22,12 @@ from fpbp_gateway.store.database import Database
 _HANDSETS = {
     "full": Handset(),
     "raw": Handset(streams=("ble", "accel", "gyro", "mag")),
-    "pocket": Handset(in_pocket=True),
+    "pocket": Handset(carries=("pocket",)),
+    "bag": Handset(carries=("bag",)),
+    "swinging": Handset(carries=("swinging",)),
+    "changing": Handset(carries=("hand", "pocket", "ear", "swinging", "bag")),
+    "tumbling": Handset(carries=("tumbling",)),
+    "weak": Handset(weak=True),
     "ble": Handset(streams=("ble",)),
 }
 
@@ -42,7 +47,8 @@ _HANDSETS = {
     type=click.Choice(list(_HANDSETS)),
     default="full",
     show_default=True,
-    help="raw: no rotation vector or barometer; pocket: a useless compass; ble: no other sensor.",
+    help="full: all sensors, in the hand; raw: no rotation vector or barometer; pocket, bag, swinging: carried so; "
+    "changing: another carry each minute; tumbling: a useless compass; weak: hears little; ble: no other sensor.",
 )
 @click.option(
     "--speed", type=click.FloatRange(0), default=1, show_default=True, help="Times real time; 0 sends all at once."

@@ -12,6 +12,7 @@ from fpbp_gateway.simulation.route import RATE_HZ
 from fpbp_gateway.tracking.site import Site
 
 _PHONE_HEIGHT_M = 1.2
+_WEAK_DB, _WEAK_LOST_SHARE = 6.0, 0.5
 _KNOT_TICKS = 10  # the mean level is worked out five times a second
 
 
@@ -28,6 +29,12 @@ class Conditions:
     """How far each beacon is from its `rssi_1m`."""
     wall_loss_db: float = 4.0
     floor_loss_db: float = 15.0
+    open_stairwells: bool = False
+    """Within a few metres of an FTA, floors take nothing."""
+
+
+LEAKY = Conditions(advertising_hz=3.0, power_error_db=4.0, wall_loss_db=2.0, floor_loss_db=4.0, open_stairwells=True)
+"""As in a real museum of open halls, where the beacons downstairs are loud upstairs."""
 
 
 class Radio:
@@ -38,25 +45,39 @@ class Radio:
         self._power_errors_db = random.normal(0, conditions.power_error_db, len(self._beacons))
 
     def packets(
-        self, t: Array, ticks: Array, floors: np.ndarray, offset_db: float, random: np.random.Generator
+        self,
+        t: Array,
+        ticks: Array,
+        floors: np.ndarray,
+        offset_db: float,
+        random: np.random.Generator,
+        weak: bool = False,
     ) -> list:
         """Rows of the `ble` stream, in order of time."""
         conditions, rows = self._conditions, []
         knots, knot_t = ticks[::_KNOT_TICKS], t[::_KNOT_TICKS]
         interval_s = 1 / conditions.advertising_hz
+        sealed = self._sealed(knots, floors[::_KNOT_TICKS])
+        lost_share = 1 - (1 - conditions.lost_share) * (1 - weak * _WEAK_LOST_SHARE)
         for beacon, shadow, error_db in zip(self._beacons, self._shadows, self._power_errors_db, strict=True):
-            level_dbm = self._mean_level(beacon, knots, floors[::_KNOT_TICKS]) + error_db + offset_db
-            level_dbm += conditions.shadowing_db * shadow(*knots[:, :3].T)
+            level_dbm = self._mean_level(beacon, knots, floors[::_KNOT_TICKS], sealed) + error_db + offset_db
+            level_dbm += conditions.shadowing_db * shadow(*knots[:, :3].T) - weak * _WEAK_DB
             times = np.arange(t[0] + random.uniform(0, interval_s), t[-1] + 1 / RATE_HZ, interval_s)
             rssi_dbm = np.interp(times, knot_t, level_dbm) + random.normal(0, conditions.scatter_db, len(times))
-            heard = (rssi_dbm > conditions.sensitivity_dbm + offset_db) & (
-                random.random(len(times)) > conditions.lost_share
-            )
+            heard = (rssi_dbm > conditions.sensitivity_dbm + offset_db) & (random.random(len(times)) > lost_share)
             readings = zip(times[heard].round(3).tolist(), rssi_dbm[heard].round().astype(int).tolist(), strict=True)
             rows += [[time, beacon.id, min(rssi, -1)] for time, rssi in readings]
         return sorted(rows)
 
-    def _mean_level(self, beacon: Beacon, knots: Array, floors: np.ndarray) -> Array:
+    def _sealed(self, knots: Array, floors: np.ndarray) -> Array:
+        """1 where floors take their full loss, and 0 in an open stairwell."""
+        if not self._conditions.open_stairwells:
+            return np.ones(len(knots))
+        return np.array(
+            [not self._site.near_fta(f, x, y) for f, (x, y) in zip(floors, knots[:, :2], strict=True)], float
+        )
+
+    def _mean_level(self, beacon: Beacon, knots: Array, floors: np.ndarray, sealed: Array) -> Array:
         site, conditions, defaults = self._site, self._conditions, self._site.parameters
         home = site.floor_index[beacon.floor]
         rise_m = site.elevations_m[home] + (beacon.height_m or defaults.beacon_height_m) - knots[:, 2] - _PHONE_HEIGHT_M
@@ -67,7 +88,7 @@ class Radio:
             plan, here = site.plans[floor], floors == floor
             walls[here] = _count_walls(plan.cells, plan.scale, beacon.x, beacon.y, knots[here])
         spreading_db = 10 * (beacon.path_loss or defaults.path_loss) * np.log10(distance_m)
-        losses_db = spreading_db + conditions.wall_loss_db * walls + conditions.floor_loss_db * slabs
+        losses_db = spreading_db + conditions.wall_loss_db * walls + conditions.floor_loss_db * slabs * sealed
         return (beacon.rssi_1m_dbm or defaults.rssi_1m_dbm) - losses_db
 
 

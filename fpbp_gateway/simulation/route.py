@@ -14,6 +14,7 @@ RATE_HZ = 50
 _TREAD_M = 0.3
 _LIFT_SPEED = 1.0
 _LIFT_DOORS_S = 3.0
+_LIFT_START_S = 1.5
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,15 @@ class Gait:
     step_m: float = 0.6
     stride_error: float = 0.0
     """The share by which a step is longer than its bounce suggests."""
+    on_wheels: bool = False
+    """No steps at all: a wheelchair or a trolley. It takes stairs for an escalator."""
 
     @staticmethod
     def of_anyone(random: np.random.Generator) -> "Gait":
-        step_m = random.uniform(0.55, 0.8)
-        return Gait(step_m * random.uniform(1.6, 2.0), step_m, random.normal(0, 0.1))
+        """Strides from 0.6 to 1.5 times Weinberg's. The long ones come with soft steps."""
+        ratio = math.exp(random.uniform(math.log(0.6), math.log(1.5)))
+        step_m = random.uniform(0.6, 0.75) * math.sqrt(ratio)
+        return Gait(step_m * random.uniform(1.6, 2.0), step_m, ratio - 1)
 
 
 class Route:
@@ -59,7 +64,12 @@ class Route:
 
     def walk(self, *stops: Point) -> "Route":
         path = self._floors[self.floor].path([self.place, *stops], self._random)
-        return self._add(path, _length_m(path)[-1] / self.gait.speed, self.floor, stepping=True)
+        return self._add(path, _length_m(path)[-1] / self.gait.speed, self.floor, not self.gait.on_wheels)
+
+    def ride(self, *stops: Point, speed: float = 0.7) -> "Route":
+        """Standing on a moving walkway."""
+        path = self._floors[self.floor].path([self.place, *stops], self._random)
+        return self._add(path, _length_m(path)[-1] / speed, self.floor, stepping=False)
 
     def wander(self) -> "Route":
         return self.walk(self._floors[self.floor].random_place(self._random))
@@ -77,7 +87,7 @@ class Route:
         if shaft.is_lift:
             rise_m = abs(self._elevations_m[floor] - self._elevations_m[self.floor])
             self.walk(shaft.centre).stand(_LIFT_DOORS_S)
-            self._add(np.array([self.place]), 2 + rise_m / _LIFT_SPEED, floor, stepping=False)
+            self._add(np.array([self.place]), _LIFT_START_S + rise_m / _LIFT_SPEED, floor, stepping=False)
             self.arrivals.append((self.elapsed_s, floor))
             return self.stand(_LIFT_DOORS_S)
         path = self._floors[self.floor].path([self.place, shaft.centre], self._random)
@@ -87,7 +97,7 @@ class Route:
         while self.floor != floor:  # one flight out to the landing and one back, per storey
             flights = self._floors[self.floor].path([self.place, far, near], self._random)
             seconds = _length_m(flights)[-1] / _TREAD_M * self.gait.step_m / self.gait.speed
-            self._add(flights, seconds, self.floor + (1 if floor > self.floor else -1), stepping=True)
+            self._add(flights, seconds, self.floor + (1 if floor > self.floor else -1), not self.gait.on_wheels)
         self.arrivals.append((self.elapsed_s, floor))
         return self
 
@@ -95,12 +105,18 @@ class Route:
         progress = np.linspace(0, 1, max(2, round(seconds * RATE_HZ)))
         along_m = _length_m(path)
         x, y = (np.interp(progress * along_m[-1], along_m, path[:, axis]) for axis in (0, 1))
-        risen = progress if stepping else (1 - np.cos(np.pi * progress)) / 2
+        risen = progress if len(path) > 1 else _lift_progress(progress, seconds)
         z = self._elevations_m[self.floor] + risen * (self._elevations_m[floor] - self._elevations_m[self.floor])
         self._parts.append(np.column_stack([x, y, z, np.full_like(x, stepping * self.gait.speed / self.gait.step_m)]))
         self.floor, self.place = floor, (float(x[-1]), float(y[-1]))
         self.elapsed_s += len(x) / RATE_HZ
         return self
+
+
+def _lift_progress(progress: Array, seconds: float) -> Array:
+    """A lift speeds up evenly, runs steadily, and slows down."""
+    speed = np.clip(np.minimum(progress, 1 - progress) * seconds / _LIFT_START_S, 1e-9, 1)
+    return np.cumsum(speed) / speed.sum()
 
 
 def _length_m(path: Array) -> Array:

@@ -1,6 +1,6 @@
 """Simulated walks, as the messages that a phone would send, with `truth`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -40,11 +40,18 @@ class Simulator:
     def record(self, route: Route, seed: int, handset: Handset | None = None) -> list[Message]:
         """The walk along a finished route, from `START_T`."""
         handset, random = handset or Handset(), np.random.default_rng([seed, 2])
-        return self._messages(route.take(), START_T, Phone(handset, route.gait, random), handset, random)
+        messages = self._messages(route.take(), START_T, Phone(handset, route.gait, random), handset, random)
+        return list(_in_bursts(messages, handset.burst_s))
 
-    def roam(self, seed: int, start_t: float = START_T, handset: Handset | None = None) -> Iterator[Message]:
+    def roam(
+        self, seed: int, start_t: float = START_T, handset: Handset | None = None, gait: Gait | None = None
+    ) -> Iterator[Message]:
         """Someone who goes from place to place without end, pauses at each, and changes floor now and then."""
-        handset, random, route = handset or Handset(), np.random.default_rng([seed, 2]), self.route(seed)
+        handset = handset or Handset()
+        return _in_bursts(self._roam(self.route(seed, gait=gait), seed, start_t, handset), handset.burst_s)
+
+    def _roam(self, route: Route, seed: int, start_t: float, handset: Handset) -> Iterator[Message]:
+        random = np.random.default_rng([seed, 2])
         phone = Phone(handset, route.gait, random)
         while True:
             leg_t = start_t + route.elapsed_s
@@ -63,7 +70,7 @@ class Simulator:
         floors = np.abs(ticks[:, 2:3] - site.elevations_m).argmin(axis=1)
         north = np.radians([plan.floor.north_deg for plan in site.plans])[floors]
         streams = {name: rows.tolist() for name, rows in phone.sense(t, ticks, north).items()}
-        streams["ble"] = self._radio.packets(t, ticks, floors, phone.rssi_offset_db, random)
+        streams["ble"] = self._radio.packets(t, ticks, floors, phone.rssi_offset_db, random, handset.weak)
         firsts = range(0, len(t), round(MESSAGE_INTERVAL_S * RATE_HZ))
         edges = [*(t[firsts] - 0.005), np.inf]
         messages: list[Message] = [
@@ -76,3 +83,12 @@ class Simulator:
                 if end > first:
                     message[name] = streams[name][first:end]
         return messages
+
+
+def _in_bursts(messages: Iterable[Message], period_s: float) -> Iterator[Message]:
+    held: list = []
+    for number, message in enumerate(messages, 1):
+        held += message.pop("ble", [])
+        if held and number % max(1, round(period_s / MESSAGE_INTERVAL_S)) == 0:
+            message["ble"], held = held, []
+        yield message
