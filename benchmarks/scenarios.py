@@ -77,11 +77,11 @@ def tour(
     return as_walk(list(islice((world or simulator(seed)).roam(seed, handset=handset, gait=gait), 2 * seconds)))
 
 
-def realistic_tour(seed: int, seconds: int = 300) -> Walk:
+def realistic_tour(seed: int, seconds: int = 300, world: Simulator | None = None) -> Walk:
     """In the leaky building. The carry changes each minute, every third phone is weak, and every second meets fans."""
     carries = tuple(np.random.default_rng(seed).permutation(["hand", "hand", "pocket", "bag", "ear", "swinging"]))
     handset = Handset(carries=carries, weak=seed % 3 == 2, ventilation_hpa=0.4 * (seed % 2))
-    return tour(seed, seconds, handset, leaky_simulator(seed % 10))
+    return tour(seed, seconds, handset, world or leaky_simulator(seed % 10))
 
 
 def trip(
