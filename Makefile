@@ -7,7 +7,7 @@ demo: .venv/.run
 	$(BIN)/fpbp demo
 
 test: .venv/.dev
-	$(BIN)/pytest $(PYTEST_FLAGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(PYTEST_FLAGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
