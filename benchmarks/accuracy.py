@@ -12,16 +12,36 @@ import click
 from matplotlib.figure import Figure
 
 from benchmarks import documents, recordings, scenarios, sensors
+from benchmarks.floor_changes import count_changes
 from fpbp_gateway.pictures.figures import save_figure
 from fpbp_gateway.pictures.tracks import draw_errors, draw_tracks
 from fpbp_gateway.simulation.phone import Handset
+from fpbp_gateway.simulation.route import Gait
 from fpbp_gateway.survey.baselines import METHODS, run_method
 from fpbp_gateway.survey.scoring import Track, errors_m, score, track
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
 
 HEADER = ["mean", "p50", "p80", "std", "floor", "fixed", "within accuracy", "in wall", "first fix (s)"]
+CHANGES = ["changes reported in time", "false changes"]
+BUILDINGS = "mall", "museum", "lab", "flat"
 SEEDS = range(10)
+PRESSURES = {
+    "as recorded": replace,
+    "with ventilation": recordings.with_ventilation,
+    "none": recordings.without_pressure,
+}
+SPOILERS = {
+    "BLE only": recordings.ble_only,
+    "raw accel, gyro and mag only": recordings.raw_sensors_only,
+    "phone reads 10 dB high": partial(recordings.reading_high, offset_db=10),
+    "phone reads 10 dB low": partial(recordings.reading_high, offset_db=-10),
+    "on wheels": recordings.on_wheels,
+    "BLE in bursts every 5 s": partial(recordings.in_bursts, period_s=5),
+    "phone turned by any fixed rotation": recordings.turned,
+    "phone face up, turned by any fixed angle": partial(recordings.turned, flat=True),
+    "useless compass": partial(recordings.compass_adrift, upright=False),
+}
 
 
 def figures(site: Site, tracks: Sequence[Track]) -> list[str]:
@@ -35,17 +55,20 @@ def figures(site: Site, tracks: Sequence[Track]) -> list[str]:
     ]
 
 
+def changes(tracks: list[Track]) -> list[str]:
+    counted = count_changes(tracks)
+    return [f"{counted.in_time} of {counted.true}", str(counted.extra)]
+
+
 def measure(site: Site, walks: Sequence[Walk], method: str = "tight") -> list[str]:
     return figures(site, run_method(site, walks, method))
 
 
 def real(write: bool) -> None:
     publish = partial(documents.publish, "accuracy.md", write=write)
-    sites = {
-        (name, known): Site(recordings.building(name, known)) for name in ("mall", "lab") for known in (True, False)
-    }
+    sites = {(name, known): Site(recordings.building(name, known)) for name in BUILDINGS for known in (True, False)}
     rows, errors = [], {}
-    for folder in ("mall/test", "mall/test-sparse", "lab/test"):
+    for folder in ("mall/test", "mall/test-sparse", "museum/test", "museum/floors", "lab/test", "flat/test"):
         for label, method, calibrated in [("tight, calibrated", "tight", True), *((m, m, False) for m in METHODS)]:
             if method in ("tight", "paper", "centroid") or folder == "mall/test":
                 site = sites[folder.partition("/")[0], calibrated]
@@ -54,17 +77,27 @@ def real(write: bool) -> None:
                 errors[folder, label] = errors_m(tracks)
     publish("real", ["walks", "method", *HEADER], rows)
 
-    spoilers = {
-        "raw accel, gyro and mag only": recordings.raw_sensors_only,
-        "phone reads 10 dB high": partial(recordings.reading_high, offset_db=10),
-        "phone reads 10 dB low": partial(recordings.reading_high, offset_db=-10),
-        "BLE only": recordings.ble_only,
-        "useless compass, phone upright as in a pocket": partial(recordings.compass_adrift, upright=True),
-        "useless compass, phone flat in the hand": partial(recordings.compass_adrift, upright=False),
-    }
-    test, mall = recordings.walks("mall/test"), sites["mall", True]
-    rows = [[label, *measure(mall, [spoil(walk) for walk in test])[:5]] for label, spoil in spoilers.items()]
-    publish("spoilt", ["change", *HEADER[:5]], rows)
+    rows = []
+    for label, method, calibrated in [
+        ("tight, calibrated", "tight", True),
+        ("tight", "tight", False),
+        ("paper", "paper", False),
+    ]:
+        for pressure, spoil in PRESSURES.items():
+            site = sites["museum", calibrated]
+            tracks = run_method(site, [spoil(walk) for walk in recordings.walks("museum/floors")], method)
+            rows.append([label, pressure, f"{score(site, tracks).floor:.0%}", *changes(tracks)])
+    publish("museum", ["method", "pressure", "right floor", *CHANGES], rows)
+
+    test, malls = recordings.walks("mall/test"), (sites["mall", False], sites["mall", True])
+    rows = []
+    for label, spoil in SPOILERS.items():
+        walks = [spoil(walk) for walk in test]
+        rows.append([label, *(measure(site, walks)[0] for site in malls)])
+    for factor in (0.65, 1.4):
+        misjudging = (Site(recordings.misjudging_strides(site.building, factor)) for site in malls)
+        rows.append([f"strides × {factor}", *(measure(site, test)[0] for site in misjudging)])
+    publish("spoilt", ["change", "mean, by the inventory", "mean, calibrated"], rows)
 
     rows = [[pose, found, true, f"{found / true - 1:+.1%}"] for pose, (found, true) in sensors.step_counts().items()]
     publish("steps", ["pose", "counted", "true", "error"], rows)
@@ -73,8 +106,8 @@ def real(write: bool) -> None:
     publish("pressure", ["recordings", "climbs detected", "false alarms"], [totals])
 
     if write:
-        figure = Figure(figsize=(10, 4), layout="constrained")
-        for axes, folder in zip(figure.subplots(1, 2), ("mall/test", "lab/test"), strict=True):
+        figure = Figure(figsize=(10, 7), layout="constrained")
+        for axes, folder in zip(figure.subplots(2, 2).flat, (f"{name}/test" for name in BUILDINGS), strict=True):
             shown = {label: errors[folder, label] for label in ("tight, calibrated", "tight", "paper", "centroid")}
             draw_errors(axes, shown, f"Real data: {folder}")
         save_figure(figure, documents.DOCS / "images" / "errors-real.png")
@@ -82,6 +115,17 @@ def real(write: bool) -> None:
 
 def simulated(write: bool) -> None:
     publish = partial(documents.publish, "accuracy.md", write=write)
+    site, tours = Site(scenarios.few_beacons()), [scenarios.realistic_tour(seed) for seed in range(30)]
+    rows = []
+    for label, method, walks in [
+        ("tight", "tight", tours),
+        ("tight, BLE only", "tight", [recordings.ble_only(walk) for walk in tours]),
+        ("paper", "paper", tours),
+    ]:
+        tracks = run_method(site, walks, method)
+        rows.append([label, *figures(site, tracks)[:8], *changes(tracks)])
+    publish("realistic", ["method", *HEADER[:8], *CHANGES], rows)
+
     rows = []
     for sparse in (False, True):
         site, laps = Site(scenarios.demo(sparse)), [scenarios.laps(seed, sparse) for seed in SEEDS]
@@ -95,14 +139,14 @@ def simulated(write: bool) -> None:
     publish("laps", ["beacons", "method", *HEADER[:4]], rows)
 
     site = Site(scenarios.demo())
-    phones = {"in the hand": Handset(), "in a pocket": Handset(in_pocket=True), "BLE only": Handset(streams=("ble",))}
-    tours = {label: [scenarios.tour(seed, handset=phone) for seed in SEEDS] for label, phone in phones.items()}
-    rows = [
-        [label, method, *measure(site, walks, method)[:8]]
-        for label, walks in tours.items()
-        for method in ("tight", "paper")
-    ]
-    publish("tours", ["phone", "method", *HEADER[:8]], rows)
+    rows = []
+    for carry in ("hand", "pocket", "bag", "ear", "swinging", "tumbling", "wheels"):
+        handset, gait = (Handset(), Gait(on_wheels=True)) if carry == "wheels" else (Handset(carries=(carry,)), None)
+        walks = [scenarios.tour(seed, handset=handset, gait=gait) for seed in SEEDS]
+        alone = [recordings.ble_only(walk) for walk in walks]
+        mean_m, alone_m = (score(site, run_method(site, each, "tight")).mean for each in (walks, alone))
+        rows.append([carry, f"{mean_m:.2f}", f"{alone_m:.2f}", f"{mean_m / alone_m:.2f}"])
+    publish("carries", ["carry", "mean", "mean, BLE only", "ratio"], rows)
 
     floors = {method: [0, 0, 0] for method in ("tight", "paper")}
     for seed in range(100):

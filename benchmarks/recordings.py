@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from fpbp_gateway.formats.building_folder import read_building
 from fpbp_gateway.formats.walks import read_walk
 from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.survey.calibrate import calibrate
 from fpbp_gateway.survey.observations import observe
 from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Walk
@@ -49,6 +50,61 @@ def raw_sensors_only(walk: Walk) -> Walk:
 def reading_high(walk: Walk, offset_db: float) -> Walk:
     batches = [replace(b, ble=[(t, beacon, rssi + offset_db) for t, beacon, rssi in b.ble]) for b in walk.batches]
     return replace(walk, batches=batches)
+
+
+def on_wheels(walk: Walk, shaking: float = 0.15) -> Walk:
+    """The same way with no bounce: the accelerometer shows gravity, averaged over two seconds, and noise."""
+    random, batches, gravity = np.random.default_rng(0), [], None
+    for batch in walk.batches:
+        accel = batch.accel.copy()
+        for row in accel:
+            gravity = row[1:].copy() if gravity is None else gravity + 0.01 * (row[1:] - gravity)
+            row[1:] = gravity + random.normal(0, shaking, 3)
+        batches.append(replace(batch, accel=accel))
+    return replace(walk, batches=batches)
+
+
+def in_bursts(walk: Walk, period_s: float) -> Walk:
+    """BLE is held back and sent once a period, while the other streams come on time."""
+    batches, held, due_t = [], [], walk.span()[0] + period_s
+    for batch in walk.batches:
+        held += batch.ble
+        due = max(batch.times(), default=0) >= due_t
+        batches.append(replace(batch, ble=held if due else ()))
+        if due:
+            held, due_t = [], due_t + period_s
+    return replace(walk, batches=batches)
+
+
+def with_ventilation(walk: Walk, step_hpa: float = 0.4) -> Walk:
+    """The pressure jumps by a storey's worth every half minute."""
+    pressures = [batch.pressure - np.outer(batch.pressure[:, 0] % 60 > 30, [0, step_hpa]) for batch in walk.batches]
+    return replace(walk, batches=[replace(b, pressure=rows) for b, rows in zip(walk.batches, pressures, strict=True)])
+
+
+def without_pressure(walk: Walk) -> Walk:
+    return replace(walk, batches=[replace(batch, pressure=NO_ROWS["pressure"]) for batch in walk.batches])
+
+
+def turned(walk: Walk, flat: bool = False) -> Walk:
+    """The phone lies in the hand by any fixed rotation, another for each walk. `flat` turns it about its screen."""
+    random = np.random.default_rng(len(walk.batches))
+    mount = Rotation.from_rotvec([0, 0, random.uniform(0, 7)]) if flat else Rotation.from_quat(random.normal(size=4))
+    batches = []
+    for batch in walk.batches:
+        streams = {name: getattr(batch, name).copy() for name in ("accel", "gyro", "mag", "rotation")}
+        for name, rows in streams.items():
+            if len(rows) and name == "rotation":
+                rows[:, 1:] = (Rotation.from_quat(rows[:, 1:]) * mount).as_quat()
+            elif len(rows):
+                rows[:, 1:] = mount.inv().apply(rows[:, 1:])
+        batches.append(replace(batch, **streams))
+    return replace(walk, batches=batches)
+
+
+def misjudging_strides(building: Building, factor: float) -> Building:
+    """As if people's strides were `factor` times as long as they are, for the same bounce."""
+    return replace(building, parameters={"weinberg_beta": Parameters().weinberg_beta / factor})
 
 
 def compass_adrift(walk: Walk, upright: bool) -> Walk:

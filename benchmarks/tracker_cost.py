@@ -9,31 +9,29 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import click
+import numba
 import numpy as np
 
 from benchmarks import documents, numpy_filter, recordings
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.survey.baselines import run_method
 from fpbp_gateway.survey.scoring import score
-from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.tight import filtering, likelihood, motion, particles
+from fpbp_gateway.tracking.tight import filtering, hearing, likelihood, motion, numerics, particles, walls
 from fpbp_gateway.tracking.tight.settings import as_settings
 
 
 def real_steps(site: Site) -> list[tuple]:
-    """The cloud, the readings and the move at every fifth step of the mall's test walks."""
-    states, advance = [], filtering.advance
+    """The cloud, the control and the readings at every fifth step of the mall's test walks."""
+    states, update, p = [], filtering.ParticleFilter.update, as_settings(site.parameters)[0]
 
-    def record(cloud, hearing, heard, moved, *rest):
-        before = cloud.copy()
-        result = advance(cloud, hearing, heard, moved, *rest)
-        elapsed_s, length_m, heading, *_ = moved
-        if length_m > 0 and np.isfinite(heading) and (before[particles.MODE] <= particles.NO_COMPASS).all():
-            states.append((before, hearing.copy(), Move(0.0, length_m, heading), elapsed_s))
-        return result
+    def record(state, control, heard, listened_s):
+        before = state.cloud.copy()
+        update(state, control, heard, listened_s)
+        if before.size and control.step_m and np.isfinite(control.course) and not control.carry_changed:
+            states.append((before, control, hearing.tempered(state.memory[0], listened_s, False, p)))
 
-    with patch.object(filtering, "advance", record):
+    with patch.object(filtering.ParticleFilter, "update", record):
         run_method(site, recordings.walks("mall/test"), "tight")
     return states[::5]
 
@@ -43,8 +41,8 @@ def microseconds(step: Callable, states: list[tuple]) -> float:
     passes = []
     for _ in range(5):
         spent_s = 0.0
-        for cloud, hearing, move, elapsed_s in states:
-            arguments = cloud.copy(), hearing.copy(), move, elapsed_s
+        for cloud, control, evidence in states:
+            arguments = cloud.copy(), control, evidence
             start_s = time.perf_counter()
             step(*arguments)
             spent_s += time.perf_counter() - start_s
@@ -54,25 +52,25 @@ def microseconds(step: Callable, states: list[tuple]) -> float:
 
 def filter_step(write: bool) -> None:
     site = Site(recordings.building("mall", calibrated=True))
-    p, settings, bits, random = (
-        site.parameters,
-        as_settings(site.parameters),
-        particles.new_random_state(),
-        np.random.default_rng(0),
-    )
+    p, settings = site.parameters, as_settings(site.parameters)
+    bits, random = numerics.new_random_state(), np.random.default_rng(0)
 
-    def compiled(cloud, hearing, move, elapsed_s):
-        moves = motion.stride_out(cloud, move.length_m, move.heading, True, 1.0, settings, bits)
-        motion.travel(cloud, moves, p.wall_penalty, p.wall_affinity * move.length_m, elapsed_s, site.terrain, bits)
-        likelihood.weigh(cloud, hearing, elapsed_s, site.radio_map, settings)
-        weights, effective = particles.normalise(cloud)
-        if effective < len(weights) / 2:
-            particles.resample(cloud, weights, len(weights), bits)
+    @numba.njit
+    def step(cloud, control, evidence, radio, terrain, settings, bits):
+        moves = motion.propose_moves(cloud, control, control, settings[0], bits)
+        walls.travel(cloud, moves, control, terrain, settings[0], bits)
+        likelihood.weigh(cloud, evidence, 1.0, 10.0, radio, settings[0])
+        weights = particles.normalise(cloud)
+        if particles.effective_size(weights) < len(weights) / 2:
+            particles.resample(cloud, weights, weights, len(weights), bits)
 
-    def with_numpy(cloud, hearing, move, elapsed_s):
-        moves = numpy_filter.stride_out(cloud, move.length_m, move.heading, p, random)
-        numpy_filter.travel(cloud, moves, p.wall_affinity * move.length_m, site.terrain, p, random)
-        numpy_filter.weigh(cloud, hearing, elapsed_s, site.radio_map, p)
+    def compiled(cloud, control, evidence):
+        step(cloud, control, evidence, site.radio_map, site.terrain, settings, bits)
+
+    def with_numpy(cloud, control, evidence):
+        moves = numpy_filter.propose_moves(cloud, control, p, random)
+        numpy_filter.travel(cloud, moves, control, site.terrain, p, random)
+        numpy_filter.weigh(cloud, evidence, 1.0, 10.0, site.radio_map, p)
         weights, effective = numpy_filter.normalise(cloud)
         if effective < len(weights) / 2:
             numpy_filter.resample(cloud, weights, len(weights), random)

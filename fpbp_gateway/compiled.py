@@ -20,7 +20,7 @@ def _cache_folder() -> Path:
     """
     package = Path(__file__).parent
     sources = (path.read_bytes() for part in ("plan", "tracking") for path in sorted((package / part).rglob("*.py")))
-    digest = hashlib.sha256(b"".join(source for source in sources if b"fpbp_gateway.compiled" in source))
+    digest = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *sources]))
     default = package / "__pycache__" if os.access(package, os.W_OK) else user_cache_path("fpbp")
     return Path(os.environ.get("NUMBA_CACHE_DIR") or default) / f"compiled-{digest.hexdigest()[:12]}"
 
@@ -48,8 +48,11 @@ def inlined(function: Function) -> Function:
 
 
 def vectorised(function: Function) -> Function:
-    """Like `compiled`, but sums may be reordered so that they run in SIMD lanes."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    """Like `compiled`, for loops that are written to run in SIMD lanes.
+
+    Arithmetic is never reordered or fused. Freshly compiled code would then round otherwise than that from the cache.
+    """
+    return _compile(function)
 
 
 def lean(function: Function) -> Function:

@@ -12,7 +12,7 @@ from fpbp_gateway.cli.building_parameters import parameters
 from fpbp_gateway.cli.editing import TEXT
 from fpbp_gateway.cli.floor import floor_record
 from fpbp_gateway.cli.options import accept_db, confirm, db_option, json_option, yes_option
-from fpbp_gateway.cli.output import counted, print_json, print_record, print_records
+from fpbp_gateway.cli.output import counted, print_json, print_record, print_records, warn_of_retired
 from fpbp_gateway.errors import Problems, UserError
 from fpbp_gateway.formats.building_folder import FolderContents, read_folder, write_building
 from fpbp_gateway.model.building import Building
@@ -44,6 +44,7 @@ def import_(db: Database, folder: Path, dry_run: bool, yes: bool) -> None:
     """
     contents = read_folder(folder)
     new = contents.building
+    warn_of_retired(new.parameters)
     summary = _summary(db, new.id)
     if summary is None:
         if not dry_run:

@@ -26,13 +26,16 @@ _TEXTS = {
     ),
     "no_fta": (
         "no stairs or lift (FTA) to its neighbours",
-        "Without an FTA a change of floor is noticed later: paint stairs and lifts blue.",
+        "Without an FTA a change of floor is noticed later, and gives no place: paint stairs and lifts blue.",
     ),
     "fta_not_aligned": (
         "no FTA lies under an FTA of floor {other}",
         "Stairs and lifts should have the same x and y on each floor: give all plans the same corner and direction.",
     ),
-    "no_beacons": ("no beacons", "A floor needs beacons of its own: `fpbp beacon import` adds them."),
+    "no_beacons": (
+        "no beacons",
+        "Only a barometer finds a floor without beacons, and positions drift: `fpbp beacon import` adds them.",
+    ),
     "few_beacons": (
         "{areas} with too few beacons",
         "Where beacons are few, positions rest on steps alone and drift: add one near each place named.",

@@ -6,11 +6,11 @@ import click
 
 from fpbp_gateway.cli.editing import edit
 from fpbp_gateway.cli.options import db_option, json_option
-from fpbp_gateway.cli.output import cell_text, print_json, print_table
+from fpbp_gateway.cli.output import cell_text, print_json, print_table, warn_of_retired
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.building_folder import typed_parameters
 from fpbp_gateway.model.building import Building
-from fpbp_gateway.model.parameters import Parameters, parameter_meanings
+from fpbp_gateway.model.parameters import Parameters, is_retired, parameter_meanings
 from fpbp_gateway.store.buildings import load_description
 from fpbp_gateway.store.database import Database
 
@@ -40,10 +40,12 @@ def parameters(
             return replace(stored, parameters=kept | wanted)
 
         edit(db, building_id, change)
+        warn_of_retired(wanted)
         return
 
     own = load_description(db, building_id).parameters
     rows = [(name, own.get(name), getattr(defaults, name), meaning) for name, meaning in meanings.items()]
+    warn_of_retired(own)
     if as_json:
         print_json(
             [
@@ -52,4 +54,5 @@ def parameters(
             ]
         )
     else:
-        print_table(("name", "set to", "default", "meaning"), [list(map(cell_text, row)) for row in rows])
+        shown = [list(map(cell_text, row)) for row in rows if row[0] in own or not is_retired(row[0])]
+        print_table(("name", "set to", "default", "meaning"), shown)

@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from fpbp_gateway.model.parameters import retired_notices
+
 Record = Mapping[str, Any]
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -61,6 +63,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     with console.capture() as capture:
         console.print(table)
     click.echo("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def warn_of_retired(parameters: Mapping[str, object]) -> None:
+    for notice in retired_notices(parameters):
+        click.echo(f"Note: {notice}.", err=True)
 
 
 def cell_text(value: object) -> str:

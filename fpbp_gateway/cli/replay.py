@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fpbp_gateway.cli.options import building_option, db_option
+from fpbp_gateway.cli.output import warn_of_retired
 from fpbp_gateway.cli.walk_options import tracker_option, walks_argument
 from fpbp_gateway.model.parameters import TrackerName
 
@@ -32,6 +33,7 @@ def replay(db: "Database", building_id: str, tracker: TrackerName, events: bool,
     from fpbp_gateway.tracking.tracker import Tracker
 
     site = Site(load_building(db, building_id))
+    warn_of_retired(site.building.parameters)
     for path in walks:
         walk = read_walk(path, site.beacon_index)
         device = Tracker(site, walk.name, tracker)

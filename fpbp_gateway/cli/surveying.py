@@ -9,6 +9,7 @@ from pathlib import Path
 
 import click
 
+from fpbp_gateway.cli.output import warn_of_retired
 from fpbp_gateway.formats.walks import read_walk
 from fpbp_gateway.survey.observations import check_truth
 from fpbp_gateway.survey.scoring import Score
@@ -26,6 +27,7 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
 
 
 def read_walks_with_truth(site: Site, paths: Sequence[Path]) -> list[Walk]:
+    warn_of_retired(site.building.parameters)
     walks = []
     with progress("Reading walks") as show:
         for path in paths:

@@ -11,6 +11,7 @@ from fpbp_gateway.gateway.fleet import Fleet
 from fpbp_gateway.gateway.log import ThrottledLog, logger
 from fpbp_gateway.gateway.tasks import background, every, in_thread
 from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.parameters import retired_notices
 from fpbp_gateway.store.buildings import building_revisions, load_building
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.presence import load_beacon_health
@@ -87,6 +88,8 @@ class Catalogue:
         self.unreadable.discard(name)
         verb = "Reloaded" if previous else "Loaded"
         logger.info("%s building %s (floors: %d, beacons: %d)", verb, name, len(building.floors), len(building.beacons))
+        for notice in retired_notices(building.parameters):
+            logger.warning("Building %s: %s", name, notice)
 
     def _read(self, name: str) -> tuple[Building, bytes, BeaconWatch]:
         building = load_building(self._db, name)

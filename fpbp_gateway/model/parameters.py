@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Literal, get_args, get_type_hints
 
 import msgspec
@@ -13,10 +14,21 @@ ParameterValue = float | int | str | bool
 TrackerName = Literal["paper", "tight"]
 TRACKER_NAMES: tuple[TrackerName, ...] = get_args(TrackerName)
 DEFAULT_TRACKER: TrackerName = "tight"
+Source = Literal["searched", "measured", "assumed", "cost"]
 
 
 def _within(low: float, high: float, meaning: str) -> Meta:
     return Meta(ge=low, le=high, description=meaning)
+
+
+def _tuned(low: float, high: float, unit: str, source: Source, meaning: str) -> Meta:
+    """For `tight`'s own values, which docs/tracking.md lists with their unit and source."""
+    return Meta(ge=low, le=high, description=meaning, extra={"unit": unit, "source": source})
+
+
+def _retired(low: float, high: float, instead: str) -> Meta:
+    """It is still accepted, so that stored buildings load, but nothing reads it."""
+    return Meta(ge=low, le=high, description=f"has no effect any more; see {instead}", extra={"retired": True})
 
 
 class Parameters(msgspec.Struct, frozen=True, kw_only=True):
@@ -24,7 +36,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
     # Beacons whose inventory row leaves these out
     rssi_1m_dbm: Annotated[float, _within(-110, 0, "R_0: a beacon's RSSI at 1 m")] = -63.0
-    path_loss: Annotated[float, _within(0.5, 6, "n: path-loss exponent")] = 1.5
+    path_loss: Annotated[float, _within(0.5, 6, "n: path-loss exponent")] = 1.8
     low_path_loss: Annotated[float, _within(0, 2, "added to n below 1.8 m, where people and desks are in the way")] = (
         0.3
     )
@@ -32,9 +44,11 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
     # Dead reckoning
     step_half_window_s: Annotated[float, _within(0.04, 0.6, "h: half the window in which a step is the peak")] = 0.24
-    step_threshold: Annotated[float, _within(0.05, 10, "z_th: least vertical peak of a step, in m/s²")] = 1.0
+    step_threshold: Annotated[float, _within(0.05, 10, "z_th: least vertical peak of a step, in m/s²")] = 0.5
     step_interval_s: Annotated[float, _within(0.1, 2, "k_th: least time between steps")] = 0.3
     weinberg_beta: Annotated[float, _within(0.1, 1.5, "beta: step length per fourth root of the swing")] = 0.42
+    slowest_step_s: Annotated[float, _tuned(0.3, 2, "s", "assumed", "a longer gap is a halt, or hides a step")] = 0.8
+    swing_accel: Annotated[float, _tuned(0.1, 50, "m/s²", "searched", "sideways, of a phone being swung")] = 1.0
     heading_source: Annotated[
         Literal["auto", "madgwick"],
         Meta(description="auto: the rotation vector where sent; madgwick: it only starts the filter"),
@@ -43,10 +57,10 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
     # Floors, zones and loss
     storey_height_m: Annotated[float, _within(1, 30, "height per level, for floors without an elevation")] = 4.0
-    floor_confidence: Annotated[float, _within(0.5, 1, "share of the evidence that a new floor needs")] = 0.6
-    floor_hold_fta_s: Annotated[float, _within(0, 60, "how long it needs that in an FTA or during a climb")] = 1.0
-    floor_hold_s: Annotated[float, _within(0, 600, "how long it needs that anywhere else")] = 3.0
-    climb_m: Annotated[float, _within(0.5, 30, "least change of barometric height that is a climb")] = 2.5
+    floor_confidence: Annotated[float, _within(0.5, 1, "share of the evidence that a new floor needs")] = 0.7
+    floor_hold_fta_s: Annotated[float, _within(0, 60, "paper: how long it needs that in an FTA or a climb")] = 1.0
+    floor_hold_s: Annotated[float, _within(0, 600, "paper: how long it needs that anywhere else")] = 3.0
+    climb_m: Annotated[float, _within(0.5, 30, "paper: least change of barometric height that is a climb")] = 2.5
     zone_hold_s: Annotated[float, _within(0, 600, "how long a device must be in a new zone")] = 2.0
     zone_margin_m: Annotated[float, _within(0, 20, "how far outside its zone a device still counts as in it")] = 1.0
     lost_after_s: Annotated[float, _within(5, 86400, "a device that hears no beacon for this long is lost")] = 120.0
@@ -83,44 +97,99 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     heading_noise_deg: Annotated[float, _within(0, 180, "nu_theta: bound of the uniform noise on heading")] = 10.0
     fusion_variance: Annotated[float, _within(0.001, 1000, "sigma_x²: variance of a BLE fix, in m²")] = 0.1
 
-    # The tight tracker: radio
-    phone_height_m: Annotated[float, _within(0, 3, "a device's height above the floor")] = 1.2
-    radio_range_m: Annotated[float, _within(5, 150, "beyond this a beacon is as good as never heard")] = 50.0
-    radio_cell_m: Annotated[float, _within(0.25, 5, "side of a cell of the radio map")] = 1.0
-    floor_detour_m: Annotated[float, _within(0, 100, "a beacon on another floor sounds at least this far away")] = 16.0
-    floor_share: Annotated[float, _within(0.001, 1, "share of the packets that gets through each floor")] = 0.2
-    wall_loss_db: Annotated[float, _within(0, 40, "what walls take from a packet that is still heard")] = 2.0
-    wall_depth_m: Annotated[float, _within(0.1, 1000, "metres of wall per e-fold drop in the packets heard")] = 16.0
-    weakest_dbm: Annotated[float, _within(-120, -60, "mean RSSI of the packets heard from far away")] = -94.0
-    half_heard_dbm: Annotated[float, _within(-120, -40, "RSSI at which half of the packets are heard")] = -80.0
-    hearing_slope_db: Annotated[float, _within(0.5, 30, "dB per e-fold drop in the rate below that")] = 4.5
-    rssi_sigma_db: Annotated[float, _within(1, 30, "misfit beyond which a reading counts as an outlier")] = 12.0
-    rssi_weight: Annotated[float, _within(0, 10, "weight of a reading's strength where packets are scarce")] = 0.7
-    crowded_rssi_weight: Annotated[float, _within(0, 50, "that weight where they are plenty")] = 4.3
-    telling_beacons: Annotated[float, _within(1, 100, "more beacons than this share the weight of so many")] = 14.0
-    rssi_correlation: Annotated[float, _within(0, 1, "share of their error that nearby readings share")] = 0.25
-    shadow_length_m: Annotated[float, _within(0.1, 100, "distance over which they share it")] = 1.5
-    offset_sigma_db: Annotated[float, _within(0, 30, "how much higher or lower most phones read")] = 2.4
-    hearing_weight: Annotated[float, _within(0, 1, "weight of which beacons are heard")] = 0.17
-    silence_weight: Annotated[float, _within(0, 1, "weight of how many packets are heard")] = 0.22
-    unsurveyed_weight: Annotated[float, _within(0, 1, "share of these two weights without a calibration")] = 0.5
-    obstruction_db: Annotated[float, _within(0, 10, "how much likelier weak readings are; halved by a calibration")] = (
-        1.3
+    # The tight tracker: the radio map
+    phone_height_m: Annotated[float, _tuned(0, 3, "m", "assumed", "a device's height above the floor")] = 1.2
+    radio_range_m: Annotated[float, _tuned(5, 150, "m", "cost", "beyond this a beacon is as good as never heard")] = (
+        50.0
     )
-    survey_reach_m: Annotated[float, _within(2, 30, "how far a surveyed spot speaks for its surroundings")] = 10.0
+    radio_cell_m: Annotated[float, _tuned(0.25, 5, "m", "cost", "side of a cell of the radio map")] = 1.0
+    floor_detour_m: Annotated[float, _retired(0, 100, "floor_loss_db")] = 16.0
+    floor_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what each floor takes from a packet")] = 3.5
+    sealed_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what a sealed floor takes besides")] = 9.0
+    floor_share: Annotated[float, _tuned(0.001, 1, "share", "searched", "packets that get through a sealed floor")] = (
+        0.2
+    )
+    wall_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what walls take from a packet")] = 2.7
+    wall_depth_m: Annotated[float, _tuned(0.1, 1000, "m", "searched", "wall per e-fold drop in the packets heard")] = (
+        18.0
+    )
+    weakest_dbm: Annotated[float, _retired(-120, -60, "half_heard_dbm")] = -94.0
+    half_heard_dbm: Annotated[float, _tuned(-120, -40, "dBm", "searched", "RSSI at which half are heard")] = -84.0
+    hearing_slope_db: Annotated[float, _tuned(0.5, 30, "dB", "searched", "per e-fold drop in the rate below that")] = (
+        3.5
+    )
+    stray_share: Annotated[float, _tuned(1e-06, 1, "share", "searched", "packets that are heard anywhere")] = 0.0002
 
-    # The tight tracker: particles
-    fewest_particles: Annotated[int, _within(50, 50000, "particles once the position is known")] = 500
-    most_particles: Annotated[int, _within(50, 50000, "particles while it is not")] = 2500
-    heading_bias_deg: Annotated[float, _within(0, 90, "typical lasting error of the compass")] = 13.0
-    heading_bias_steps: Annotated[float, _within(1, 10000, "steps over which that error changes")] = 18.0
-    heading_jitter_deg: Annotated[float, _within(0, 90, "error of one step's heading")] = 12.0
-    stride_sigma: Annotated[float, _within(0, 0.5, "how much people's strides differ, as a share")] = 0.08
-    stride_jitter: Annotated[float, _within(0, 1, "error of one step's length, as a share")] = 0.25
-    wall_penalty: Annotated[float, _within(0, 20, "log-weight lost by a particle that a wall stops")] = 1.7
-    wall_affinity: Annotated[float, _within(0, 5, "log-weight gained by a metre walked right beside a wall")] = 0.4
-    wander_m: Annotated[float, _within(0, 5, "with no inertial data, random drift in one second")] = 1.4
-    recovery_rate_hz: Annotated[float, _within(0, 1, "how often the track is assumed to be lost")] = 5e-4
+    # The tight tracker: the likelihoods
+    rssi_sigma_db: Annotated[float, _tuned(1, 30, "dB", "searched", "misfit beyond which a reading is an outlier")] = (
+        12.0
+    )
+    rssi_weight: Annotated[float, _tuned(0, 10, "power", "searched", "tempering of a level, with scarce packets")] = 1.7
+    crowded_rssi_weight: Annotated[float, _tuned(0, 50, "power", "searched", "the same where they are plenty")] = 6.0
+    crowded_hz: Annotated[float, _tuned(0.1, 10000, "1/s", "searched", "packets from which they are plenty")] = 24.0
+    telling_beacons: Annotated[float, _tuned(1, 100, "count", "searched", "more share the weight of so many")] = 14.0
+    rssi_correlation: Annotated[float, _tuned(0, 1, "share", "searched", "error that nearby readings share")] = 0.28
+    shadow_length_m: Annotated[float, _tuned(0.1, 100, "m", "searched", "distance over which they share it")] = 2.2
+    offset_sigma_db: Annotated[float, _tuned(0, 30, "dB", "searched", "how much higher or lower phones read")] = 3.6
+    hearing_weight: Annotated[float, _tuned(0, 1, "power", "searched", "tempering of the packets' numbers")] = 0.4
+    telling_packets: Annotated[
+        float, _tuned(0.1, 10000, "count", "searched", "packets that a predicted rate is worth")
+    ] = 9.0
+    silence_weight: Annotated[float, _retired(0, 1, "hearing_weight")] = 0.22
+    unsurveyed_weight: Annotated[float, _retired(0, 1, "hearing_weight")] = 0.5
+    obstruction_db: Annotated[float, _tuned(0, 10, "dB", "searched", "by how much weak readings are likelier")] = 1.2
+    survey_reach_m: Annotated[float, _tuned(2, 30, "m", "searched", "how far a surveyed spot speaks")] = 8.0
+    survey_plain_share: Annotated[float, _tuned(0, 1, "share", "searched", "of a rate that is the survey's own")] = 0.2
+
+    # The tight tracker: motion
+    fewest_particles: Annotated[int, _tuned(50, 50000, "count", "cost", "particles once the position is known")] = 500
+    most_particles: Annotated[int, _tuned(50, 50000, "count", "cost", "particles while it is not")] = 2500
+    moment_s: Annotated[float, _tuned(1, 60, "s", "searched", "how long a halt lasts, and a reading is recent")] = 5.0
+    leg_s: Annotated[float, _tuned(2, 600, "s", "searched", "how long a ride, a pace or a shadow lasts")] = 25.0
+    habit_s: Annotated[float, _tuned(10, 100000, "s", "searched", "how long a stride, a carry or an offset lasts")] = (
+        100.0
+    )
+    straight_m: Annotated[float, _tuned(1, 1000, "m", "searched", "how far a direction or a compass error lasts")] = (
+        14.0
+    )
+    nearby_m: Annotated[
+        float, _tuned(0.5, 20, "m", "searched", "reach of a wall or an FTA; a settled cloud's size")
+    ] = 2.5
+    heading_bias_deg: Annotated[float, _tuned(0, 90, "°", "searched", "typical lasting error of the compass")] = 15.0
+    heading_bias_steps: Annotated[float, _retired(1, 10000, "straight_m")] = 18.0
+    heading_jitter_deg: Annotated[float, _retired(0, 90, "scatter_m")] = 12.0
+    pointed_share: Annotated[float, _tuned(0.01, 0.999, "share", "searched", "face-up phones that point ahead")] = 0.9
+    course_sigma_deg: Annotated[float, _tuned(1, 90, "°", "measured", "error of the direction by gait")] = 25.0
+    course_doubt: Annotated[float, _tuned(0.01, 1, "share", "searched", "gaits that give the wrong direction")] = 0.4
+    course_steps: Annotated[float, _tuned(2, 1000, "count", "searched", "steps over which it is averaged")] = 20.0
+    erratic_turn_deg: Annotated[
+        float, _tuned(1, 180, "°", "searched", "a phone that turns so much a step is loose")
+    ] = 9.0
+    stride_sigma: Annotated[float, _tuned(0, 0.5, "log", "measured", "how much people's strides differ")] = 0.22
+    stride_jitter: Annotated[float, _retired(0, 1, "scatter_m")] = 0.25
+    scatter_m: Annotated[float, _tuned(0, 2, "m", "searched", "random error after walking one metre")] = 0.25
+    usual_speed_m_s: Annotated[float, _tuned(0.01, 10, "m/s", "searched", "of what moves without steps")] = 1.1
+    rest_accel: Annotated[float, _tuned(0, 1, "m/s²", "assumed", "a phone that shakes less lies still")] = 0.05
+    wall_penalty: Annotated[float, _tuned(0, 20, "log/m", "searched", "weight lost by walking into a wall")] = 2.2
+    wall_affinity: Annotated[float, _tuned(0, 5, "log/m", "searched", "weight gained by walking beside one")] = 0.3
+    plan_doubt: Annotated[float, _tuned(0, 1, "share", "assumed", "walls that are not there, and unmarked stairs")] = (
+        0.03
+    )
+    wander_m: Annotated[float, _retired(0, 5, "usual_speed_m_s")] = 1.4
+
+    # The tight tracker: height, recovery and the result
+    stair_speed_m_s: Annotated[float, _tuned(0.05, 2, "m/s", "measured", "how fast people rise on stairs")] = 0.28
+    lift_accel: Annotated[float, _tuned(0.05, 5, "m/s²", "assumed", "least with which a lift starts")] = 0.25
+    climb_evidence_hz: Annotated[
+        float, _tuned(0, 10, "log/s", "searched", "what a second of measured rising proves")
+    ] = 1.2
+    arrival_m: Annotated[float, _tuned(0.1, 3, "m", "searched", "this near a floor's height, a climb may end")] = 0.6
+    storey_sigma: Annotated[float, _tuned(0, 1, "log", "assumed", "error of an assumed storey's height")] = 0.25
+    recovery_rate_hz: Annotated[float, _tuned(0, 1, "1/s", "searched", "how often the track is lost, per 1,000 m²")] = (
+        5e-05
+    )
+    accuracy_m: Annotated[float, _tuned(0, 10, "m", "measured", "accuracy of a cloud with 1 m of spread")] = 1.48
+    accuracy_growth: Annotated[float, _tuned(0, 2, "power", "measured", "how it grows with the spread")] = 1.1
 
 
 def parse_parameters(overrides: Mapping[str, object]) -> Parameters:
@@ -142,5 +211,24 @@ def parse_parameters(overrides: Mapping[str, object]) -> Parameters:
 
 
 def parameter_meanings() -> dict[str, str]:
+    return {name: str(meta.description) for name, meta in _metas().items()}
+
+
+def tuned_parameters() -> dict[str, tuple[str, Source]]:
+    """The unit and the source of each of `tight`'s own values."""
+    extras = {name: meta.extra or {} for name, meta in _metas().items()}
+    return {name: (extra["unit"], extra["source"]) for name, extra in extras.items() if "unit" in extra}
+
+
+def is_retired(name: str) -> bool:
+    return name in _metas() and "retired" in (_metas()[name].extra or {})
+
+
+def retired_notices(overrides: Mapping[str, object]) -> list[str]:
+    return [f"the parameter {name} {_metas()[name].description}" for name in overrides if is_retired(name)]
+
+
+@cache
+def _metas() -> dict[str, Meta]:
     hints = get_type_hints(Parameters, include_extras=True)
-    return {name: hints[name].__metadata__[0].description for name in Parameters.__struct_fields__}
+    return {name: hints[name].__metadata__[0] for name in Parameters.__struct_fields__}

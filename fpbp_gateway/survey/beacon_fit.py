@@ -10,7 +10,6 @@ from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tight.propagation import predict_at, wall_shares, walls_to
 from fpbp_gateway.tracking.tight.settings import as_settings
-from fpbp_gateway.tracking.tight.survey_correction import SHARED_ERROR
 
 _POWER_SIGMA_DB, _PATH_LOSS_SIGMA = 3.0, 0.1  # how far the fit may stray from the inventory on little data
 
@@ -71,7 +70,7 @@ class BeaconFitter:
         self._spots = np.flatnonzero(near)
         self._heard = np.searchsorted(self._spots, spots)
         self._packets, self._rssi_dbm = heard[:, 1], heard[:, 2]
-        self._trust = self._packets / (1 + SHARED_ERROR * (self._packets - 1))
+        self._trust = self._packets / (1 + ground.site.parameters.rssi_correlation * (self._packets - 1))
 
     def at(self, place: Place) -> Fit:
         ground, p = self._ground, self._ground.site.parameters

@@ -6,10 +6,16 @@ from statistics import median
 
 from fpbp_gateway.tracking.samples import Rows
 
+SPEED_SECONDS = 4
+"""Over so many a vertical speed is measured."""
+
 _PLAUSIBLE_HPA = (300.0, 1100.0)
+_SUDDEN_M_S = 1.0  # no lift is this much faster for one second than in those around it
+_NEIGHBOURS = 2
+_STAIRS_M_S = 0.12, 0.55
 _LEVEL_SECONDS = 8
 _LEVEL_WITHIN_M = 0.6
-_FOLLOW_SHARE = 0.1  # per second; absorbs weather and the pressure steps at a building's doors
+_FOLLOW_SHARE = 0.1  # per second; absorbs the weather
 _STALE_S = 5.0
 
 
@@ -19,15 +25,16 @@ def altitude_m(pressure_hpa: float) -> float:
 
 
 class Barometer:
-    """Works on one value a second. A median of three of those removes stale first readings and slammed doors."""
+    """Works on one value a second, and leaves out the sudden changes: doors, fans, and stale first readings."""
 
     def __init__(self) -> None:
         self._second = -math.inf
         self._readings_hpa: list[float] = []
-        self._recent_m: deque[float] = deque(maxlen=3)
-        self._heights_m: deque[float] = deque(maxlen=_LEVEL_SECONDS)
-        self._climbs_m: deque[tuple[float, float]] = deque(maxlen=8)
-        self._floor_m = math.nan
+        self._latest = -math.inf, math.nan  # second, altitude
+        self._rises = deque([(0.0, 1.0)] * 2 * _NEIGHBOURS, maxlen=2 * _NEIGHBOURS + 1)  # m/s, for so many seconds
+        self._settled_m = 0.0
+        self._heights: deque[tuple[float, float]] = deque(maxlen=_LEVEL_SECONDS + SPEED_SECONDS)  # known at, metres
+        self._floor_m = 0.0
         self.on_floor = True
         """Set to False in an FTA, where a pause on a landing must not pass for the floor's height."""
 
@@ -42,29 +49,42 @@ class Barometer:
             if len(self._readings_hpa) < 200:
                 self._readings_hpa.append(pressure_hpa)
 
+    def height_m(self, t: float) -> float:
+        """Above the start, as known at time `t`; NaN if the barometer does not tell."""
+        for known_t, height_m in reversed(self._heights):
+            if known_t <= t + 0.5:
+                return height_m if t - known_t < _STALE_S else math.nan
+        return math.nan
+
+    def on_stairs(self, t: float) -> bool:
+        """Whether it has kept the pace of stairs for nine seconds. Fans are quicker, and the weather is slower."""
+        speeds = [(self.height_m(t - back_s) - self.height_m(t - back_s - 3)) / 3 for back_s in (0, 3, 6)]
+        return any(all(_STAIRS_M_S[0] < way * speed < _STAIRS_M_S[1] for speed in speeds) for way in (1, -1))
+
     def climb_m(self, t: float) -> float:
         """Height above the floor at time `t`; NaN if the barometer does not tell."""
-        for known_t, height_m in reversed(self._climbs_m):
-            if known_t <= t + 0.5:
-                return height_m - self._floor_m if t - known_t < _STALE_S else math.nan
-        return math.nan
+        return self.height_m(t) - self._floor_m
 
     def change_floor(self, rise_m: float) -> None:
         """The floor is now taken to be `rise_m` higher. If the air disagrees, the old floor was a mistake instead."""
-        if self._heights_m:
-            climb_m = self._heights_m[-1] - self._floor_m
+        if self._heights:
+            climb_m = self._heights[-1][1] - self._floor_m
             if climb_m * rise_m > 0 and abs(climb_m) > abs(rise_m) / 4:
                 self._floor_m += rise_m
 
     def _close_second(self, t: float) -> None:
-        self._recent_m.append(altitude_m(median(self._readings_hpa)))
+        before, self._latest = self._latest, (self._second, altitude_m(median(self._readings_hpa)))
         self._readings_hpa.clear()
-        if len(self._recent_m) < 3:
+        seconds = self._latest[0] - before[0]
+        if seconds > _STALE_S:
             return
-        height_m = median(self._recent_m)
-        self._heights_m.append(height_m)
-        if len(self._heights_m) <= 2:
-            self._floor_m = height_m
-        elif self.on_floor and max(self._heights_m) - min(self._heights_m) < _LEVEL_WITHIN_M:
+        self._rises.append(((self._latest[1] - before[1]) / seconds, seconds))
+        # Hampel's filter. The middle rise is final; the newer ones are judged again when their neighbours are in.
+        usual = median([speed for speed, _ in self._rises])
+        rises_m = [span_s * (usual if abs(speed - usual) > _SUDDEN_M_S else speed) for speed, span_s in self._rises]
+        self._settled_m += rises_m[_NEIGHBOURS]
+        height_m = self._settled_m + sum(rises_m[_NEIGHBOURS + 1 :])
+        self._heights.append((t, height_m))
+        recent_m = [height_m for _, height_m in self._heights][-_LEVEL_SECONDS:]
+        if self.on_floor and max(recent_m) - min(recent_m) < _LEVEL_WITHIN_M:
             self._floor_m += _FOLLOW_SHARE * (height_m - self._floor_m)
-        self._climbs_m.append((t, height_m))

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 from operator import itemgetter
 
@@ -12,6 +13,8 @@ from fpbp_gateway.compiled import compiled
 from fpbp_gateway.tracking.samples import COLUMNS, Batch, Rows
 
 LONGEST_SLICE_S = 2.0
+LATEST_READING_S = 32.0
+"""Scanners hold readings back for up to half a minute."""
 _LATE_S = 5.0  # older than this is not lag
 _GAP_S = 10.0  # rows further apart than this do not belong together
 _AHEAD_S = 120.0  # a longer pause is believed only when the next message agrees
@@ -36,11 +39,24 @@ class Clock:
         first, last = _sort(batch)
         if first > last:
             return []
+        if overdue := self._overdue(batch, last):
+            rest = replace(batch, ble=batch.ble[len(overdue.ble) :])
+            return [overdue, *self.admit(rest)]
         if last - first <= LONGEST_SLICE_S and self.now - _LATE_S <= first <= self.now + _GAP_S:
             self._drop_suspects()
             self.now = max(self.now, last)
             return self._in_order(batch)
         return self._admit_unusual(batch)
+
+    def _overdue(self, batch: Batch, last: float) -> Batch | None:
+        """The readings from before the present, which a scanner has held back while other streams went on."""
+        if not batch.ble or not self.now - LATEST_READING_S <= batch.ble[0][0] < self.now - LONGEST_SLICE_S / 2:
+            return None
+        if last < self.now - _LATE_S and len(batch.ble) < _size(batch):  # all of it is old: the clock may have jumped
+            return None
+        overdue = Batch(ble=batch.ble[: bisect_left(batch.ble, self.now, key=_time)])
+        overdue.last_t = overdue.ble[-1][0]
+        return overdue
 
     def _in_order(self, batch: Batch) -> list[Batch | None]:
         """A hole in the accelerometer's samples suggests an overtaken message, so wait a moment for it."""

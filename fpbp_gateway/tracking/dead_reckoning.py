@@ -5,10 +5,12 @@ from collections import deque
 from typing import NamedTuple
 
 from fpbp_gateway.model.parameters import Parameters
+from fpbp_gateway.tracking.course import Carry, CourseFinder
 from fpbp_gateway.tracking.orientation import Orientation
 from fpbp_gateway.tracking.rhythm import Rhythm
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.steps import StepDetector
+from fpbp_gateway.tracking.stillness import Stillness
 
 _LAG_S = 2.5  # a stream that is further behind has stopped, and is not waited for
 _OWN_STEPS_LAG_S = 1.0
@@ -32,6 +34,12 @@ class Move(NamedTuple):
     """False when the phone is not face up, so that it may well point elsewhere than the person walks."""
     share: float = 1.0
     """Of `length_m`, what the step's timing vouches for. The paper does without it."""
+    carry: Carry | None = None
+    """None if the sensors don't tell how the phone is carried, so that `heading` is all there is."""
+    at_rest: bool = False
+    """The phone lies so still that nobody can be holding or wheeling it."""
+    lift_speed: float = math.nan
+    """Upwards in m/s, from the jolt with which a lift started; 0 outside one, and NaN with no accelerometer."""
 
 
 class DeadReckoning:
@@ -39,6 +47,10 @@ class DeadReckoning:
         self._detector = StepDetector(parameters)
         self._orientation = Orientation(parameters)
         self._rhythm = Rhythm()
+        self._courses = CourseFinder(self._detector, self._orientation, parameters)
+        self._stillness = Stillness(self._detector, parameters)
+        self._slowest_stride_s = 2 * parameters.slowest_step_s
+        self._steps_t: deque[float] = deque([-math.inf] * 3, maxlen=3)
         self._waiting: deque[tuple[float, float, float | None]] = deque()  # t, length, heading if the device gave it
         self._own_step_t = -math.inf
         self._own_heading = math.nan
@@ -59,17 +71,24 @@ class DeadReckoning:
 
     def next_move(self, interval_s: float) -> Move | None:
         """The next step, or a move without one every `interval_s`; None until the data reach far enough."""
-        if self._waiting:
-            t, length_m, heading = self._waiting[0]
-            if heading is None and self._now - _LAG_S < self._orientation.latest_t < t + _HALF_STEP_S:
-                return None
-            self._waiting.popleft()
-            self._move_t = max(t, self._move_t + 0.002)  # a late step still counts, but time never runs backwards
-            if heading is not None:
-                return Move(self._move_t, length_m, heading)
-            heading = self._orientation.heading(t - _HALF_STEP_S, t + _HALF_STEP_S)
-            north_known, in_hand = self._orientation.absolute, self._detector.face_up
-            return Move(self._move_t, length_m, heading, north_known, in_hand, self._rhythm.share(t))
+        return self._next_step() if self._waiting else self._next_pause(interval_s)
+
+    def _next_step(self) -> Move | None:
+        t, length_m, heading = self._waiting[0]
+        if heading is None and self._now - _LAG_S < self._orientation.latest_t < t + _HALF_STEP_S:
+            return None
+        self._waiting.popleft()
+        self._move_t = max(t, self._move_t + 0.002)  # a late step still counts, but time never runs backwards
+        if heading is not None:
+            return Move(self._move_t, length_m, heading)
+        self._stillness.notice_step()
+        self._steps_t.append(t)
+        heading, stride_s = self._orientation.heading(t - _HALF_STEP_S, t + _HALF_STEP_S), t - self._steps_t[0]
+        carry = self._carry(heading, t + _HALF_STEP_S, stride_s if stride_s < self._slowest_stride_s else None)
+        north_known, in_hand = self._orientation.absolute, self._detector.face_up
+        return Move(self._move_t, length_m, heading, north_known, in_hand, self._rhythm.share(t), carry, False, 0.0)
+
+    def _next_pause(self, interval_s: float) -> Move | None:
         if self._counts_own_steps():
             until, length_m = self._now - _OWN_STEPS_LAG_S, 0.0
         elif self._now - self._detector.latest_t < _LAG_S and self._detector.interval_s < _SLOWEST_ACCEL_S:
@@ -78,11 +97,17 @@ class DeadReckoning:
             until, length_m = self._now, math.nan
         if until < self._move_t + interval_s:
             return None
-        self._move_t = self._move_t + interval_s if until < self._move_t + 3 * interval_s else until
+        t = self._move_t = self._move_t + interval_s if until < self._move_t + 3 * interval_s else until
         if self._counts_own_steps():
-            return Move(self._move_t, length_m, self._own_heading)
-        heading = self._orientation.heading(self._move_t - _HALF_STEP_S, self._move_t)
-        return Move(self._move_t, length_m, heading, self._orientation.absolute)
+            return Move(t, length_m, self._own_heading)
+        heading, north_known = self._orientation.heading(t - _HALF_STEP_S, t), self._orientation.absolute
+        at_rest, lift_speed = self._stillness.measure(t - interval_s, t) if length_m == 0 else (False, math.nan)
+        return Move(t, length_m, heading, north_known, True, 1.0, self._carry(heading, t, None), at_rest, lift_speed)
+
+    def _carry(self, heading: float, end_t: float, stride_s: float | None) -> Carry | None:
+        if math.isnan(heading):
+            return None
+        return self._courses.carry(end_t, stride_s or 2 * _HALF_STEP_S, stride_s is not None)
 
     def _counts_own_steps(self) -> bool:
         return self._now - self._own_step_t < _OWN_STEPS_MEMORY_S

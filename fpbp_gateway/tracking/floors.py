@@ -8,7 +8,10 @@ from fpbp_gateway.tracking.barometer import Barometer
 
 _SETTLING_S = 10.0  # the first floor rests on a few packets, so it is given up easily
 _HEIGHT_SIGMA_M = 1.5
-_BAROMETER_DOUBT = 0.1  # however sure the barometer is, BLE evidence ten times as strong overrules it
+_BAROMETER_DOUBT = 0.1  # BLE evidence ten times as strong overrules it
+_CLIMB_DOUBT, _CLIMB_MEMORY_S = 0.01, 120.0  # but not for so long after a climb that began at an FTA
+_UNHEARD_SHARE = 0.05  # after such a climb, is left for a floor whose beacons are not heard
+_FTA_MEMORY_S = 30.0
 _VOTE_PER_DB = 0.1
 _VOTE_MEMORY_S, _VOTE_MEMORY_PACKETS = 25.0, 100.0  # a dense site answers in a second or two, a sparse one far later
 
@@ -41,6 +44,7 @@ class FloorLogic:
         self._first_t = math.nan
         self._challenger = -1
         self._challenged_t = math.nan
+        self._fta_t = self._climb_t = -math.inf
 
     def decide(self, t: float, evidence: Sequence[float], in_fta: bool) -> int:
         """`evidence` is proportional to the probability of each floor, going by BLE."""
@@ -48,15 +52,16 @@ class FloorLogic:
             self.floor, self._first_t = _best(evidence), t
             return self.floor
         parameters = self._parameters
+        in_fta = in_fta or self.barometer.on_stairs(t)  # the position may be wrong, or the stairs unmarked
         self.barometer.on_floor = not in_fta
         climb_m = self.barometer.climb_m(t)
         self.in_transit = in_fta or abs(climb_m) >= parameters.climb_m
-        if self.in_transit and not math.isnan(climb_m):
-            height_m = self._elevations_m[self.floor] + climb_m
-            evidence = [
-                share * (_BAROMETER_DOUBT + math.exp(-0.5 * ((height_m - elevation_m) / _HEIGHT_SIGMA_M) ** 2))
-                for share, elevation_m in zip(evidence, self._elevations_m, strict=True)
-            ]
+        if in_fta:
+            self._fta_t = t
+        if abs(climb_m) >= parameters.climb_m and t - self._fta_t < _FTA_MEMORY_S:
+            self._climb_t = t
+        if not math.isnan(climb_m) and t - self._first_t >= _SETTLING_S:
+            evidence = self._with_barometer(evidence, climb_m, t - self._climb_t < _CLIMB_MEMORY_S)
         best = _best(evidence)
         if best == self.floor or evidence[best] <= parameters.floor_confidence * (
             evidence[best] + evidence[self.floor]
@@ -71,6 +76,15 @@ class FloorLogic:
             self.barometer.change_floor(self._elevations_m[best] - self._elevations_m[self.floor])
             self.floor, self._challenger = best, -1
         return self.floor
+
+    def _with_barometer(self, evidence: Sequence[float], climb_m: float, climbed: bool) -> list[float]:
+        """It favours the floor at its height, which also holds a device on the floor that it has climbed to."""
+        height_m, doubt = self._elevations_m[self.floor] + climb_m, _CLIMB_DOUBT if climbed else _BAROMETER_DOUBT
+        unheard = _UNHEARD_SHARE * sum(evidence) * climbed + 1e-9
+        return [
+            (votes + unheard) * (doubt + math.exp(-0.5 * ((height_m - elevation_m) / _HEIGHT_SIGMA_M) ** 2))
+            for votes, elevation_m in zip(evidence, self._elevations_m, strict=True)
+        ]
 
 
 def _best(evidence: Sequence[float]) -> int:

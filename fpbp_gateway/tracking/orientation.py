@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled
+from fpbp_gateway.compiled import compiled, inlined
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.samples import Batch, Rows
 
@@ -33,14 +33,15 @@ _STATE = np.dtype(
         ("gyro_t", "f8"),
         ("recorded", "i8"),
         ("history", "f8", (_HISTORY, 3)),  # t, east, north
+        ("attitudes", "f4", (_HISTORY, 4)),  # the quaternions at those times
     ]
 )
 
 
 class Orientation:
     def __init__(self, parameters: Parameters) -> None:
-        self._state = np.zeros(1, _STATE)
-        for clock in (self._state[name] for name in ("t", "gyro_t")):
+        self.state = np.zeros(1, _STATE)
+        for clock in (self.state[name] for name in ("t", "gyro_t")):
             clock[:] = -math.inf
         self._gain = parameters.madgwick_gain
         self._prefer_madgwick = parameters.heading_source == "madgwick"
@@ -51,16 +52,16 @@ class Orientation:
     def feed(self, batch: Batch) -> None:
         """With `heading_source = "madgwick"` the rotation vector only gives the filter its start, as in the paper."""
         if len(batch.rotation) and not (self._prefer_madgwick and batch.last_t - self._madgwick_t < _STALE_S):
-            self.latest_t, self.absolute = _follow_rotation(self._state, batch.rotation)
+            self.latest_t, self.absolute = _follow_rotation(self.state, batch.rotation)
             self._rotation_t = self.latest_t
         if self._prefer_madgwick or batch.last_t - self._rotation_t > _STALE_S:
-            self.latest_t, self.absolute = _madgwick(self._state, batch.accel, batch.gyro, batch.mag, self._gain)
+            self.latest_t, self.absolute = _madgwick(self.state, batch.accel, batch.gyro, batch.mag, self._gain)
             if len(batch.gyro):
                 self._madgwick_t = batch.last_t
 
     def heading(self, start_t: float, end_t: float) -> float:
         """The mean heading over a span, or the latest before it; NaN if there is none."""
-        return _mean_heading(self._state, start_t, end_t)
+        return _mean_heading(self.state, start_t, end_t)
 
 
 @compiled
@@ -77,8 +78,18 @@ def _mean_heading(states: NDArray[Any], start_t: float, end_t: float) -> float:
     return math.atan2(east, north) if east or north else math.nan
 
 
+@inlined
+def attitude_at(state: Any, t: float, entry: int) -> tuple[Quaternion, int]:
+    """The recorded attitude nearest to `t`, searching back from `entry`; and the entry to go on from."""
+    history, oldest = state["history"], max(0, state["recorded"] - _HISTORY)
+    while entry > oldest and history[entry % _HISTORY, 0] + history[(entry - 1) % _HISTORY, 0] > 2 * t:
+        entry -= 1
+    q = state["attitudes"][entry % _HISTORY]
+    return (float(q[0]), float(q[1]), float(q[2]), float(q[3])), entry
+
+
 @compiled
-def _rotate(q: Quaternion, v: Vector) -> Vector:
+def rotate(q: Quaternion, v: Vector) -> Vector:
     twice = _cross((2 * q[0], 2 * q[1], 2 * q[2]), v)
     more = _cross((q[0], q[1], q[2]), twice)
     return v[0] + q[3] * twice[0] + more[0], v[1] + q[3] * twice[1] + more[1], v[2] + q[3] * twice[2] + more[2]
@@ -104,11 +115,13 @@ def _record(state: Any, t: float, x: float, y: float, z: float, w: float) -> Non
     history, recorded = state["history"], state["recorded"]
     if recorded and t - history[(recorded - 1) % _HISTORY, 0] < _HISTORY_INTERVAL_S:
         return
-    forward = _rotate(q, (0.0, 1.0, 0.0))
+    forward = rotate(q, (0.0, 1.0, 0.0))
     if abs(forward[2]) > 0.85:  # held upright, the top edge points at the ceiling and the camera ahead
-        forward = _rotate(q, (0.0, 0.0, -math.copysign(1.0, forward[2])))
+        forward = rotate(q, (0.0, 0.0, -math.copysign(1.0, forward[2])))
     entry = history[recorded % _HISTORY]
     entry[0], entry[1], entry[2] = t, forward[0], forward[1]
+    attitude = state["attitudes"][recorded % _HISTORY]
+    attitude[0], attitude[1], attitude[2], attitude[3] = q
     state["recorded"] += 1
 
 
@@ -169,7 +182,7 @@ def _madgwick(states: NDArray[Any], accel: Rows, gyro: Rows, mag: Rows, gain: fl
 def _align(up: Vector, field: Vector) -> Quaternion:
     """The shortest turn that puts `up` upwards, then the turn about the vertical that puts `field` northwards."""
     x, y, w = _unit(up[1], -up[0], 1 + up[2]) if up[2] > -0.999999 else (0.0, 1.0, 0.0)
-    east, north, _ = _rotate((x, y, 0.0, w), field)
+    east, north, _ = rotate((x, y, 0.0, w), field)
     half = math.atan2(east, north) / 2
     sine, cosine = math.sin(half), math.cos(half)
     return cosine * x - sine * y, cosine * y + sine * x, sine * w, cosine * w
@@ -182,9 +195,9 @@ def _madgwick_step(q: Quaternion, rate: Vector, up: Vector, field: Vector, gain:
     On the unit sphere that gradient is the sum of the cross products of measured and expected directions.
     """
     inverse = (-q[0], -q[1], -q[2], q[3])
-    east, north, vertical = _rotate(q, field)
-    tilt = _cross(up, _rotate(inverse, (0.0, 0.0, 1.0)))
-    turn = _cross(field, _rotate(inverse, (0.0, math.hypot(east, north), vertical)))
+    east, north, vertical = rotate(q, field)
+    tilt = _cross(up, rotate(inverse, (0.0, 0.0, 1.0)))
+    turn = _cross(field, rotate(inverse, (0.0, math.hypot(east, north), vertical)))
     descent = _unit(tilt[0] + turn[0], tilt[1] + turn[1], tilt[2] + turn[2])
     x = (rate[0] / 2 + gain * descent[0]) * elapsed_s
     y = (rate[1] / 2 + gain * descent[1]) * elapsed_s

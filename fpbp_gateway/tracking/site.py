@@ -42,7 +42,7 @@ class Site:
 
     @cached_property
     def terrain(self) -> Terrain:
-        return build_terrain(self.plans)
+        return build_terrain(self.plans, self.elevations_m)
 
     @cached_property
     def radio_map(self) -> RadioMap:

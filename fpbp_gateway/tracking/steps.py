@@ -2,6 +2,7 @@
 
 "Vertical" is the direction of the slowly averaged acceleration, so any carrying pose works and no
 other sensor has to be waited for. The vertical signal is resampled to a fixed rate and low-passed.
+A swinging arm hides every second peak, so a long gap in which the phone keeps swinging counts as two steps.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled
+from fpbp_gateway.compiled import compiled, inlined
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.samples import Rows
 
@@ -19,8 +20,10 @@ LONGEST_GAP_S = 0.5
 _GRAVITY_TIME_S = 1.0
 _CUTOFF_HZ = 3.0
 _FILTER_DELAY_S = 0.08
+_LATEST_HIDDEN_S = 0.35  # before the peak that reveals it, so that no position rests on samples a second later
 _FACE_UP = 3.0  # m/s² of gravity through the screen; less, and the phone is hardly being looked at
 _RING = 64
+_HISTORY = 256
 
 _K = math.tan(math.pi * _CUTOFF_HZ * TICK_S)  # a second-order Butterworth filter
 _A0 = 1 + math.sqrt(2) * _K + _K * _K
@@ -39,16 +42,19 @@ _STATE = np.dtype(
         ("filter", "f8", 2),
         ("ring", "f8", _RING),
         ("step_t", "f8"),
+        ("energy", "f8"),  # the squared acceleration across the vertical, integrated since the latest step
+        ("history", "f4", (_HISTORY, 3)),  # the acceleration at each tick
     ]
 )
 
 
 class StepDetector:
     def __init__(self, parameters: Parameters) -> None:
-        self._state = np.zeros(1, _STATE)
-        self._state["t"] = self._state["step_t"] = -math.inf
+        self.state = np.zeros(1, _STATE)
+        self.state["t"] = self.state["step_t"] = -math.inf
         half_window = round(parameters.step_half_window_s / TICK_S)
-        self._settings = (half_window, parameters.step_threshold, parameters.step_interval_s, parameters.weinberg_beta)
+        self._peaks = (half_window, parameters.step_threshold, parameters.step_interval_s, parameters.weinberg_beta)
+        self._strides = (parameters.slowest_step_s, parameters.swing_accel)
         self._delay_s = half_window * TICK_S + _FILTER_DELAY_S + TICK_S
         self._found = np.empty((32, 2))
         self.latest_t = -math.inf
@@ -62,15 +68,18 @@ class StepDetector:
 
     def feed(self, accel: Rows) -> list[list[float]]:
         """[time, length in metres] of each new step. Samples no newer than the latest one are skipped."""
-        found = self._found if accel[-1, 0] - accel[0, 0] < 3 else np.empty((len(accel), 2))
-        count, self.latest_t, self.interval_s, self.face_up = _detect(self._state, accel, found, *self._settings)
+        found = self._found if accel[-1, 0] - accel[0, 0] < 3 else np.empty((2 * len(accel), 2))
+        count, self.latest_t, self.interval_s, self.face_up = _detect(
+            self.state, accel, found, self._peaks, self._strides
+        )
         return found[:count].tolist()
 
 
 @compiled
 def _detect(
-    states: NDArray[Any], accel: Rows, found: Rows, half_window: int, threshold: float, interval_s: float, beta: float
+    states: NDArray[Any], accel: Rows, found: Rows, peaks: tuple[int, float, float, float], strides: tuple[float, float]
 ) -> tuple[int, float, float, bool]:
+    (half_window, threshold, interval_s, beta), (slowest_s, swing_accel) = peaks, strides
     state = states[0]
     gravity, ring = state["gravity"], state["ring"]
     count = 0
@@ -93,6 +102,7 @@ def _detect(
         vertical = (x * gravity[0] + y * gravity[1] + z * gravity[2]) / size - size
         state["sum"] += vertical
         state["count"] += 1
+        state["energy"] += (x * x + y * y + z * z - (vertical + size) ** 2) * elapsed
         for tick in range(state["ticks"] + 1, int((t - state["start_t"]) / TICK_S) + 1):
             tick_t = state["start_t"] + tick * TICK_S
             if state["count"] > 1:
@@ -101,21 +111,37 @@ def _detect(
                 value = vertical + (state["vertical"] - vertical) * (t - tick_t) / elapsed
             state["sum"], state["count"] = 0.0, 0
             state["ticks"] = tick
+            entry = state["history"][tick % _HISTORY]
+            entry[0], entry[1], entry[2] = x, y, z
             ring[tick % _RING] = _low_pass(state["filter"], value)
             swing = _peak_to_peak(ring, tick, half_window, threshold)
             peak_t = tick_t - half_window * TICK_S - _FILTER_DELAY_S
-            if swing > 0 and peak_t - state["step_t"] > interval_s and count < len(found):
-                state["step_t"] = peak_t
+            gap_s = peak_t - state["step_t"]
+            if swing > 0 and gap_s > interval_s and count + 1 < len(found):
+                if slowest_s < gap_s < 2 * slowest_s and state["energy"] > swing_accel**2 * gap_s:
+                    found[count, 0], found[count, 1] = peak_t - min(gap_s / 2, _LATEST_HIDDEN_S), beta * swing**0.25
+                    count += 1
+                state["step_t"], state["energy"] = peak_t, 0.0
                 found[count, 0], found[count, 1] = peak_t, beta * swing**0.25
                 count += 1
         state["vertical"] = vertical
     return count, state["t"], state["interval_s"], gravity[2] > _FACE_UP
 
 
+@inlined
+def acceleration_at(state: Any, t: float) -> tuple[float, float, float]:
+    """The sample nearest to `t` among those of the last five seconds."""
+    newest = state["ticks"]
+    tick = min(max(round((t - state["start_t"]) / TICK_S), newest - _HISTORY + 1, 1), newest)
+    entry = state["history"][tick % _HISTORY]
+    return float(entry[0]), float(entry[1]), float(entry[2])
+
+
 @compiled
 def _restart(state: Any, t: float, x: float, y: float, z: float) -> None:
     state["start_t"], state["ticks"], state["vertical"], state["sum"], state["count"] = t, 0, 0.0, 0.0, 0
     state["gravity"][0], state["gravity"][1], state["gravity"][2] = x, y, z
+    state["history"][0, 0], state["history"][0, 1], state["history"][0, 2] = x, y, z
     state["filter"][:] = 0.0
     state["ring"][:] = 0.0
 

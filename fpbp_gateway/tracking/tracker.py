@@ -41,6 +41,7 @@ class Tracker:
         self._zones = ZoneFollower()
         self._restart: str | None = None
         self._any_ble = False
+        self._learner: TightEngine | None = None  # what it knows of the person outlasts the track
         self._start_timeline()
 
     @property
@@ -105,6 +106,9 @@ class Tracker:
     def _start_engine(self) -> None:
         self._floors = FloorLogic(self.site.elevations_m, self.site.parameters)
         self._engine = self._new_engine(self.site, self._floors, self.counts)
+        if isinstance(self._engine, TightEngine):
+            self._engine.succeed(self._learner)
+            self._learner = self._engine
 
     def _take_in(self, batch: Batch) -> None:
         if self._data_t == -math.inf and self.position:

@@ -26,6 +26,7 @@ def warm_up(site: Site, name: TrackerName) -> None:
         for plan in site.plans:
             plan.room_at(0, 0)
         _meet_a_door()
+    site.plans[0].crosses_wall((0, 0), (1, 1))  # as zones do
     tracker = Tracker(site, "warm-up", name)
     for second in range(16):
         t = second + np.arange(50) / 50

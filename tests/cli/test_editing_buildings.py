@@ -110,6 +110,18 @@ def test_parameters_are_set_listed_and_reset(run, listed):
     assert grid()["value"] == grid()["default"]
 
 
+def test_a_retired_parameter_still_loads_with_a_notice(run):
+    notice = "the parameter stride_jitter has no effect any more; see scatter_m"
+    assert "stride_jitter" not in run("building parameters hq").stdout
+    assert notice in run("building parameters hq --set stride_jitter=0.3").stderr
+    listing = run("building parameters hq")
+    assert "stride_jitter" in listing.stdout and notice in listing.stderr
+    run("building export hq copy")
+    assert notice in run("building import copy").stderr
+    run("building parameters hq --reset stride_jitter")
+    assert not run("building parameters hq").stderr
+
+
 def test_export_then_import_is_lossless(run, db, calibrations):
     run("zone add '=Kitchen' -b hq --floor G --point 3,3")
     run("beacon change aabbcc000001 -b hq --name '=HYPERLINK(\"x\")'")

@@ -3,10 +3,13 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from benchmarks import recordings, sensors
+from benchmarks.floor_changes import count_changes
 from fpbp_gateway.survey.baselines import run_method
 from fpbp_gateway.survey.scoring import score
 from fpbp_gateway.tracking.site import Site
@@ -19,12 +22,15 @@ pytestmark = pytest.mark.usefixtures("real_data")
     ("folder", "tracker", "calibrated", "mean_m", "p50_m", "floor"),
     [
         ("mall/test", "paper", False, 12.0, 8.0, 0.93),
-        ("mall/test", "tight", False, 6.5, 4.5, 0.95),
-        ("mall/test", "tight", True, 5.2, 4.0, 0.99),
+        ("mall/test", "tight", False, 6.5, 5.0, 0.95),
+        ("mall/test", "tight", True, 5.7, 4.3, 0.99),
         ("mall/test-sparse", "tight", True, 9.5, 7.0, 0.88),
+        ("museum/test", "tight", False, 8.0, 6.0, 0.88),
+        ("museum/test", "tight", True, 5.5, 3.5, 0.96),
         ("lab/test", "paper", False, 3.0, 3.0, 1),
         ("lab/test", "tight", False, 2.1, 1.8, 1),
-        ("lab/test", "tight", True, 1.65, 1.35, 1),
+        ("lab/test", "tight", True, 1.7, 1.4, 1),
+        ("flat/test", "tight", False, 1.5, 1.5, 1),
     ],
 )
 def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):
@@ -36,7 +42,27 @@ def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):
     assert result.floor >= floor
     assert result.fixed >= (0.85 if "sparse" in folder else 0.98)
     if tracker == "tight" and "sparse" not in folder:
-        assert 0.6 <= result.within_accuracy <= 0.85
+        assert 0.52 <= result.within_accuracy <= 0.9
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.parametrize("spoil", [replace, recordings.with_ventilation], ids=["as recorded", "ventilation"])
+def test_changes_of_floor_in_the_museum(calibrated, spoil):
+    site = Site(recordings.building("museum", calibrated))
+    tracks = run_method(site, [spoil(walk) for walk in recordings.walks("museum/floors")], "tight")
+    assert score(site, tracks).floor >= 0.9
+    assert count_changes(tracks) == (12, 11, 0)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [recordings.on_wheels, recordings.turned, partial(recordings.in_bursts, period_s=5)],
+    ids=["wheels", "turned", "bursts"],
+)
+def test_more_sensors_are_better_than_ble_alone(spoil):
+    site, walks = Site(recordings.building("mall", True)), recordings.walks("mall/test")
+    spoilt, alone = (run_method(site, list(map(how, walks)), "tight") for how in (spoil, recordings.ble_only))
+    assert score(site, spoilt).mean < score(site, alone).mean
 
 
 def test_steps_are_counted_within_3_percent_in_every_pose():

@@ -46,7 +46,7 @@ def survey(true):
     walks = [world.record(world.route(seed, (0, (11, 25))).walk((68, 12.25), (11, 25)), seed) for seed in range(3)]
     for messages in walks:
         for k, message in enumerate(messages):
-            message["ble"].append([message["truth"][0][0], WATCH, -55 - k % 7])
+            message.setdefault("ble", []).append([message["truth"][0][0], WATCH, -55 - k % 7])
             if k % 16:
                 del message["truth"]
     return walks
@@ -110,7 +110,8 @@ def test_calibrating_helps_leaves_the_inventory_alone_survives_export_and_can_be
     def run(*arguments):
         return fpbp("--db", hall_url, *arguments).stdout
 
-    hall_url = hall.store(database_url, listed)
+    powers_wrong = tuple(replace(b, rssi_1m_dbm=-59 + 8 * (n % 3 - 1)) for n, b in enumerate(listed.beacons))
+    hall_url = hall.store(database_url, replace(listed, beacons=powers_wrong))
     walk = survey_folder / "walk0.jsonl"
     inventory, uncalibrated = run("beacon", "list", "-b", "demo", "--json"), run("replay", "-b", "demo", walk)
     report = json.loads(run("calibrate", "-b", "demo", "--json", survey_folder))

@@ -3,6 +3,7 @@ import pytest
 
 from benchmarks import scenarios
 from fpbp_gateway.model.parameters import Parameters
+from fpbp_gateway.simulation.route import Gait
 from fpbp_gateway.survey.scoring import track
 from fpbp_gateway.tracking.barometer import Barometer
 from fpbp_gateway.tracking.floors import FloorLogic
@@ -13,7 +14,7 @@ def floors_over_time(evidence, in_fta, pressure_hpa=None):
     logic, floors = FloorLogic([0, 4, 8], Parameters()), []
     for t, shares in enumerate([[1, 0, 0]] * 20 + evidence):
         if pressure_hpa:
-            logic.barometer.feed(np.array([[t, 1000 if t < 16 else pressure_hpa]], float))
+            logic.barometer.feed(np.array([[t, np.interp(t, [11, 19], [1000, pressure_hpa])]], float))
         floors.append(logic.decide(t, shares, in_fta))
     return floors[20:]
 
@@ -60,7 +61,7 @@ def test_walking_past_the_lift_changes_nothing(demo_site, tracker):
 @pytest.mark.parametrize("floor", [0, 2])
 def test_a_wrong_place_or_floor_mends_far_from_any_fta(demo_site, tracker, floor):
     world = scenarios.simulator()
-    route = world.route(0, (0, (20, 12.25))).walk((45, 12.25))
+    route = world.route(0, (0, (20, 12.25)), Gait()).walk((45, 12.25))
     route.floor, route.place = floor, (20, 44.25)
     walk = scenarios.as_walk(world.record(route.walk((60, 44.25)), 0))
     result = track(demo_site, walk, tracker)

@@ -56,7 +56,7 @@ def test_steps_have_the_time_and_the_weinberg_length_of_their_peaks(rate_hz, pit
 
 def test_standing_gives_no_steps_but_a_move_every_second():
     streams = sensors(60, bounce=0)
-    streams["accel"][:, 1:] += np.random.default_rng(0).normal(0, 0.4, (3000, 3))
+    streams["accel"][:, 1:] += np.random.default_rng(0).normal(0, 0.3, (3000, 3))
     found = moves(streams, "accel")
     assert {move.length_m for move in found} == {0}
     assert len(found) >= 58

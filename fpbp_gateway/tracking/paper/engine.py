@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fpbp_gateway.model.building import Feature
 from fpbp_gateway.plan.floor_plan import Point
 from fpbp_gateway.tracking import ppc
 from fpbp_gateway.tracking.dead_reckoning import Move
@@ -42,7 +41,7 @@ class PaperEngine:
         if self._floor < 0 and not heard:
             return None
         tracking = self._fusion is not None
-        in_fta = tracking and self._site.plans[self._floor].feature_at(*self._position) == Feature.FTA
+        in_fta = tracking and self._site.near_fta(self._floor, *self._position)
         floor = self._floors.decide(move.t, evidence, in_fta)
         new_floor, self._floor = floor != self._floor, floor
         if new_floor:

@@ -1,72 +1,41 @@
-"""What one device has heard lately. Readings of a beacon share their error until the device moves on."""
+"""Sums up readings by beacon, and tempers them: they share their errors until the device has moved on."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fpbp_gateway.compiled import compiled
 from fpbp_gateway.tracking.samples import Rows
-from fpbp_gateway.tracking.tight.settings import Settings
+from fpbp_gateway.tracking.tight.controls import Control
+from fpbp_gateway.tracking.tight.memory import SLOTS
 
-Hearing = NDArray[Any]
-SLOTS = 48
-RECENT_S = 8.0
-_SHADOW_TIME_S = 20.0  # even at rest, people pass and the hand moves
-
-_CROWDED_HZ = 8.0  # with more packets than this, their strength says it all and their number adds little
-_STEADY_PACKETS = 4.0  # recent ones, for a beacon to count in full among those that share the weight
-
-_SLOT = np.dtype(
-    [
-        ("beacon", "i4"),
-        ("new", "f4"),  # packets in this update
-        ("new_dbm", "f4"),  # their mean
-        ("weight", "f4"),  # of the new packets together
-        ("correlated", "f4"),  # earlier packets that share their error
-        ("recent", "f4"),  # packets, fading over RECENT_S
-        ("recent_dbm", "f4"),
-        ("east_m", "f4"),  # how far the device has walked since the mean of those
-        ("north_m", "f4"),
-    ]
-)
-_HEARING = np.dtype(
-    [
-        ("slots", _SLOT, SLOTS),
-        ("new_packets", "f8"),
-        ("recent_packets", "f8"),
-        ("scarcity", "f8"),  # 1 where packets are few, towards 0 where they are many
-        ("say", "f8"),  # what the strength of one independent reading weighs
-        ("gain_packets", "f8"),  # fading as slowly as the particles' EXPECTED
-        ("offset_variance", "f8"),  # of the particles' OFFSET_DB
-    ]
-)
+BEACON, PACKETS, LEVEL_DBM, TEMPERING = range(4)
+_FORGOTTEN = 0.05  # packets
 
 
-def new_hearing() -> Hearing:
-    hearing = np.zeros(1, _HEARING)
-    hearing["slots"]["beacon"] = -1
-    hearing["offset_variance"] = 1e6
-    return hearing
+class Evidence(NamedTuple):
+    beacons: NDArray[np.float32]
+    """A row for each beacon heard: its index, its packets, their mean RSSI, and beta, the power of its likelihood."""
+    listened_s: float
+    count_tempering: float
+    """The power of the likelihood of the packets' numbers."""
 
 
 @compiled
-def listen(
-    hearings: Hearing, heard: Rows, elapsed_s: float, moved_m: float, east_m: float, north_m: float, settings: Settings
-) -> None:
+def listen(memory: Any, heard: Rows, control: Control, listened_s: float, p: Any) -> None:
     """Age the slots and add `heard`, rows of time, beacon and RSSI."""
-    p, hearing = settings[0], hearings[0]
-    slots = hearing["slots"]
-    decorrelation = math.exp(-moved_m / p["shadow_length_m"] - elapsed_s / _SHADOW_TIME_S)
-    fading = math.exp(-elapsed_s / RECENT_S)
+    slots, moved_m = memory["slots"], control.step_m or control.mobility * p["usual_speed_m_s"] * control.elapsed_s
+    decorrelation = math.exp(-moved_m / p["shadow_length_m"] - control.elapsed_s / p["leg_s"])
+    fading = math.exp(-control.elapsed_s / p["moment_s"])
+    memory["recent_s"] = memory["recent_s"] * fading + listened_s
+    memory["level"] = control.level
     for slot in slots:
         slot["correlated"] = (slot["correlated"] + slot["new"]) * decorrelation
         slot["recent"] *= fading
-        slot["east_m"] += east_m
-        slot["north_m"] += north_m
         slot["new"] = 0
-        if slot["recent"] < 0.05:
+        if max(slot["recent"], slot["correlated"]) < _FORGOTTEN:
             slot["beacon"], slot["recent"], slot["correlated"] = -1, 0, 0
     for row in range(len(heard)):
         slot = slots[_slot_for(slots, int(heard[row, 1]))]
@@ -74,31 +43,33 @@ def listen(
         slot["recent"] += 1
         slot["new_dbm"] += (heard[row, 2] - slot["new_dbm"]) / slot["new"]
         slot["recent_dbm"] += (heard[row, 2] - slot["recent_dbm"]) / slot["recent"]
-        slot["east_m"] *= 1 - 1 / slot["recent"]
-        slot["north_m"] *= 1 - 1 / slot["recent"]
-    _share_out_weight(hearing, p)
 
 
 @compiled
-def _share_out_weight(hearing: Any, p: Any) -> None:
-    """Scarce packets are those that just got through, so their strength says little.
+def tempered(memory: Any, listened_s: float, recent: bool, p: Any) -> Evidence:
+    """The readings of this update; or with `recent` all those of the last seconds, as if they came at once.
 
-    Where they are plenty it says much. But many beacons share the errors of the plan and
-    the body in the way, so beyond a number of them the total stays the same.
+    Scarce packets are those that just got through, so their strength says little. Where they are plenty it says much.
+    During a climb nothing counts, since the radio map does not describe stairwells and shafts.
     """
-    new = recent = beacons = 0.0
-    for slot in hearing["slots"]:
-        new += slot["new"]
-        recent += slot["recent"]
-        beacons += min(1.0, slot["recent"] / _STEADY_PACKETS)
-    scarcity = 1 / (1 + (recent / RECENT_S / _CROWDED_HZ) ** 2)
-    hearing["new_packets"], hearing["recent_packets"], hearing["scarcity"] = new, recent, scarcity
-    plenty = (1 - scarcity) ** 6
-    say = p["rssi_weight"] + plenty * (p["crowded_rssi_weight"] - p["rssi_weight"])
-    hearing["say"] = say / max(1.0, beacons / p["telling_beacons"])
-    for slot in hearing["slots"]:
-        independent = slot["new"] / (1 + p["rssi_correlation"] * max(0.0, slot["correlated"] + slot["new"] - 1))
-        slot["weight"] = hearing["say"] * independent
+    beacons, count, packets, correlated, steady = np.empty((SLOTS, 4), np.float32), 0, 0.0, 0.0, 0.0
+    for slot in memory["slots"]:
+        packets += slot["recent"]
+        correlated += slot["correlated"] + slot["new"]
+        steady += min(1.0, 2 * slot["recent"] / p["moment_s"])
+    plenty = 1 / (1 + (p["crowded_hz"] * p["moment_s"] / max(packets, 1.0)) ** 4)
+    weight = p["rssi_weight"] + plenty * (p["crowded_rssi_weight"] - p["rssi_weight"])
+    weight *= memory["level"] / max(1.0, steady / p["telling_beacons"])
+    for slot in memory["slots"]:
+        heard = slot["recent"] if recent else slot["new"]
+        if heard > _FORGOTTEN:
+            others = max(0.0, slot["correlated"] + slot["new"] - 1)
+            beacons[count, BEACON], beacons[count, PACKETS] = slot["beacon"], heard
+            beacons[count, LEVEL_DBM] = slot["recent_dbm"] if recent else slot["new_dbm"]
+            beacons[count, TEMPERING] = weight * heard / (1 + p["rssi_correlation"] * others)
+            count += 1
+    count_tempering = memory["level"] * p["hearing_weight"] / (1 + p["rssi_correlation"] * correlated)
+    return Evidence(beacons[:count], memory["recent_s"] if recent else listened_s, count_tempering)
 
 
 @compiled

@@ -1,38 +1,37 @@
-"""Weighs particles by the readings themselves: how strong each is, which beacons they come from, and how many."""
+"""The radio's two likelihoods: how strong each beacon's packets are, and how many of them arrive."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import inlined, lean, vectorised
-from fpbp_gateway.tracking.tight.hearing import RECENT_S, Hearing
-from fpbp_gateway.tracking.tight.particles import (
-    EXPECTED,
-    FLOOR,
-    LOG_WEIGHT,
-    OFFSET_DB,
-    Cloud,
-    Floats,
-    X,
-    Y,
-    f32,
-    quick_log,
-)
-from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE, LOG_RATE_PER_CODE, LOWEST_LOG_RATE, RadioMap
-from fpbp_gateway.tracking.tight.settings import Settings
+from fpbp_gateway.compiled import compiled, inlined, vectorised
+from fpbp_gateway.tracking.tight.controls import Control
+from fpbp_gateway.tracking.tight.hearing import BEACON, LEVEL_DBM, PACKETS, TEMPERING, Evidence
+from fpbp_gateway.tracking.tight.numerics import Floats, RandomState, f32, quick_log, random_bits, uniform
+from fpbp_gateway.tracking.tight.particles import EXPECTED, FLOOR, LOG_WEIGHT, OFFSET_DB, SEALED, Cloud, X, Y
+from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE, LOG_RATE_PER_CODE, RadioMap
 
 DEGREES_OF_FREEDOM = 5.0  # of Student's t: a moved beacon or a body in the way must not drag the track
-_GAIN_MEMORY_S = 20.0
-_GAIN_PRIOR_PACKETS = 4.0
-_OFFSET_DRIFT_DB2_S = 0.02
-_POOLING_S = 5.0
-_FADED = 0.4  # a single packet, once it is seven seconds old
+Places = NDArray[np.uint32]
+"""Shape (3, particles): floor, column and row in the radio map."""
 
 
-@inlined
-def log_student(misfit: float) -> float:
-    return f32(-(DEGREES_OF_FREEDOM + 1) / 2) * quick_log(f32(1) + misfit * misfit * f32(1 / DEGREES_OF_FREEDOM))
+@compiled
+def weigh(
+    cloud: Cloud, evidence: Evidence, offset_variance: float, packets: float, radio: RadioMap, p: Any
+) -> tuple[float, float]:
+    """Add the log-likelihoods to the weights. Takes and returns the offsets' variance and the packets heard so far."""
+    places, expected = _places(cloud, p["radio_cell_m"]), np.empty((2, cloud.shape[1]), np.float32)
+    new_packets = 0.0
+    for heard in evidence.beacons:
+        _look_up(radio, int(heard[BEACON]), places, expected)
+        _seal_floors(cloud, expected, int(heard[BEACON]), radio, p)
+        offset_variance = _weigh_level(cloud, expected[0], heard[LEVEL_DBM], heard[TEMPERING], offset_variance, p)
+        _weigh_arrivals(cloud, expected[1], evidence.count_tempering * heard[PACKETS])
+        new_packets += heard[PACKETS]
+    return offset_variance, _weigh_total(cloud, places, packets, new_packets, evidence, radio, p)
 
 
 @inlined
@@ -43,126 +42,90 @@ def entry_at(windows: NDArray[np.int64], beacon: int, floor: int, column: int, r
     return np.uint64(windows[beacon, floor, 0]) + j * width + i if inside else np.uint64(0)  # type: ignore[return-value]
 
 
-@inlined
-def cell_of(layout: NDArray[np.int64], floor: int, column: int, row: int) -> int:
-    width, height = layout[floor, 1], layout[floor, 2]
-    return layout[floor, 0] + min(max(row, 0), height - 1) * width + min(max(column, 0), width - 1)
-
-
 @vectorised
-def weigh(cloud: Cloud, hearings: Hearing, elapsed_s: float, radio: RadioMap, settings: Settings) -> None:
-    """Add this update's log-likelihood to the weights, and let each particle learn the phone's offset.
-
-    The offset is a Kalman filter per particle, with one variance for all of them.
-    """
-    p, hearing = settings[0], hearings[0]
-    count = cloud.shape[1]
-    places, looked_up = np.empty((3, count), np.uint32), np.empty((2, count), np.float32)
-    per_metre = f32(1) / p["radio_cell_m"]
-    for i in range(count):
+def _places(cloud: Cloud, cell_m: float) -> Places:
+    places, per_metre = np.empty((3, cloud.shape[1]), np.uint32), f32(1) / cell_m
+    for i in range(cloud.shape[1]):
         places[0, i] = np.int32(cloud[FLOOR, i])
         places[1, i], places[2, i] = np.int32(cloud[X, i] * per_metre), np.int32(cloud[Y, i] * per_metre)
-    log_weights, offsets_db = cloud[LOG_WEIGHT], cloud[OFFSET_DB]
-    hearing_weight = p["hearing_weight"] * hearing["scarcity"]
-    offset_variance = hearing["offset_variance"] + _OFFSET_DRIFT_DB2_S * elapsed_s
-    offset_variance = min(offset_variance, p["offset_sigma_db"] ** 2)
-    # Unknown obstacles only ever weaken a signal. Without this lean, particles drift to where all beacons are far,
-    # since the flat levels there excuse any pattern. Where packets are scarce, their number prevents that.
-    lean_db = f32(p["obstruction_db"] * (1 - hearing["scarcity"]))
-    codes, windows = radio.codes, radio.windows
-    for slot in hearing["slots"]:
-        if slot["new"] == 0:
-            continue
-        beacon, level_dbm, weight = slot["beacon"], slot["new_dbm"], slot["weight"]
-        variance = p["rssi_sigma_db"] ** 2 + weight * offset_variance
-        per_db, gain = f32(1 / math.sqrt(variance)), f32(weight * offset_variance / variance)
-        outlier_db, per_code = f32(2 * math.sqrt(variance)), f32(hearing_weight * slot["new"] * LOG_RATE_PER_CODE)
-        offset_variance *= 1 - gain
-        for i in range(count):  # looking up and reckoning are two loops, so that the second runs in SIMD lanes
-            entry = entry_at(windows, beacon, places[0, i], places[1, i], places[2, i])
-            looked_up[0, i], looked_up[1, i] = codes[entry, 0], codes[entry, 1]
-        for i in range(count):
-            misfit_db = level_dbm - f32(DB_PER_CODE) * looked_up[0, i] - offsets_db[i]
-            log_weights[i] += weight * log_student((misfit_db + lean_db) * per_db) + per_code * looked_up[1, i]
-            offsets_db[i] += gain * min(max(misfit_db, -outlier_db), outlier_db)
-    hearing["offset_variance"] = offset_variance
+    return places
 
-    # Turn the rates above into shares of all packets, and weigh the packets' number: silence is evidence too.
-    # Phones scan at any duty cycle, so that number is negative binomial: a Poisson count with an unknown gain.
-    totals, layout, expected = radio.totals, radio.layout, cloud[EXPECTED]
-    for i in range(count):
-        looked_up[0, i] = totals[np.uint64(cell_of(layout, places[0, i], places[1, i], places[2, i]))]
-    silence_weight = f32(p["silence_weight"] * hearing["scarcity"])
-    fading, prior = f32(math.exp(-elapsed_s / _GAIN_MEMORY_S)), f32(_GAIN_PRIOR_PACKETS)
-    before = f32(prior + fading * hearing["gain_packets"])
-    after = f32(before + hearing["new_packets"])
-    hearing["gain_packets"] = after - prior
-    per_log_total = f32(hearing["new_packets"] * (silence_weight - hearing_weight))
-    for i in range(count):
-        earlier = prior + expected[i] * fading
-        later = earlier + looked_up[0, i] * f32(elapsed_s)
-        expected[i] = later - prior
-        gained = (before - after) * quick_log(earlier) - after * quick_log(later / earlier)
-        log_weights[i] += per_log_total * quick_log(looked_up[0, i]) + silence_weight * gained
+
+@inlined
+def _look_up(radio: RadioMap, beacon: int, places: Places, expected: Floats) -> None:
+    """The codes of level and rate. Looking up is a loop of its own, so that the reckoning runs in SIMD lanes."""
+    codes, windows = radio.codes, radio.windows
+    for i in range(places.shape[1]):
+        entry = entry_at(windows, beacon, places[0, i], places[1, i], places[2, i])
+        expected[0, i], expected[1, i] = codes[entry, 0], codes[entry, 1]
 
 
 @vectorised
-def pool_offsets(cloud: Cloud, weights: Floats, elapsed_s: float) -> None:
-    """Draw the particles' offsets together. Left alone, each would learn the one that excuses its wrong place."""
-    offsets_db, mean_db = cloud[OFFSET_DB], f32(0)
-    for i in range(len(weights)):
-        mean_db += weights[i] * offsets_db[i]
-    share = f32(1 - math.exp(-elapsed_s / _POOLING_S))
-    for i in range(len(weights)):
-        offsets_db[i] += share * (mean_db - offsets_db[i])
+def _weigh_level(
+    cloud: Cloud, codes: Floats, level_dbm: float, tempering: float, offset_variance: float, p: Any
+) -> float:
+    """Student's t about the map's level plus b. Each particle's b takes a Kalman update; they share one variance."""
+    variance = p["rssi_sigma_db"] ** 2 + tempering * offset_variance
+    gain, outlier_db = f32(tempering * offset_variance / variance), f32(2 * math.sqrt(variance))
+    per_square, power = f32(1 / (DEGREES_OF_FREEDOM * variance)), f32(tempering * (DEGREES_OF_FREEDOM + 1) / 2)
+    log_weights, offsets_db, lean = cloud[LOG_WEIGHT], cloud[OFFSET_DB], p["obstruction_db"]
+    for i in range(len(codes)):
+        misfit_db = level_dbm - f32(DB_PER_CODE) * codes[i] - offsets_db[i]
+        log_weights[i] -= power * quick_log(f32(1) + (misfit_db + lean) * (misfit_db + lean) * per_square)
+        offsets_db[i] += gain * min(max(misfit_db, -outlier_db), outlier_db)
+    return offset_variance * (1 - gain)
 
 
-@lean
-def add_recent_fit(
-    cloud: Cloud, hearings: Hearing, listened_s: float, radio: RadioMap, frames: NDArray[np.float32], settings: Settings
-) -> None:
-    """Add the log-likelihood of all that was heard lately to the weights. Refines each one's offset on the way.
+@vectorised
+def _seal_floors(cloud: Cloud, expected: Floats, beacon: int, radio: RadioMap, p: Any) -> None:
+    """The tables are for open floors. Sealed ones take level and packets, down to those of a beacon out of range."""
+    floors, sealed, home, levels, rates = cloud[FLOOR], cloud[SEALED], radio.homes[beacon], expected[0], expected[1]
+    level_loss, rate_loss = f32(p["sealed_loss_db"] / -DB_PER_CODE), f32(radio.sealing / LOG_RATE_PER_CODE)
+    weakest, stray = f32(radio.codes[0, 0]), f32(radio.codes[0, 1])
+    for i in range(len(floors) * (radio.sealing > 0)):
+        storeys = sealed[i] * abs(floors[i] - home)
+        levels[i], rates[i] = min(levels[i] + level_loss * storeys, weakest), max(rates[i] - rate_loss * storeys, stray)
 
-    Each beacon is judged where the particle would have been when it was heard, going back along the steps.
-    """
-    p, hearing = settings[0], hearings[0]
-    hearing_weight, silence_weight = (
-        p["hearing_weight"] * hearing["scarcity"],
-        p["silence_weight"] * hearing["scarcity"],
-    )
-    codes, windows, totals, layout = radio.codes, radio.windows, radio.totals, radio.layout
-    per_metre, packets, prior = 1 / p["radio_cell_m"], hearing["recent_packets"], _GAIN_PRIOR_PACKETS
-    fits = cloud[LOG_WEIGHT]
-    for i in range(len(fits)):
-        total_hz = totals[
-            cell_of(layout, int(cloud[FLOOR, i]), int(cloud[X, i] * per_metre), int(cloud[Y, i] * per_metre))
-        ]
-        cloud[EXPECTED, i] = total_hz * min(listened_s, RECENT_S)
-        fits[i] += silence_weight * (
-            packets * quick_log(total_hz) - (prior + packets) * quick_log(f32(prior + cloud[EXPECTED, i]))
-        )
-    offset_variance = p["offset_sigma_db"] ** 2
-    for slot in hearing["slots"]:
-        if slot["recent"] < _FADED:
-            continue
-        weight = hearing["say"] * slot["recent"] / (1 + p["rssi_correlation"] * max(0.0, slot["recent"] - 1))
-        variance = p["rssi_sigma_db"] ** 2 + weight * offset_variance
-        per_db, gain = 1 / math.sqrt(variance), weight * offset_variance / variance
-        offset_variance *= 1 - gain
-        north, back_u, back_v = math.nan, 0.0, 0.0
-        for i in range(len(fits)):
-            floor, u, v = int(cloud[FLOOR, i]), cloud[X, i] * per_metre, cloud[Y, i] * per_metre
-            if frames[floor, 1] != north:
-                north = frames[floor, 1]
-                back_u = (math.cos(north) * slot["east_m"] + math.sin(north) * slot["north_m"]) * per_metre
-                back_v = (math.cos(north) * slot["north_m"] - math.sin(north) * slot["east_m"]) * per_metre
-            column, row = int(u - back_u), int(v - back_v)
-            entry = entry_at(windows, slot["beacon"], floor, column, row)
-            if codes[entry, 1] <= codes[0, 1]:  # the steps lead back into a wall
-                column, row = int(u), int(v)
-                entry = entry_at(windows, slot["beacon"], floor, column, row)
-            misfit_db = slot["recent_dbm"] - DB_PER_CODE * codes[entry, 0] - cloud[OFFSET_DB, i]
-            cloud[OFFSET_DB, i] += gain * misfit_db
-            log_rate = LOWEST_LOG_RATE + LOG_RATE_PER_CODE * codes[entry, 1]
-            log_share = log_rate - quick_log(totals[cell_of(layout, floor, column, row)])
-            fits[i] += weight * log_student(f32(misfit_db * per_db)) + hearing_weight * slot["recent"] * log_share
+
+@vectorised
+def _weigh_arrivals(cloud: Cloud, codes: Floats, power: float) -> None:
+    """Each packet is as likely as its beacon's rate."""
+    log_weights, per_code = cloud[LOG_WEIGHT], f32(power * LOG_RATE_PER_CODE)
+    for i in range(len(codes)):
+        log_weights[i] += per_code * codes[i]
+
+
+@vectorised
+def _weigh_total(
+    cloud: Cloud, places: Places, packets: float, new_packets: float, evidence: Evidence, radio: RadioMap, p: Any
+) -> float:
+    """Silence is evidence too. Phones scan at any duty cycle, so the Poisson rate has a gain with a gamma prior."""
+    totals, layout, rates_hz = radio.totals, radio.layout, np.empty(cloud.shape[1], np.float32)
+    for i in range(len(rates_hz)):
+        first, width, height = layout[places[0, i], 0], layout[places[0, i], 1], layout[places[0, i], 2]
+        cell = first + min(places[2, i], height - 1) * width + min(places[1, i], width - 1)
+        rates_hz[i] = totals[np.uint64(cell), np.uint64(cloud[SEALED, i] > 0)]
+    listened_s, prior, power = f32(evidence.listened_s), p["telling_packets"], f32(evidence.count_tempering)
+    fading, log_weights, expected = f32(math.exp(-listened_s / p["leg_s"])), cloud[LOG_WEIGHT], cloud[EXPECTED]
+    new, after = f32(new_packets), f32(prior + fading * packets + new_packets)
+    for i in range(len(rates_hz)):
+        earlier = prior + expected[i] * fading
+        later = earlier + rates_hz[i] * listened_s
+        expected[i] = later - prior
+        log_weights[i] -= power * (new * quick_log(earlier) + after * quick_log(later / earlier))
+    return after - prior
+
+
+@compiled
+def drift_offsets(variance: float, control: Control, p: Any) -> float:
+    """b drifts by a decibel in `habit_s`, and may be anything again once the phone is carried another way."""
+    prior = float(p["offset_sigma_db"]) ** 2
+    return prior if control.carry_changed else min(variance + control.elapsed_s / p["habit_s"], prior)
+
+
+@compiled
+def doubt_floors(cloud: Cloud, elapsed_s: float, p: Any, random: RandomState) -> None:
+    """k is not the same throughout a building: there are atriums."""
+    for _ in range(int(cloud.shape[1] * elapsed_s / p["habit_s"] + uniform(random_bits(random), 0))):
+        i = random_bits(random) % cloud.shape[1]
+        cloud[SEALED, i] = 1 - cloud[SEALED, i]

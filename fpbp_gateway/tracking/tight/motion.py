@@ -1,277 +1,161 @@
-"""How particles move: by steps with their own compass error and stride, or freely; never simply through walls."""
+"""The horizontal transition: which way each particle goes, and how far, with steps or without."""
 
 import math
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from fpbp_gateway.compiled import compiled, lean, vectorised
-from fpbp_gateway.tracking.tight.particles import (
-    ANGLE,
-    COMPASS,
-    FLOOR,
-    LOG_WEIGHT,
-    MODE,
-    NO_COMPASS,
-    RESTING,
-    STRIDE,
-    TURNED_COMPASS,
-    WANDERING,
-    Cloud,
+from fpbp_gateway.compiled import compiled, inlined, lean, vectorised
+from fpbp_gateway.tracking.tight.controls import Control
+from fpbp_gateway.tracking.tight.numerics import (
     Floats,
     RandomState,
-    X,
-    Y,
     direction,
     f32,
     normal,
     normals,
+    quick_exp,
     random_bits,
     uniform,
 )
-from fpbp_gateway.tracking.tight.settings import Settings
-from fpbp_gateway.tracking.tight.terrain import CLEARANCE, IN_FTA, Terrain, is_clear, pixel_at
+from fpbp_gateway.tracking.tight.particles import ANGLE, LOG_WEIGHT, POINTED, SPEED, STRIDE, Cloud
 
-_FULL_TURN = 2 * math.pi
-_STRIDE_STEPS = 100.0  # over which a person's stride changes
-_MODE_CHANGE = 0.003  # per step, with a trusted compass: the phone is put away or taken out
-_TOLL, _EVEN_TRUST = 0.6, 0.4  # per step, for ignoring the compass; otherwise such particles chase the map's errors
-_FREE_TURN = 0.16  # radians per step with no compass
-_SHARP_TURN = 0.08  # share of such steps that go in any direction
-SWAY_M = 0.1  # per root second while standing; without it a wrong position could never mend
-_START_HZ, _STOP_HZ, _SHARP_TURN_HZ, _WANDER_TURN = 0.2, 0.025, 0.045, 0.2
-_USUAL_SPEED, _SPEED_SIGMA, _SPEED_TIME_S = 1.0, 0.5, 10.0
-_GLANCE = math.radians(30)  # a particle that meets a wall tries this far to one side
-_THROUGH_WALL = 0.03  # share of the stopped particles that doubt the plan
-_THROUGH_WALL_PENALTY = 2.0
-_AFFINITY_M = 2.2  # this far from a wall, half of its pull is left
-_HOP_HZ = 0.05  # in an FTA
-_HOP_REACH_M = 15.0
+
+@compiled
+def propose_moves(cloud: Cloud, before: Control, control: Control, p: Any, random: RandomState) -> Floats:
+    """Shape (2, particles): the metres east and north that each would go if there were no walls."""
+    _follow_carry(cloud, before, control, p, random)
+    _start_and_stop(cloud, control, p, random)
+    lengths = _stride(cloud, control, p, random) if control.step_m else _roll(cloud, control, p, random)
+    if math.isnan(control.heading):
+        _turn_freely(cloud, lengths, p, random)
+    else:
+        _drift(cloud, lengths, p, random)
+    return _displacements(cloud, lengths, control, p, random)
+
+
+@inlined
+def measured_direction(pointed: float, control: Control) -> float:
+    """What a particle's ANGLE is added to."""
+    heading = f32(0 if math.isnan(control.heading) else control.heading)
+    return heading if pointed or math.isnan(control.course) else f32(control.course)
+
+
+@lean
+def draw_carry(cloud: Cloud, i: int, control: Control, p: Any, random: RandomState) -> None:
+    """The prior of q and theta. The gait gives the way ahead, or else the opposite way, or nothing."""
+    bits = random_bits(random)
+    pointed, misled = uniform(bits, 0) < control.pointed, uniform(bits, 1) / p["course_doubt"]
+    if pointed:
+        angle = math.radians(p["heading_bias_deg"]) * normal(bits, 2)
+    elif math.isnan(control.course) or misled < 0.5:
+        angle = math.tau * uniform(bits, 2)
+    else:
+        angle = math.pi * (misled < 1) + math.radians(p["course_sigma_deg"]) * normal(bits, 2)
+    cloud[POINTED, i], cloud[ANGLE, i] = pointed, angle
+
+
+@inlined
+def draw_speed(bits: int, p: Any) -> float:
+    return p["usual_speed_m_s"] * f32(2) * uniform(bits, 5)
+
+
+@lean
+def _follow_carry(cloud: Cloud, before: Control, control: Control, p: Any, random: RandomState) -> None:
+    """All particles think again when the phone changes pose, and a few at any time, in case the compass has."""
+    count = cloud.shape[1]
+    if math.isnan(control.heading):
+        for i in range(count * (not math.isnan(before.heading))):
+            cloud[ANGLE, i] += measured_direction(cloud[POINTED, i], before)
+            cloud[POINTED, i] = 0
+    elif control.carry_changed or (control.pointed > 0) != (before.pointed > 0) or math.isnan(before.heading):
+        for i in range(count):
+            draw_carry(cloud, i, control, p, random)
+            if control.carry_changed:  # Weinberg's length depends on the carry too: half of the variance is new
+                cloud[STRIDE, i] += p["stride_sigma"] * normal(random_bits(random), 0)
+                cloud[STRIDE, i] *= math.sqrt(0.5)
+    else:
+        if control.pointed != before.pointed:
+            odds = f32(math.log(control.pointed / before.pointed * (1 - before.pointed) / (1 - control.pointed)))
+            for i in range(count):
+                cloud[LOG_WEIGHT, i] += odds * cloud[POINTED, i]
+        moving_s = control.elapsed_s * (1.0 if control.step_m else control.mobility)
+        for _ in range(int(count * moving_s / p["habit_s"] + uniform(random_bits(random), 0))):
+            draw_carry(cloud, random_bits(random) % count, control, p, random)
+
+
+@lean
+def _start_and_stop(cloud: Cloud, control: Control, p: Any, random: RandomState) -> None:
+    """v. Steps and rest end a ride; a stray step, such as a bump on wheels, ends only some."""
+    start = 0.0 if control.step_m else control.mobility * control.elapsed_s / p["moment_s"]
+    stop = 1 - control.mobility if control.step_m or not control.mobility else control.elapsed_s / p["leg_s"]
+    for i in range(cloud.shape[1]):
+        if cloud[SPEED, i] or start:
+            bits = random_bits(random)
+            chance = (bits & 0xFFFFF) / 2**20
+            if cloud[SPEED, i] and chance < stop:
+                cloud[SPEED, i] = 0
+            elif not cloud[SPEED, i] and chance < start:
+                cloud[SPEED, i] = draw_speed(bits, p)
+                if math.isnan(control.heading):
+                    cloud[ANGLE, i] = math.tau * uniform(bits, 4)
 
 
 @vectorised
-def stride_out(
-    cloud: Cloud,
-    length_m: float,
-    heading: float,
-    north_known: bool,
-    trust: float,
-    settings: Settings,
-    random: RandomState,
-) -> Floats:
-    """One step. Returns shape (2, particles): the metres east and north that each would go.
+def _stride(cloud: Cloud, control: Control, p: Any, random: RandomState) -> Floats:
+    """s reverts to the population's, slowly. Returns each particle's length of this step."""
+    keep = f32(math.exp(-control.elapsed_s / p["habit_s"]))
+    change, strides = f32(p["stride_sigma"] * math.sqrt(1 - keep**2)), cloud[STRIDE]
+    lengths, step_m = normals(len(strides), random), f32(control.step_m * math.e)
+    for i in range(len(strides)):
+        strides[i] = keep * strides[i] + change * lengths[i]
+        lengths[i] = step_m * quick_exp(strides[i] - f32(1))
+    return lengths
 
-    `trust` is how far the device's compass has proved right, from 0 to 1.
-    """
-    p = settings[0]
-    keep_bias, keep_stride = f32(math.exp(-1 / p["heading_bias_steps"])), f32(math.exp(-1 / _STRIDE_STEPS))
-    bias_drift = f32(math.radians(p["heading_bias_deg"]) * math.sqrt(1 - keep_bias**2))
-    stride_drift = f32(p["stride_sigma"] * math.sqrt(1 - keep_stride**2))
-    jitter, stride_jitter = f32(math.radians(p["heading_jitter_deg"])), p["stride_jitter"]
-    length, compass = f32(length_m), f32(0 if math.isnan(heading) else heading)
-    _choose_modes(cloud, heading, north_known, trust, settings, random)
-    count = cloud.shape[1]
-    noise = normals(4 * count, random)
-    moves = np.empty((2, count), np.float32)
-    modes, angles, strides = cloud[MODE], cloud[ANGLE], cloud[STRIDE]
-    bias_noise, stride_noise, turn_noise, length_noise = (
-        noise[:count],
-        noise[count:],
-        noise[2 * count :],
-        noise[3 * count :],
-    )
-    for i in range(count):
-        angles[i] = angles[i] * (keep_bias if modes[i] == COMPASS else f32(1)) + bias_drift * bias_noise[i]
-    for i in range(count):
-        strides[i] = f32(1) + (strides[i] - f32(1)) * keep_stride + stride_drift * stride_noise[i]
-    easts, norths = moves[0], moves[1]
-    for i in range(count):
-        east, north = direction(angles[i] + (f32(0) if modes[i] == NO_COMPASS else compass) + jitter * turn_noise[i])
-        metres = length * (strides[i] + stride_jitter * length_noise[i])
-        easts[i], norths[i] = metres * east, metres * north
-    return moves
+
+@vectorised
+def _roll(cloud: Cloud, control: Control, p: Any, random: RandomState) -> Floats:
+    """v wanders. Returns how far each particle rolls."""
+    change, speeds = f32(p["usual_speed_m_s"] * math.sqrt(control.elapsed_s / p["leg_s"])), cloud[SPEED]
+    lengths, elapsed_s, fastest = normals(len(speeds), random), f32(control.elapsed_s), f32(2) * p["usual_speed_m_s"]
+    for i in range(len(speeds)):
+        speeds[i] = (fastest - abs(fastest - abs(speeds[i] + change * lengths[i]))) * f32(speeds[i] > 0)
+        lengths[i] = speeds[i] * elapsed_s
+    return lengths
+
+
+@vectorised
+def _drift(cloud: Cloud, lengths: Floats, p: Any, random: RandomState) -> None:
+    """theta is the compass's error. It changes from place to place, and reverts to 0 if the phone is pointed."""
+    noise, angles, pointed = normals(len(lengths), random), cloud[ANGLE], cloud[POINTED]
+    per_metre, sigma = f32(1) / p["straight_m"], f32(math.radians(p["heading_bias_deg"]))
+    for i in range(len(lengths)):
+        share = min(lengths[i] * per_metre, f32(1))
+        angles[i] += sigma * math.sqrt(f32(2) * share) * noise[i] - share * pointed[i] * angles[i]
 
 
 @lean
-def _choose_modes(
-    cloud: Cloud, heading: float, north_known: bool, trust: float, settings: Settings, random: RandomState
-) -> None:
-    """Let particles start or stop believing the compass, and turn those that don't."""
-    p = settings[0]
-    bias_sigma, blind = math.radians(p["heading_bias_deg"]), math.isnan(heading)
-    change, toll = _MODE_CHANGE * (4 - 3 * trust), _TOLL * (trust - _EVEN_TRUST)
-    believers = 0.0 if not north_known else 0.95 if trust > _EVEN_TRUST else 0.2
-    doubter = int(uniform(random_bits(random), 0) / change)  # every so many believers one has doubts
-    for i in range(cloud.shape[1]):
-        if cloud[MODE, i] == COMPASS and i != doubter and north_known and not blind:
-            continue
-        doubter += int(1 / change) * (i == doubter)
-        bits, mode, angle = random_bits(random), int(cloud[MODE, i]), float(cloud[ANGLE, i])
-        anywhere = _FULL_TURN * uniform(bits, 0)
-        if mode > NO_COMPASS:
-            cloud[STRIDE, i] = 1 + p["stride_sigma"] * normal(bits, 1)
-            angle = angle if mode == WANDERING else anywhere
-        if blind:
-            mode, angle = NO_COMPASS, anywhere if mode < NO_COMPASS else angle
-        elif mode > NO_COMPASS and uniform(bits, 2) < believers:
-            mode, angle = COMPASS, bias_sigma * normal(bits, 0)
-        elif mode > NO_COMPASS or mode == COMPASS:
-            free = uniform(bits, 3) < (0.7 if mode == COMPASS else 0.4)
-            mode, angle = (
-                (NO_COMPASS, heading + angle if mode == COMPASS else angle) if free else (TURNED_COMPASS, anywhere)
-            )
-        elif uniform(bits, 2) < 5 * change:
-            if uniform(bits, 3) < 0.7 and north_known:
-                mode, angle = COMPASS, bias_sigma * normal(bits, 0)
-            else:
-                mode, angle = (TURNED_COMPASS, angle - heading) if mode == NO_COMPASS else (NO_COMPASS, angle + heading)
-        if mode == NO_COMPASS:
-            angle = (
-                _FULL_TURN * uniform(bits, 5)
-                if uniform(bits, 4) < _SHARP_TURN
-                else angle + _FREE_TURN * normal(bits, 5)
-            )
-        cloud[MODE, i], cloud[ANGLE, i] = mode, angle
-        cloud[LOG_WEIGHT, i] -= toll * (mode != COMPASS)
-
-
-@compiled
-def drift(cloud: Cloud, sigma_m: float, random: RandomState) -> Floats:
-    """Moves in no particular direction."""
-    noise = normals(2 * cloud.shape[1], random)
-    moves = np.empty((2, cloud.shape[1]), np.float32)
-    for i in range(cloud.shape[1]):
-        moves[0, i], moves[1, i] = sigma_m * noise[2 * i], sigma_m * noise[2 * i + 1]
-    return moves
-
-
-@compiled
-def wander(cloud: Cloud, elapsed_s: float, drift_m: float, random: RandomState) -> Floats:
-    """With no inertial data each particle drifts, and most also walk on at their own speed and turn now and then."""
-    moves = drift(cloud, drift_m * math.sqrt(elapsed_s), random)
-    keep = math.exp(-elapsed_s / _SPEED_TIME_S)
-    for i in range(cloud.shape[1]):
+def _turn_freely(cloud: Cloud, lengths: Floats, p: Any, random: RandomState) -> None:
+    """With no direction measured, people go straight on, until they take any other way."""
+    for i in range(len(lengths)):
         bits = random_bits(random)
-        if cloud[MODE, i] == WANDERING:
-            moving = uniform(bits, 0) > _STOP_HZ * elapsed_s
-        else:
-            moving = uniform(bits, 0) < (_START_HZ * elapsed_s if cloud[MODE, i] == RESTING else 0.7)
-            cloud[ANGLE, i] = _FULL_TURN * uniform(bits, 1)
-            cloud[STRIDE, i] = _USUAL_SPEED + _SPEED_SIGMA * normal(bits, 2)
-        cloud[MODE, i] = WANDERING if moving else RESTING
-        if moving:
-            if uniform(bits, 3) < _SHARP_TURN_HZ * elapsed_s:
-                cloud[ANGLE, i] = _FULL_TURN * uniform(bits, 4)
-            else:
-                cloud[ANGLE, i] += _WANDER_TURN * math.sqrt(elapsed_s) * normal(bits, 4)
-            change = _SPEED_SIGMA * math.sqrt(1 - keep**2) * normal(bits, 5)
-            cloud[STRIDE, i] = abs(_USUAL_SPEED + (cloud[STRIDE, i] - _USUAL_SPEED) * keep + change)
-            east, north = direction(cloud[ANGLE, i])
-            moves[0, i] += cloud[STRIDE, i] * elapsed_s * east
-            moves[1, i] += cloud[STRIDE, i] * elapsed_s * north
+        if uniform(bits, 0) * p["straight_m"] < lengths[i]:
+            cloud[ANGLE, i] = math.tau * uniform(bits, 1)
+
+
+@vectorised
+def _displacements(cloud: Cloud, lengths: Floats, control: Control, p: Any, random: RandomState) -> Floats:
+    """Each move gets noise in any direction, which grows with the root of its length, and more if it is unguided.
+
+    A moment's standing counts as a metre, or a wrong position could never mend.
+    """
+    count = len(lengths)
+    moves = normals(2 * count, random).reshape(2, count)
+    easts, norths, angles, pointed = moves[0], moves[1], cloud[ANGLE], cloud[POINTED]
+    heading, course = measured_direction(1.0, control), measured_direction(0.0, control)
+    unguided = math.isnan(control.heading) * (1.0 if control.step_m else control.mobility)
+    per_metre, top_speed = p["scatter_m"] ** 2, 2 * p["usual_speed_m_s"]
+    sway = f32((per_metre / p["moment_s"] + unguided * top_speed**2) * control.elapsed_s)
+    for i in range(count):
+        east, north = direction(angles[i] + (heading if pointed[i] else course))
+        sigma = math.sqrt(per_metre * lengths[i] + sway)
+        easts[i], norths[i] = lengths[i] * east + sigma * easts[i], lengths[i] * north + sigma * norths[i]
     return moves
-
-
-@compiled
-def travel(
-    cloud: Cloud, moves: Floats, penalty: float, affinity: float, hop_s: float, terrain: Terrain, random: RandomState
-) -> None:
-    """Carry out the moves. A particle that meets a wall glances off it or is held back, and loses weight.
-
-    A few pass through, in case the plan is wrong. In an FTA some hop to another floor, by chance over `hop_s`.
-    One beside a wall gains up to `affinity`, or else the penalties would drive the cloud out of every narrow passage.
-    """
-    doubtful = np.empty(cloud.shape[1] + 1, np.uint32)
-    count = _travel_in_the_open(cloud, moves, f32(affinity), terrain, doubtful)
-    _travel_with_care(cloud, moves, doubtful[:count], penalty, hop_s, terrain, random)
-
-
-@lean
-def _travel_in_the_open(
-    cloud: Cloud, moves: Floats, affinity: float, terrain: Terrain, doubtful: NDArray[np.uint32]
-) -> int:
-    """Turn the moves to the plan's axes, and make those that are plainly free. Lists and counts the others.
-
-    Nothing here branches on a pixel, so the processor fetches many of them at once.
-    """
-    pixels, count = terrain.pixels, 0
-    floor, first, width, height, scale, sine, cosine = -1, 0, 0, 0, f32(1), f32(0), f32(1)
-    for i in range(cloud.shape[1]):
-        if cloud[FLOOR, i] != floor:
-            floor = int(cloud[FLOOR, i])
-            first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
-            scale = terrain.frames[floor, 0]
-            sine, cosine = direction(terrain.frames[floor, 1])
-        dx, dy = cosine * moves[0, i] + sine * moves[1, i], cosine * moves[1, i] - sine * moves[0, i]
-        x, y = cloud[X, i], cloud[Y, i]
-        here = pixel_at(pixels, first, width, height, x * scale, y * scale)
-        there = pixel_at(pixels, first, width, height, (x + dx) * scale, (y + dy) * scale) & CLEARANCE
-        free = (here > 0) & (here < IN_FTA) & (there > 0) & (max(abs(dx), abs(dy)) * scale < f32(here + there - 2))
-        remoteness = f32(here & CLEARANCE) / (scale * f32(_AFFINITY_M))
-        cloud[LOG_WEIGHT, i] += affinity / (f32(1) + remoteness * remoteness)
-        moves[0, i], moves[1, i] = dx, dy
-        cloud[X, i], cloud[Y, i] = x + dx * f32(free), y + dy * f32(free)
-        doubtful[count] = i
-        count += not free
-    return count
-
-
-@lean
-def _travel_with_care(
-    cloud: Cloud,
-    moves: Floats,
-    chosen: NDArray[np.uint32],
-    penalty: float,
-    hop_s: float,
-    terrain: Terrain,
-    random: RandomState,
-) -> None:
-    pixels = terrain.pixels
-    for i in chosen:
-        floor = int(cloud[FLOOR, i])
-        first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
-        scale, dx, dy = terrain.frames[floor, 0], moves[0, i], moves[1, i]
-        u, v = cloud[X, i] * scale, cloud[Y, i] * scale
-        here = pixel_at(pixels, first, width, height, u, v)
-        if not is_clear(pixels, first, width, height, u, v, dx * scale, dy * scale):
-            bits = random_bits(random)
-            loss = 0.0 if here & IN_FTA else penalty  # on stairs, steps are short and the plan says little
-            beyond = pixel_at(pixels, first, width, height, u + dx * scale, v + dy * scale)
-            if beyond and (not here or uniform(bits, 0) < _THROUGH_WALL):
-                loss *= _THROUGH_WALL_PENALTY
-            else:
-                turn = f32(_GLANCE) if bits & 2**20 else f32(-_GLANCE)
-                free = False
-                for _ in range(2):
-                    turn = -turn
-                    across, along = f32(math.copysign(math.sin(_GLANCE), turn)), f32(math.cos(_GLANCE))
-                    side_x, side_y = along * dx + across * dy, along * dy - across * dx
-                    free = is_clear(pixels, first, width, height, u, v, side_x * scale, side_y * scale)
-                    if free:
-                        dx, dy, loss = side_x, side_y, loss / 3
-                        break
-                if not free:
-                    dx = dy = f32(0)
-                if cloud[MODE, i] >= NO_COMPASS:  # it has no compass to contradict, so it just turns
-                    cloud[ANGLE, i] += turn if free else _FULL_TURN * uniform(bits, 1)
-                    loss /= 3
-            cloud[LOG_WEIGHT, i] -= loss
-        cloud[X, i] += dx
-        cloud[Y, i] += dy
-        if here & IN_FTA and uniform(random_bits(random), 0) < _HOP_HZ * hop_s:
-            _hop(cloud, i, terrain, random)
-
-
-@lean
-def _hop(cloud: Cloud, i: int, terrain: Terrain, random: RandomState) -> None:
-    """To the nearest point of an FTA on another floor, mostly the next one up or down."""
-    bits = random_bits(random)
-    floor = int(cloud[FLOOR, i]) + (1 if bits & 1 else -1) * (1 + int(abs(normal(bits, 1))))
-    if not 0 <= floor < len(terrain.layout):
-        return
-    x, y, nearest_m2 = cloud[X, i], cloud[Y, i], _HOP_REACH_M**2
-    for landing in range(terrain.layout[floor, 3], terrain.layout[floor, 4]):
-        to_x, to_y = terrain.landings[landing, 0], terrain.landings[landing, 1]
-        if (to_x - x) ** 2 + (to_y - y) ** 2 < nearest_m2:
-            nearest_m2 = (to_x - x) ** 2 + (to_y - y) ** 2
-            cloud[X, i], cloud[Y, i], cloud[FLOOR, i] = to_x, to_y, floor

@@ -1,127 +1,86 @@
-"""The particles, their weights, and the random numbers that move them.
+"""The state: particles, their weights, and resampling.
 
 A cloud is one float32 array of shape (FIELDS, particles), with a row for each of the names below.
 """
 
 import math
-from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled, inlined, vectorised
+from fpbp_gateway.compiled import compiled, vectorised
+from fpbp_gateway.tracking.tight.numerics import (
+    Floats,
+    RandomState,
+    dot,
+    f32,
+    quick_exp,
+    quick_log,
+    random_bits,
+    uniform,
+)
 
 Cloud = NDArray[np.float32]
-Floats = NDArray[np.float32]
-RandomState = NDArray[np.uint64]
 
-X, Y, FLOOR, MODE, ANGLE, STRIDE, OFFSET_DB, EXPECTED, LOG_WEIGHT = range(9)
-"""ANGLE is the compass's error, or in the modes that ignore it the direction of travel. STRIDE scales a step,
-and is a speed in m/s where there are none. OFFSET_DB is how high the phone reads. EXPECTED is the fading sum
-of the packets that the particle should have heard."""
-FIELDS = 9
-
-COMPASS, TURNED_COMPASS, NO_COMPASS, WANDERING, RESTING = range(5)
-"""The compass is about right; it is off by any fixed angle; it is useless. The last two have no steps to go by."""
-
-DRAW_BITS = 10
-DRAWS = 2**DRAW_BITS
-NORMAL = np.array([NormalDist().inv_cdf((i + 0.5) / DRAWS) for i in range(DRAWS)], np.float32)
-f32: Any = np.float32  # compiled code widens to 64 bits unless it is told not to
-u32: Any = np.uint32
-
-
-def new_random_state() -> RandomState:
-    """Always the same, so that a walk gives the same positions whoever sends it and whenever."""
-    return np.array([0x2545F4914F6CDD1D], np.uint64)
-
-
-@inlined
-def random_bits(state: RandomState) -> int:
-    """60 bits from SplitMix64: six draws for the price of one."""
-    state[0] += np.uint64(0x9E3779B97F4A7C15)
-    z = state[0]
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(4))  # type: ignore[return-value]
-
-
-@inlined
-def uniform(bits: int, draw: int) -> float:
-    return f32(((bits >> (DRAW_BITS * draw)) & (DRAWS - 1)) + 0.5) * f32(1 / DRAWS)
-
-
-@inlined
-def normal(bits: int, draw: int) -> float:
-    return NORMAL[(bits >> (DRAW_BITS * draw)) & (DRAWS - 1)]
+X, Y, FLOOR = 0, 1, 2
+"""Metres on the plan of the nearest floor, and that floor's index."""
+HEIGHT = 3
+"""h: metres above that floor. On the level, the rise that was measured lately and may yet prove to be a climb."""
+CLIMB = 4
+"""c: 0 on the level. Between floors, the factor on a measured rise; its sign is the way to go if none is measured."""
+POINTED = 5
+"""q: 1 if the phone points the way that the person goes, or else 0."""
+ANGLE = 6
+"""theta: what to add to the measured direction; with none measured, the direction itself."""
+STRIDE = 7
+"""s: the log of the factor on a step's length."""
+SPEED = 8
+"""v: m/s when moving without steps, and 0 at a halt."""
+OFFSET_DB = 9
+"""b: how high the phone reads; the mean of a Kalman filter."""
+EXPECTED = 10
+"""E: the fading sum of the packets that the particle should have heard."""
+SEALED = 11
+"""k: 1 if the floors of this building stop most packets, and 0 if they only weaken them."""
+LOG_WEIGHT = 12
+FIELDS = 13
 
 
 @vectorised
-def normals(count: int, random: RandomState) -> Floats:
-    """Nearly normal numbers in bulk: a hashed counter gives four bytes, and their sum is bell-shaped."""
-    result, start = np.empty(count, np.float32), u32(random_bits(random))
-    for i in range(count):
-        z = u32(u32(start + u32(i)) * u32(0x9E3779B1))
-        z = u32(u32(z ^ u32(z >> u32(16))) * u32(0x85EBCA6B))
-        z = u32(u32(z ^ u32(z >> u32(13))) * u32(0xC2B2AE35))
-        z = u32(z ^ u32(z >> u32(16)))
-        pairs = u32(u32(z & u32(0x00FF00FF)) + u32(u32(z >> u32(8)) & u32(0x00FF00FF)))
-        result[i] = (f32(np.int32(u32(pairs & u32(0xFFFF)) + u32(pairs >> u32(16)))) - f32(510)) * f32(1 / 147.8)
-    return result
-
-
-@inlined
-def _sine_of_turns(turns: float) -> float:
-    part = turns - np.floor(turns + f32(0.5))
-    arch = f32(8) * part - f32(16) * part * abs(part)
-    return arch * (f32(0.775) + f32(0.225) * abs(arch))
-
-
-@inlined
-def direction(bearing: float) -> tuple[float, float]:
-    """Sine and cosine to within 0.0011, from two parabolas. It vectorises."""
-    turns = f32(bearing) * f32(1 / (2 * math.pi))
-    return _sine_of_turns(turns), _sine_of_turns(turns + f32(0.25))
-
-
-@inlined
-def quick_exp(x: float) -> float:
-    """exp(x) for x <= 0, within 1% down to -3. It is all multiplications, so that a loop over it vectorises."""
-    y = f32(1) + max(x, f32(-30)) * f32(1 / 512)  # any lower, and squares of the result would be slow denormals
-    for _ in range(9):
-        y *= y
-    return y
-
-
-@inlined
-def quick_log(x: float) -> float:
-    """log(x) for a positive float32, to within 1e-6, from its exponent bits and a short series. It vectorises."""
-    bits = np.int32(f32(x).view(np.int32) - np.int32(0x3F3504F3))  # relative to the root of 1/2
-    mantissa = np.int32((bits & np.int32(0x7FFFFF)) + np.int32(0x3F3504F3)).view(np.float32)
-    z = (mantissa - f32(1)) / (mantissa + f32(1))
-    series = z * (f32(2) + z * z * (f32(2 / 3) + z * z * f32(0.4139)))
-    return f32(np.int32(bits >> np.int32(23))) * f32(math.log(2)) + series
-
-
-@vectorised
-def normalise(cloud: Cloud) -> tuple[Floats, float]:
-    """The weights, summing to 1, and the effective sample size. Log-weights are shifted so that their largest is 0."""
+def normalise(cloud: Cloud) -> Floats:
+    """The weights, summing to 1. The log-weights are shifted to match."""
     log_weights = cloud[LOG_WEIGHT]
-    highest = log_weights[0]
+    total, weights = _exponentiate(log_weights)
+    for i in range(len(weights)):
+        log_weights[i] = max(log_weights[i] - f32(total), f32(-200))
+    return weights
+
+
+@compiled
+def log_total(log_weights: Floats) -> float:
+    """The log of the sum of the weights; -inf if there are none."""
+    return _exponentiate(log_weights)[0] if len(log_weights) else -math.inf
+
+
+@vectorised
+def _exponentiate(log_weights: Floats) -> tuple[float, Floats]:
+    """The log of the total, and each one's share of it. Integers find the largest and the sum in SIMD lanes."""
+    ceiling, units = np.int32(-(2**30)), np.int64(0)
     for i in range(len(log_weights)):
-        highest = max(highest, log_weights[i])
-    weights = np.empty(len(log_weights), np.float32)
+        ceiling = max(ceiling, np.int32(np.ceil(max(log_weights[i], f32(-1e6)) * f32(16))))
+    highest, weights = f32(ceiling) / f32(16), np.empty(len(log_weights), np.float32)
     for i in range(len(weights)):
-        log_weights[i] = max(log_weights[i] - highest, f32(-200))
-        weights[i] = quick_exp(log_weights[i])
-    total = squares = f32(0)
+        weights[i] = quick_exp(log_weights[i] - highest)
+        units += np.int32(weights[i] * f32(2**30))
+    total = f32(units / 2**30)
     for i in range(len(weights)):
-        total += weights[i]
-        squares += weights[i] * weights[i]
-    for i in range(len(weights)):
-        weights[i] *= f32(1 / total)
-    return weights, total * total / squares
+        weights[i] *= f32(1) / total
+    return highest + math.log(total), weights
+
+
+@compiled
+def effective_size(weights: Floats) -> float:
+    return 1 / dot(weights, weights)
 
 
 @compiled
@@ -138,10 +97,39 @@ def pick(weights: Floats, count: int, random: RandomState) -> NDArray[np.uint32]
 
 
 @compiled
-def resample(cloud: Cloud, weights: Floats, count: int, random: RandomState) -> Cloud:
-    chosen = pick(weights, count, random)
-    result = np.zeros((FIELDS, count), np.float32)
+def stratified(cloud: Cloud, weights: Floats, floors: int) -> Floats:
+    """Chances of being resampled that give each floor particles by the root of its weight.
+
+    Floors can sound alike for minutes. An unlikely one must still have particles when the evidence comes.
+    """
+    if floors == 1:
+        return weights
+    shares, chances = np.zeros(floors), np.empty(len(weights), np.float32)
+    floor, run = int(cloud[FLOOR, 0]), 0.0
+    for i in range(len(weights)):  # a floor's particles mostly lie together
+        if cloud[FLOOR, i] != floor:
+            shares[floor] += run
+            floor, run = int(cloud[FLOOR, i]), 0.0
+        run += weights[i]
+    shares[floor] += run
+    total = 0.0
+    for share in shares:
+        total += math.sqrt(share)
+    for floor in range(floors):
+        shares[floor] = 1 / (total * math.sqrt(shares[floor])) if shares[floor] else 0.0
+    for i in range(len(weights)):
+        chances[i] = weights[i] * shares[np.uint32(cloud[FLOOR, i])]
+    return chances
+
+
+@compiled
+def resample(cloud: Cloud, weights: Floats, chances: Floats, count: int, random: RandomState) -> Cloud:
+    """The new weights make up for where `chances` differ from `weights`."""
+    chosen = pick(chances, count, random)
+    result = np.empty((FIELDS, count), np.float32)
     for field in range(LOG_WEIGHT):
         for k in range(count):
             result[field, k] = cloud[field, chosen[k]]
+    for k in range(count):
+        result[LOG_WEIGHT, k] = quick_log(weights[chosen[k]] / (chances[chosen[k]] * f32(count)))
     return result

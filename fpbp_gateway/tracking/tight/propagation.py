@@ -16,8 +16,7 @@ from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.tight.settings import Settings
 
 Grid = NDArray[np.float32]
-_NEAREST_M = 0.7
-_SOFT_FLOOR_DB = 6.0
+_WALL_M = 0.3  # so thick a wall takes half of `wall_loss_db`
 
 
 class Source(NamedTuple):
@@ -65,17 +64,23 @@ def wall_between(shares: Grid, u0: float, v0: float, u1: float, v1: float) -> fl
 
 
 @inlined
+def weakest_dbm(p: Any) -> float:
+    """The mean RSSI of the lucky packets that are heard from far away."""
+    return p["half_heard_dbm"] - 2 * p["hearing_slope_db"]
+
+
+@inlined
 def predict(
     distance_m: float, rise_m: float, wall_m: float, storeys: int, rssi_1m_dbm: float, path_loss: float, p: Any
 ) -> tuple[float, float]:
     """The mean RSSI of the packets that are heard, and the share of packets that are."""
-    if storeys:
-        rise_m = max(abs(rise_m), p["floor_detour_m"])
-    level_dbm = rssi_1m_dbm - 5 / math.log(10) * path_loss * math.log(distance_m**2 + rise_m**2 + _NEAREST_M**2)
+    squared = distance_m**2 + rise_m**2 + p["radio_cell_m"] ** 2 / 2
+    level_dbm = rssi_1m_dbm - 5 / math.log(10) * path_loss * math.log(squared)
+    level_dbm -= p["floor_loss_db"] * storeys + p["wall_loss_db"] * wall_m / (wall_m + _WALL_M)
     share = math.exp(-wall_m / p["wall_depth_m"]) * p["floor_share"] ** storeys
     share /= 1 + math.exp((p["half_heard_dbm"] - level_dbm) / p["hearing_slope_db"])
-    above_db = level_dbm - p["wall_loss_db"] * wall_m / (wall_m + 0.3) - p["weakest_dbm"]
-    return p["weakest_dbm"] + (above_db + math.sqrt(above_db**2 + _SOFT_FLOOR_DB**2)) / 2, share
+    above_db = level_dbm - weakest_dbm(p)
+    return weakest_dbm(p) + (above_db + math.sqrt(above_db**2 + (2 * p["hearing_slope_db"]) ** 2)) / 2, share
 
 
 @lean
@@ -97,7 +102,7 @@ def predict_window(
         for i in range(rssi_dbm.shape[1]):
             column, row = corner[0] + i, corner[1] + j
             distance_m = math.sqrt(((column + 0.5) * cell_m - x) ** 2 + ((row + 0.5) * cell_m - y) ** 2)
-            rssi_dbm[j, i], rate_hz[j, i] = p["weakest_dbm"], 0.0
+            rssi_dbm[j, i], rate_hz[j, i] = weakest_dbm(p), 0.0
             if usable[row, column] and distance_m < range_m:
                 wall_m = cell_m * wall_between(shares, x / cell_m, y / cell_m, column + 0.5, row + 0.5)
                 rssi_dbm[j, i], share = predict(distance_m, rise_m, wall_m, storeys, rssi_1m_dbm, path_loss, p)

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,18 +19,16 @@ from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.tracking.beacons import BeaconModel
 from fpbp_gateway.tracking.samples import Rows
-from fpbp_gateway.tracking.tight.propagation import Grid, Source, predict_window, wall_shares
+from fpbp_gateway.tracking.tight.propagation import Grid, Source, predict_window, wall_shares, weakest_dbm
 from fpbp_gateway.tracking.tight.settings import Settings, as_settings
-from fpbp_gateway.tracking.tight.survey_correction import SCALES, WALL_DEPTH_M, build_kernel, correct_window
+from fpbp_gateway.tracking.tight.survey_correction import build_kernel, correct_window, scales
 
 DB_PER_CODE = -0.5
 LOG_RATE_PER_CODE, LOWEST_LOG_RATE = 1 / 16, -10.0
 RATES_HZ = np.exp(LOWEST_LOG_RATE + LOG_RATE_PER_CODE * np.arange(256))
 SEEDS = 512
 _THREADS = 2
-_STRAY_SHARE = 2e-4  # of a beacon's packets can turn up anywhere
-_BACKGROUND_SHARE = 0.02  # of one beacon's rate is heard even in the quietest corner
-_RANGE_BY_STOREYS = {0: 1.0, 1: 0.8, 2: 0.65, 3: 0.5}
+_MOST_STOREYS = 3  # between a beacon and a floor on which it has a window; each shortens the range
 
 
 class RadioMap(NamedTuple):
@@ -38,14 +37,20 @@ class RadioMap(NamedTuple):
     windows: NDArray[np.int64]
     """Shape (beacons, floors, 5): first entry, first column, first row, width, height."""
     totals: Grid
-    """Per cell of all floors: the rate of all beacons together."""
+    """Shape (cells of all floors, 2): the rate of all beacons together, with open floors and with sealed ones."""
     layout: NDArray[np.int64]
     """Shape (floors, 3): first cell in `totals`, width, height."""
     seeds: NDArray[np.int16]
-    """Shape (beacons, SEEDS, 3): floor, column and row of cells, drawn by how often the beacon is heard there."""
-    coverage: Grid
+    """Shape (beacons, SEEDS, 3): floor, column and row of cells, drawn by how often the beacon is heard there.
 
+    None is on a floor without beacons: that sounds much like its neighbours, so only a climb leads there.
+    """
+    coverage: Grid
     """Per beacon: its rate summed over the walkable area, in m²/s. 0 if it reaches no such place."""
+    homes: Grid
+    """Per beacon: the index of its floor."""
+    sealing: float
+    """What each sealed floor takes from the log of a rate. 0 after a survey, which has put that into the tables."""
 
 
 class _Ground:
@@ -55,15 +60,15 @@ class _Ground:
         cell_m = parameters.radio_cell_m
         self.shares = wall_shares(plan.cells, plan.scale * cell_m)
         self.usable = self.shares < 1
-        self.totals = np.zeros(self.shares.shape, np.float32)
+        self.totals = np.zeros((*self.shares.shape, 2), np.float32)
         spots = np.array([(s.x / cell_m, s.y / cell_m, s.seconds) for s in calibration.spots]).reshape(-1, 3)
         here = np.array([spot.floor == plan.floor.id for spot in calibration.spots], bool)
         here &= ((spots[:, :2] >= 0) & (spots[:, :2] < self.shares.shape[::-1])).all(axis=1)
         self.spot_numbers = np.flatnonzero(here)
         self.usable[spots[here, 1].astype(int), spots[here, 0].astype(int)] = True
         self.spots = spots[here]
-        sigmas = [scale.reach * parameters.survey_reach_m / cell_m for scale in SCALES]
-        self.kernels = [build_kernel(self.spots, self.shares, sigma, WALL_DEPTH_M / cell_m) for sigma in sigmas]
+        depth = parameters.wall_depth_m / cell_m
+        self.kernels = [build_kernel(self.spots, self.shares, s.reach_m / cell_m, depth) for s in scales(parameters)]
 
 
 class _Builder:
@@ -89,7 +94,7 @@ class _Builder:
             heard_anywhere[rows[:, 0].astype(int)] = rows[:, 1:]
         for ground, (level, elevation_m) in zip(self.grounds, self._floors.values(), strict=True):
             storeys, heard = abs(level - home_level), heard_anywhere.take(ground.spot_numbers, axis=0)
-            range_m = parameters.radio_range_m * _RANGE_BY_STOREYS.get(storeys, 0.0)
+            range_m = parameters.radio_range_m / (1 + storeys / _MOST_STOREYS) * (storeys <= _MOST_STOREYS)
             left, bottom, width, height = _window(
                 ground.spots, heard, ground.usable, float(beacon.x), float(beacon.y), range_m, self._settings
             )
@@ -101,7 +106,7 @@ class _Builder:
             corner = left, bottom
             predict_window(ground.shares, ground.usable, corner, source, storeys, self._settings, rssi_dbm, rate_hz)
             if beacon.heard and rate_hz.size:
-                for kernel, scale in zip(ground.kernels, SCALES, strict=True):
+                for kernel, scale in zip(ground.kernels, scales(parameters), strict=True):
                     correct_window(
                         ground.spots, heard, kernel, scale, corner, ground.usable, least_hz, rssi_dbm, rate_hz
                     )
@@ -115,26 +120,33 @@ def build_radio_map(
     calibration: Calibration | None,
     parameters: Parameters,
 ) -> RadioMap:
+    sealed_share = 1.0 if calibration else parameters.floor_share
+    parameters = msgspec.structs.replace(parameters, floor_share=parameters.floor_share / sealed_share)
     builder = _Builder(plans, elevations_m, calibration or Calibration(), parameters)
+    floor_ids = [plan.floor.id for plan in plans]
+    homes = np.array([floor_ids.index(beacon.floor) for beacon in beacons], np.float32)
+    with_beacons = set(homes.tolist())
     usual_hz = median([beacon.rate_hz for beacon in beacons] or [1.0])
-    least_hz = _STRAY_SHARE * usual_hz
+    least_hz = parameters.stray_share * usual_hz
     windows = np.zeros((len(beacons), len(plans), 5), np.int64)
     seeds, coverage = np.zeros((len(beacons), SEEDS, 3), np.int16), np.zeros(len(beacons), np.float32)
-    codes = [_encode(np.full((1, 1), parameters.weakest_dbm, np.float32), np.zeros((1, 1), np.float32), least_hz)]
+    far_dbm = weakest_dbm(as_settings(parameters)[0])
+    codes = [_encode(np.full((1, 1), far_dbm, np.float32), np.zeros((1, 1), np.float32), least_hz)]
     entries = 1
     with ThreadPoolExecutor(_THREADS) as pool:  # the compiled loops release the GIL; sums stay in order, here
         for b, per_floor in enumerate(pool.map(lambda beacon: list(builder.windows(beacon, least_hz)), beacons)):
             masses = []
             for f, (ground, corner, window_codes, rate_hz) in enumerate(per_floor):
                 windows[b, f] = entries, *corner, *rate_hz.shape[::-1]
-                masses.append(_add_up(ground.totals, ground.shares, corner, rate_hz))
+                mass = _add_up(ground.totals, ground.shares, corner, rate_hz, sealed_share ** abs(f - int(homes[b])))
+                masses.append(mass * (f in with_beacons))
                 codes.append(window_codes)
                 entries += rate_hz.size
             coverage[b] = _draw_seeds(np.concatenate(masses), windows[b], seeds[b]) * parameters.radio_cell_m**2
     floors = [ground.totals for ground in builder.grounds]
-    totals = np.concatenate([floor.ravel() for floor in floors]) + np.float32(_BACKGROUND_SHARE * usual_hz)
-    layout = np.array([(sum(lower.size for lower in floors[:f]), *floor.shape[::-1]) for f, floor in enumerate(floors)])
-    return RadioMap(np.concatenate(codes), windows, totals, layout, seeds, coverage)
+    totals = np.concatenate([floor.reshape(-1, 2) for floor in floors]) + np.float32(least_hz * max(1, len(beacons)))
+    layout = np.array([(sum(one.size // 2 for one in floors[:f]), *floors[f].shape[1::-1]) for f in range(len(floors))])
+    return RadioMap(np.concatenate(codes), windows, totals, layout, seeds, coverage, homes, -math.log(sealed_share))
 
 
 @compiled
@@ -167,12 +179,13 @@ def _window(
 
 
 @compiled
-def _add_up(totals: Grid, shares: Grid, corner: tuple[int, int], rate_hz: Grid) -> Grid:
+def _add_up(totals: Grid, shares: Grid, corner: tuple[int, int], rate_hz: Grid, sealed_share: float) -> Grid:
     """Add a window to its floor's totals. Returns its rates, flat, times the walkable share of each cell."""
     masses = np.empty(rate_hz.size, np.float32)
     for j in range(rate_hz.shape[0]):
         for i in range(rate_hz.shape[1]):
-            totals[corner[1] + j, corner[0] + i] += rate_hz[j, i]
+            totals[corner[1] + j, corner[0] + i, 0] += rate_hz[j, i]
+            totals[corner[1] + j, corner[0] + i, 1] += rate_hz[j, i] * sealed_share
             masses[j * rate_hz.shape[1] + i] = rate_hz[j, i] * (1 - shares[corner[1] + j, corner[0] + i])
     return masses
 

@@ -6,106 +6,100 @@ from typing import Any
 import numpy as np
 
 from fpbp_gateway.compiled import compiled, vectorised
-from fpbp_gateway.tracking.samples import Rows
-from fpbp_gateway.tracking.tight.hearing import Hearing
-from fpbp_gateway.tracking.tight.particles import (
-    ANGLE,
-    COMPASS,
-    FLOOR,
-    MODE,
-    NO_COMPASS,
-    WANDERING,
-    Cloud,
-    Floats,
-    X,
-    Y,
-    direction,
-    f32,
-)
+from fpbp_gateway.tracking.tight.controls import Control
+from fpbp_gateway.tracking.tight.motion import measured_direction
+from fpbp_gateway.tracking.tight.numerics import Floats, direction, dot, f32
+from fpbp_gateway.tracking.tight.particles import ANGLE, CLIMB, FLOOR, HEIGHT, POINTED, SPEED, Cloud, X, Y
+from fpbp_gateway.tracking.tight.settings import Settings
 
-_SOFT_M = 3.0
-_AGREEMENT = 0.6
-_PER_SPREAD, _PER_REACH = 1.1, 1.5  # chosen on survey data
-_NEAR_M = 1.3  # with beacons this close all round, the errors of the map cancel out
+_AGREEMENT = 0.6  # of the particles' directions, for a heading to be published
+
+
+@compiled
+def summarise(
+    cloud: Cloud, weights: Floats, floor: int, control: Control, frames: Floats, settings: Settings
+) -> tuple[int, float, float, float, float, float]:
+    """The floor, given the one published so far or -1; x and y; the accuracy; the heading; the share that moves."""
+    p = settings[0]
+    floor = choose_floor(cloud, weights, floor, control, p)
+    x, y = centre(cloud, weights, floor, p["nearby_m"])
+    spread = dot(weights, _distances(cloud, x, y, 0.0))
+    heading, moving, east_m, north_m = _travel(cloud, weights, control)
+    sine, cosine = direction(frames[floor, 1])
+    x, y = x + cosine * east_m + sine * north_m, y + cosine * north_m - sine * east_m
+    return floor, x, y, p["accuracy_m"] * spread ** p["accuracy_growth"], heading, moving
+
+
+@compiled
+def choose_floor(cloud: Cloud, weights: Floats, floor: int, control: Control, p: Any) -> int:
+    """Another floor takes over once those who have arrived on it outweigh those on the old one and on its stairs.
+
+    One that a lift passes does not.
+    """
+    staying = np.empty(len(weights), np.float32)
+    for i in range(len(weights)):
+        on_stairs = (cloud[CLIMB, i] != 0) & (abs(cloud[HEIGHT, i]) > f32(2) * p["arrival_m"])
+        other_end = cloud[FLOOR, i] + (f32(1) if cloud[HEIGHT, i] > 0 else f32(-1))
+        staying[i] = (cloud[FLOOR, i] == f32(floor)) | (on_stairs & (other_end == f32(floor)))
+    stayed = dot(weights, staying) * (floor >= 0)
+    if floor >= 0 and (stayed > 0.5 or abs(control.vertical_speed) > 2 * p["stair_speed_m_s"]):
+        return floor
+    arrived = np.zeros(int(cloud[FLOOR].max()) + 1)
+    for i in range(len(weights)):
+        arrived[int(cloud[FLOOR, i])] += weights[i] * (
+            not cloud[CLIMB, i] or abs(cloud[HEIGHT, i]) <= 2 * p["arrival_m"]
+        )
+    best = int(arrived.argmax())
+    return best if floor < 0 or arrived[best] > p["floor_confidence"] * (arrived[best] + stayed) else floor
 
 
 @vectorised
-def floor_shares(cloud: Cloud, weights: Floats, floors: int) -> Rows:
-    shares, particle_floors = np.zeros(floors), cloud[FLOOR]
-    for floor in range(floors):
-        share = f32(0)
-        for i in range(len(weights)):
-            share += weights[i] * f32(particle_floors[i] == f32(floor))
-        shares[floor] = share
-    return shares
-
-
-@vectorised
-def centre(cloud: Cloud, weights: Floats, floor: int) -> tuple[float, float]:
-    """Near the geometric median of one floor's particles. Unlike the mean, it stays with the larger group."""
-    xs, ys, floors = cloud[X], cloud[Y], cloud[FLOOR]
-    x = y = f32(0)
+def centre(cloud: Cloud, weights: Floats, floor: int, soft_m: float) -> tuple[float, float]:
+    """Near the geometric median of that floor's particles and those between floors. It stays with the larger group."""
+    counted = np.empty(len(weights), np.float32)
+    for i in range(len(weights)):
+        counted[i] = weights[i] * (f32(1) if (cloud[FLOOR, i] == f32(floor)) | (cloud[CLIMB, i] != 0) else f32(1e-3))
+    pulls = np.ones(len(weights), np.float32)
+    x = y = 0.0
     for iteration in range(4):
-        sum_x = sum_y = total = f32(0)
-        closeness = f32(iteration > 0)  # the first round gives the mean
-        for i in range(len(weights)):
-            dx, dy = xs[i] - x, ys[i] - y
-            pull = (
-                weights[i] * f32(floors[i] == f32(floor)) / math.sqrt(closeness * (dx * dx + dy * dy) + f32(_SOFT_M**2))
-            )
-            sum_x += pull * dx
-            sum_y += pull * dy
-            total += pull
-        x, y = x + sum_x / total, y + sum_y / total
+        if iteration:
+            pulls = _distances(cloud, x, y, soft_m)
+        for i in range(len(pulls)):
+            pulls[i] = f32(1) / pulls[i]
+        total = dot(pulls, counted)
+        for i in range(len(pulls)):
+            pulls[i] *= counted[i]
+        x, y = dot(pulls, cloud[X]) / total, dot(pulls, cloud[Y]) / total
     return x, y
 
 
+@compiled
+def spread_m(cloud: Cloud, weights: Floats) -> float:
+    """The particles' mean distance from their mean, on whichever floor."""
+    return dot(weights, _distances(cloud, float(dot(weights, cloud[X])), float(dot(weights, cloud[Y])), 0.0))
+
+
 @vectorised
-def spread_m(cloud: Cloud, weights: Floats, x: float, y: float) -> float:
-    """The particles' mean distance from (x, y), on whichever floor."""
-    xs, ys, total = cloud[X], cloud[Y], f32(0)
-    for i in range(len(weights)):
+def _distances(cloud: Cloud, x: float, y: float, soft_m: float) -> Floats:
+    xs, ys, distances = cloud[X], cloud[Y], np.empty(cloud.shape[1], np.float32)
+    for i in range(len(distances)):
         dx, dy = xs[i] - f32(x), ys[i] - f32(y)
-        total += weights[i] * math.sqrt(dx * dx + dy * dy)
-    return total
+        distances[i] = math.sqrt(dx * dx + dy * dy + f32(soft_m * soft_m))
+    return distances
 
 
 @vectorised
-def travel_heading(cloud: Cloud, weights: Floats, compass: float) -> tuple[float, float]:
-    """The direction of travel (NaN unless the particles agree), and the share that has not given the compass up."""
-    modes, angles = cloud[MODE], cloud[ANGLE]
-    known, turn = f32(not math.isnan(compass)), f32(0 if math.isnan(compass) else compass)
-    east = north = doubters = f32(0)
-    for i in range(len(weights)):
-        by_compass = f32(modes[i] < f32(NO_COMPASS))
-        sine, cosine = direction(angles[i] + by_compass * turn)
-        weight = weights[i] * f32(modes[i] <= f32(WANDERING)) * (f32(1) - by_compass * (f32(1) - known))
-        east += weight * sine
-        north += weight * cosine
-        doubters += weights[i] * f32((modes[i] > f32(COMPASS)) & (modes[i] <= f32(NO_COMPASS)))
-    return math.atan2(east, north) if math.hypot(east, north) > _AGREEMENT else math.nan, 1 - doubters
+def _travel(cloud: Cloud, weights: Floats, control: Control) -> tuple[float, float, float, float]:
+    """The direction of travel, NaN unless the particles agree; the share that moves; and a lead, east and north.
 
-
-@compiled
-def beacon_reach_m(hearings: Hearing, beacons: Rows, x: float, y: float) -> float:
-    """One distance for all the beacons heard lately: short if many are near, long if few are and far away.
-
-    An error of the radio map moves a position in proportion to it, and all particles share that error.
+    Without steps, the readings are half an update old and the position will stand for another. The lead makes that up.
     """
-    slots: Any = hearings[0]["slots"]
-    nearness = 1 / 30.0**2
-    for slot in slots:
-        if slot["recent"] > 0:
-            squared = (beacons[slot["beacon"], 0] - x) ** 2 + (beacons[slot["beacon"], 1] - y) ** 2
-            nearness += slot["recent"] / (slot["recent"] + 4) / (squared + 4)
-    return nearness**-0.5
-
-
-@compiled
-def describe(
-    cloud: Cloud, weights: Floats, x: float, y: float, compass: float, hearings: Hearing, beacons: Rows
-) -> tuple[float, float, float, float]:
-    """The spread around (x, y), the radius that holds the truth 68% of the time, and `travel_heading`."""
-    spread, reach = spread_m(cloud, weights, x, y), max(0.0, beacon_reach_m(hearings, beacons, x, y) - _NEAR_M)
-    heading, believers = travel_heading(cloud, weights, compass)
-    return spread, max(0.3, math.hypot(_PER_SPREAD * spread, _PER_REACH * reach)), heading, believers
+    parts, angles, pointed, speeds = np.empty((5, len(weights)), np.float32), cloud[ANGLE], cloud[POINTED], cloud[SPEED]
+    heading, course = measured_direction(1.0, control), measured_direction(0.0, control)
+    for i in range(len(weights)):
+        parts[0, i], parts[1, i] = direction(angles[i] + (heading if pointed[i] else course))
+        parts[2, i], parts[3, i], parts[4, i] = speeds[i] > 0, speeds[i] * parts[0, i], speeds[i] * parts[1, i]
+    east, north = dot(weights, parts[0]), dot(weights, parts[1])
+    moving = 1.0 if control.step_m else dot(weights, parts[2])
+    heading = math.atan2(east, north) if math.hypot(east, north) > _AGREEMENT else math.nan
+    return heading, moving, control.elapsed_s * dot(weights, parts[3]), control.elapsed_s * dot(weights, parts[4])

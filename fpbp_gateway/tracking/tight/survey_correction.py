@@ -11,25 +11,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpbp_gateway.compiled import compiled
+from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.tight.propagation import Grid, wall_between
 
 CUT_OFF = 2.3  # standard deviations
-WALL_DEPTH_M = 3.5  # of wall, per e-fold drop in a spot's say
-SHARED_ERROR = 0.3  # the packets at one spot share its multipath
 
 
 class Scale(NamedTuple):
-    reach: float
-    """Times `survey_reach_m`."""
-    rate_doubt: float
-    """How many packets the prediction so far is worth, as to the rate."""
-    rssi_doubt: float
-    plain_say: float
-    """A ratio can't raise a rate of next to nothing, so the rate that was heard nearby has this much say."""
+    reach_m: float
+    prior_packets: float
+    """How many packets the prediction so far is worth."""
+    plain_share: float
+    """A ratio can't raise a rate of next to nothing, so this much of the result is the rate that was heard nearby."""
+    correlation: float
+    """The packets at one spot share its multipath."""
+    moment_s: float
 
 
-SCALES = Scale(1.0, 0.5, 3.0, 0.3), Scale(0.4, 18.0, 12.0, 0.0)
+def scales(p: Parameters) -> tuple[Scale, Scale]:
+    wide = Scale(p.survey_reach_m, p.telling_packets / 3, p.survey_plain_share, p.rssi_correlation, p.moment_s)
+    return wide, wide._replace(reach_m=p.survey_reach_m / 3, prior_packets=p.telling_packets, plain_share=0.0)
 
 
 class Kernel(NamedTuple):
@@ -91,7 +93,7 @@ def correct_window(
         packets, expected = heard[s, 0], (rate_hz[j, i] + least_hz) * spots[s, 2]
         if packets == 0 and expected < 0.01:
             continue
-        trust = packets / (1 + SHARED_ERROR * packets)
+        trust = packets / (1 + scale.correlation * packets)
         parts = (
             np.float32(packets),
             np.float32(expected),
@@ -119,7 +121,7 @@ def correct_window(
                 trust += share * sums[up + dj, across + di, 3]
                 seconds += share * sums[up + dj, across + di, 4]
             if expected > 0:
-                scaled_hz = (rate_hz[j, i] + least_hz) * (packets + scale.rate_doubt) / (expected + scale.rate_doubt)
-                say = scale.plain_say * seconds / (seconds + 5)
-                rate_hz[j, i] = max(0.0, (1 - say) * scaled_hz + say * packets / seconds - least_hz)
-                rssi_dbm[j, i] += misfit / (trust + scale.rssi_doubt)
+                prior, plain = scale.prior_packets, scale.plain_share * seconds / (seconds + scale.moment_s)
+                scaled_hz = (rate_hz[j, i] + least_hz) * (packets + prior) / (expected + prior)
+                rate_hz[j, i] = max(0.0, (1 - plain) * scaled_hz + plain * packets / seconds - least_hz)
+                rssi_dbm[j, i] += misfit / (trust + prior)

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from fpbp_gateway.compiled import compiled, inlined
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.plan.raycast import FTA, WALL, Cells
-from fpbp_gateway.tracking.tight.particles import f32
+from fpbp_gateway.tracking.tight.numerics import f32
 
 CLEARANCE, IN_FTA = 127, 128
 STRIP = 8  # rows
-_LANDING_INTERVAL_M = 0.5
+ELEVATION, ELEVATION_KNOWN = 2, 3
 
 
 class Terrain(NamedTuple):
@@ -24,27 +24,66 @@ class Terrain(NamedTuple):
     See `entry_of` for their order.
     """
     layout: NDArray[np.int64]
-    """Shape (floors, 5): first pixel, width, height, first landing, end of landings."""
+    """Shape (floors, 6): first pixel, width and height; the same for `ftas`, with no width if the floor has none."""
     frames: NDArray[np.float32]
-    """Shape (floors, 2): pixels per metre, north in radians."""
-    landings: NDArray[np.float32]
-    """Shape (n, 2): points in FTAs, where a particle can arrive from another floor."""
+    """Shape (floors, 4): pixels per metre, north in radians, elevation, and 1 if that is known rather than assumed."""
+    ftas: NDArray[np.float32]
+    """Shape (n, 2). Per square metre of each floor: the nearest point in an FTA."""
 
 
-def build_terrain(plans: Sequence[FloorPlan]) -> Terrain:
+def build_terrain(plans: Sequence[FloorPlan], elevations_m: Sequence[float]) -> Terrain:
     sizes = [math.ceil(len(plan.cells) / STRIP) * STRIP * plan.cells.shape[1] for plan in plans]
     pixels = np.empty(sum(sizes), np.uint8)
-    layout, landings, first, count = [], [np.empty((0, 2))], 0, 0
+    layout, ftas, first, count = [], [], 0, 0
     for plan, size in zip(plans, sizes, strict=True):
         rows = np.zeros(size, np.uint8).reshape(-1, plan.cells.shape[1])
         _measure_clearance(plan.cells, rows)
         _lay_out(rows, pixels, first)
-        landings.append((np.argwhere(plan.sample(_LANDING_INTERVAL_M) == FTA)[:, ::-1] + 0.5) * _LANDING_INTERVAL_M)
-        layout.append((first, *plan.cells.shape[::-1], count, count + len(landings[-1])))
-        first, count = first + size, count + len(landings[-1])
-    frames = [(plan.scale, np.radians(plan.floor.north_deg)) for plan in plans]
-    points = np.ascontiguousarray(np.concatenate(landings), np.float32)
-    return Terrain(pixels, np.array(layout, np.int64), np.array(frames, np.float32), points)
+        nearest = _nearest_ftas(rows, plan.scale)
+        layout.append((first, *plan.cells.shape[::-1], count, *nearest.shape[1::-1]))
+        ftas.append(nearest.reshape(-1, 2))
+        first, count = first + size, count + len(ftas[-1])
+    known = all(plan.floor.elevation_m is not None for plan in plans)
+    frames = [(p.scale, math.radians(p.floor.north_deg), z, known) for p, z in zip(plans, elevations_m, strict=True)]
+    return Terrain(pixels, np.array(layout, np.int64), np.array(frames, np.float32), np.concatenate(ftas))
+
+
+@compiled
+def _nearest_ftas(pixels: Cells, scale: float) -> NDArray[np.float32]:
+    """Shape (metres up, metres across, 2), or empty. Two sweeps pass the nearest point on from square to square."""
+    height, width = int(pixels.shape[0] / scale) + 1, int(pixels.shape[1] / scale) + 1
+    points, found = np.full((height, width, 2), np.inf, np.float32), False
+    for row in range(pixels.shape[0]):
+        for column in range(pixels.shape[1]):
+            if pixels[row, column] & IN_FTA:
+                _offer(points, int(row / scale), int(column / scale), (column + 0.5) / scale, (row + 0.5) / scale)
+                found = True
+    if not found:
+        return np.empty((0, 0, 2), np.float32)
+    for way in (1, -1):
+        for j in range(height) if way > 0 else range(height - 1, -1, -1):
+            for across in (1, -1):
+                for i in range(width) if across > 0 else range(width - 1, -1, -1):
+                    for v, u in ((j - way, i), (j, i - across)):
+                        if 0 <= v < height and 0 <= u < width:
+                            _offer(points, j, i, points[v, u, 0], points[v, u, 1])
+    return points
+
+
+@inlined
+def _offer(points: NDArray[np.float32], j: int, i: int, x: float, y: float) -> None:
+    if (x - i - 0.5) ** 2 + (y - j - 0.5) ** 2 < (points[j, i, 0] - i - 0.5) ** 2 + (points[j, i, 1] - j - 0.5) ** 2:
+        points[j, i, 0], points[j, i, 1] = x, y
+
+
+@inlined
+def nearest_fta(terrain: Terrain, floor: int, x: float, y: float) -> tuple[float, float]:
+    """To within a metre; NaN if the floor has none."""
+    first, width, height = terrain.layout[floor, 3], terrain.layout[floor, 4], terrain.layout[floor, 5]
+    if not width:
+        return f32(math.nan), f32(math.nan)
+    entry = first + min(max(int(y), 0), height - 1) * width + min(max(int(x), 0), width - 1)
+    return terrain.ftas[entry, 0], terrain.ftas[entry, 1]
 
 
 @compiled

@@ -1,0 +1,47 @@
+"""What all particles share: the readings heard lately, and the sums that are kept once for the whole cloud."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Memory = NDArray[Any]
+"""One record of `_MEMORY`."""
+
+SLOTS = 48
+_SLOT = np.dtype(
+    [
+        ("beacon", "i4"),
+        ("new", "f4"),  # packets in this update
+        ("new_dbm", "f4"),  # their mean
+        ("correlated", "f4"),  # earlier packets that share their error
+        ("recent", "f4"),  # packets, fading over `moment_s`
+        ("recent_dbm", "f4"),
+    ]
+)
+_MEMORY = np.dtype(
+    [
+        ("slots", _SLOT, SLOTS),
+        ("recent_s", "f8"),  # listened, fading like the slots' recent packets
+        ("level", "f8"),  # as in the latest `Control`
+        ("packets", "f8"),  # N: heard, fading like the particles' EXPECTED
+        ("offset_variance", "f8"),  # of the particles' OFFSET_DB
+        ("climb_odds", "f8"),  # that a climb has begun which no particle follows yet
+        ("risen_m", "f8"),  # in measured climbs, fading over `habit_s`
+        ("lost_log_odds", "f8"),  # that the device is where no particle is
+        ("unchecked_s", "f8"),  # since those odds were updated
+    ],
+    align=True,
+)
+
+
+def new_memory() -> Memory:
+    memory = np.zeros(1, _MEMORY)
+    forget_beacons(memory)
+    memory["offset_variance"], memory["lost_log_odds"] = np.inf, -np.inf
+    return memory
+
+
+def forget_beacons(memory: Memory) -> None:
+    memory["slots"] = 0
+    memory["slots"]["beacon"] = -1

@@ -1,0 +1,34 @@
+"""Compiled code gives the same positions whether it was just compiled or read from the cache."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+REPLAY = """
+import gc, json, numba
+from benchmarks import scenarios
+from fpbp_gateway.simulation.phone import Handset
+from fpbp_gateway.survey.scoring import track
+from fpbp_gateway.tracking.site import Site
+
+def variants():
+    return sum(len(f.signatures) for f in gc.get_objects() if isinstance(f, numba.core.dispatcher.Dispatcher))
+
+phones = Handset(carries=("pocket", "hand"), burst_s=5), Handset(streams=("ble",)), Handset(("ble", "accel", "gyro"))
+world, site = scenarios.leaky_simulator(), Site(scenarios.few_beacons())
+walks = [scenarios.as_walk(scenarios.trip(seed, seed == 1, phone, world)[0]) for seed, phone in enumerate(phones)]
+site.prepare("tight")
+prepared = variants()
+positions = [(p.t, p.floor, p.x, p.y, p.accuracy) for walk in walks for p in track(site, walk, "tight").positions]
+print(json.dumps({"positions": positions, "compiled_late": variants() - prepared}))
+"""
+
+
+def test_the_run_that_compiles_agrees_with_later_ones_and_leaves_nothing_to_compile(tmp_path):
+    command, env = [sys.executable, "-c", REPLAY], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    cold, cached = (json.loads(subprocess.check_output(command, env=env, cwd=Path(__file__).parents[2])) for _ in "12")
+    assert len(cold["positions"]) > 200
+    assert cold == cached
+    assert cold["compiled_late"] == 0
