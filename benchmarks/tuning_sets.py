@@ -19,9 +19,9 @@ SEEDS = range(1000, 1024)
 """Apart from those of the reported figures and the tests."""
 
 
-def by_inventory(name: str, spoil: Callable[[Walk], Walk] = lambda walk: walk) -> list[Fold]:
+def by_inventory(name: str) -> list[Fold]:
     survey = recordings.walks(f"{name}/survey")
-    return [(recordings.building(name), [spoil(walk) for walk in _moving(name, survey)])]
+    return [(recordings.building(name), _moving(name, survey))]
 
 
 def calibrated(name: str, spoil: Callable[[Walk], Walk] = lambda walk: walk) -> list[Fold]:

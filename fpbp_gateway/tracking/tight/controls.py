@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from fpbp_gateway.compiled import inlined
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.barometer import SPEED_SECONDS, Barometer
 from fpbp_gateway.tracking.dead_reckoning import Move
@@ -31,6 +32,12 @@ class Control(NamedTuple):
     """log Lambda: how much better a climb explains the sensors than staying level does."""
     level: float
     """From 0 while the barometer rises or falls at the pace of stairs, to 1 while it is steady or absent."""
+
+
+@inlined
+def freedom(control: Control) -> float:
+    """How free the device is to move in this update: fully at a step, and else by its mobility."""
+    return 1.0 if control.step_m else control.mobility
 
 
 class Controls:

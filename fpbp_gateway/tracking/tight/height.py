@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from fpbp_gateway.compiled import compiled, inlined, lean
-from fpbp_gateway.tracking.tight.controls import Control
+from fpbp_gateway.tracking.tight.controls import Control, freedom
 from fpbp_gateway.tracking.tight.numerics import RandomState, f32, normal, quick_exp, random_bits, uniform
 from fpbp_gateway.tracking.tight.particles import CLIMB, FLOOR, HEIGHT, LOG_WEIGHT, SPEED, Cloud, X, Y
 from fpbp_gateway.tracking.tight.terrain import ELEVATION, ELEVATION_KNOWN, Terrain, nearest_fta
@@ -58,7 +58,7 @@ def _rise_m(cloud: Cloud, i: int, control: Control, p: Any) -> float:
     if not math.isnan(control.rise_m):
         return abs(cloud[CLIMB, i]) * control.rise_m
     speed = p["stair_speed_m_s"] if control.step_m or cloud[SPEED, i] else p["usual_speed_m_s"]
-    return cloud[CLIMB, i] * speed * control.elapsed_s * (1.0 if control.step_m else control.mobility)
+    return cloud[CLIMB, i] * speed * control.elapsed_s * freedom(control)
 
 
 @lean
@@ -89,7 +89,7 @@ def _consider_entering(
     So they are added up once, and sampled only when they matter: a cloud far from any FTA then still finds it.
     """
     measured = not math.isnan(control.rise_m)
-    hazard = control.elapsed_s / p["leg_s"] * (1.0 if measured or control.step_m else control.mobility)
+    hazard = control.elapsed_s / p["leg_s"] * (1.0 if measured else freedom(control))
     odds = min((memory["climb_odds"] + hazard) * math.exp(control.climb_evidence), math.exp(_HIGHEST_LOG_ODDS))
     if measured and control.climb_evidence <= 0:
         memory["climb_odds"] = 0.0

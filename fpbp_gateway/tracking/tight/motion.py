@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from fpbp_gateway.compiled import compiled, inlined, lean, vectorised
-from fpbp_gateway.tracking.tight.controls import Control
+from fpbp_gateway.tracking.tight.controls import Control, freedom
 from fpbp_gateway.tracking.tight.numerics import (
     Floats,
     RandomState,
@@ -77,7 +77,7 @@ def _follow_carry(cloud: Cloud, before: Control, control: Control, p: Any, rando
             odds = f32(math.log(control.pointed / before.pointed * (1 - before.pointed) / (1 - control.pointed)))
             for i in range(count):
                 cloud[LOG_WEIGHT, i] += odds * cloud[POINTED, i]
-        moving_s = control.elapsed_s * (1.0 if control.step_m else control.mobility)
+        moving_s = control.elapsed_s * freedom(control)
         for _ in range(int(count * moving_s / p["habit_s"] + uniform(random_bits(random), 0))):
             draw_carry(cloud, random_bits(random) % count, control, p, random)
 
@@ -151,7 +151,7 @@ def _displacements(cloud: Cloud, lengths: Floats, control: Control, p: Any, rand
     moves = normals(2 * count, random).reshape(2, count)
     easts, norths, angles, pointed = moves[0], moves[1], cloud[ANGLE], cloud[POINTED]
     heading, course = measured_direction(1.0, control), measured_direction(0.0, control)
-    unguided = math.isnan(control.heading) * (1.0 if control.step_m else control.mobility)
+    unguided = math.isnan(control.heading) * freedom(control)
     per_metre, top_speed = p["scatter_m"] ** 2, 2 * p["usual_speed_m_s"]
     sway = f32((per_metre / p["moment_s"] + unguided * top_speed**2) * control.elapsed_s)
     for i in range(count):

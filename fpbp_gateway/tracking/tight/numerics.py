@@ -1,4 +1,4 @@
-"""Random numbers and elementary functions that run in SIMD lanes, and round alike on every run and processor."""
+"""Random numbers and elementary functions that run in SIMD lanes, and round alike on every run."""
 
 import math
 from statistics import NormalDist

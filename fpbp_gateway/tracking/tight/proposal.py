@@ -48,10 +48,10 @@ def propose_places(
 
 
 @compiled
-def weigh_afresh(cloud: Cloud, offset_db: float, evidence: Evidence, radio: RadioMap, p: Any) -> tuple[float, float]:
+def weigh_afresh(cloud: Cloud, offset_db: float, evidence: Evidence, radio: RadioMap, p: Any) -> None:
     """`weigh`, with nothing known of the phone but a guess at its offset."""
     cloud[OFFSET_DB], cloud[EXPECTED] = offset_db, 0
-    return weigh(cloud, evidence, float(p["offset_sigma_db"]) ** 2, 0.0, radio, p)
+    weigh(cloud, evidence, float(p["offset_sigma_db"]) ** 2, 0.0, radio, p)
 
 
 @lean

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fpbp_gateway.compiled import compiled, vectorised
+from fpbp_gateway.compiled import compiled, inlined, vectorised
 from fpbp_gateway.tracking.tight.controls import Control
 from fpbp_gateway.tracking.tight.motion import measured_direction
 from fpbp_gateway.tracking.tight.numerics import Floats, direction, dot, f32
@@ -38,19 +38,21 @@ def choose_floor(cloud: Cloud, weights: Floats, floor: int, control: Control, p:
     """
     staying = np.empty(len(weights), np.float32)
     for i in range(len(weights)):
-        on_stairs = (cloud[CLIMB, i] != 0) & (abs(cloud[HEIGHT, i]) > f32(2) * p["arrival_m"])
         other_end = cloud[FLOOR, i] + (f32(1) if cloud[HEIGHT, i] > 0 else f32(-1))
-        staying[i] = (cloud[FLOOR, i] == f32(floor)) | (on_stairs & (other_end == f32(floor)))
+        staying[i] = (cloud[FLOOR, i] == f32(floor)) | (_on_stairs(cloud, i, p) & (other_end == f32(floor)))
     stayed = dot(weights, staying) * (floor >= 0)
     if floor >= 0 and (stayed > 0.5 or abs(control.vertical_speed) > 2 * p["stair_speed_m_s"]):
         return floor
     arrived = np.zeros(int(cloud[FLOOR].max()) + 1)
     for i in range(len(weights)):
-        arrived[int(cloud[FLOOR, i])] += weights[i] * (
-            not cloud[CLIMB, i] or abs(cloud[HEIGHT, i]) <= 2 * p["arrival_m"]
-        )
+        arrived[int(cloud[FLOOR, i])] += weights[i] * (not _on_stairs(cloud, i, p))
     best = int(arrived.argmax())
     return best if floor < 0 or arrived[best] > p["floor_confidence"] * (arrived[best] + stayed) else floor
+
+
+@inlined
+def _on_stairs(cloud: Cloud, i: int, p: Any) -> bool:
+    return (cloud[CLIMB, i] != 0) & (abs(cloud[HEIGHT, i]) > f32(2) * p["arrival_m"])
 
 
 @vectorised
