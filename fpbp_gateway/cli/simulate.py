@@ -1,6 +1,7 @@
 """`fpbp simulate`: simulated walkers, sent to a broker or written as walks."""
 
 import time
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from fpbp_gateway.simulation.walks import MESSAGE_INTERVAL_S, START_T, Simulator
 from fpbp_gateway.store.buildings import load_building
 from fpbp_gateway.store.database import Database
 
+_SHORTEST_SCAN_S = 2
 _HANDSETS = {
     "full": Handset(),
     "raw": Handset(streams=("ble", "accel", "gyro", "mag")),
@@ -29,6 +31,7 @@ _HANDSETS = {
     "tumbling": Handset(carries=("tumbling",)),
     "weak": Handset(weak=True),
     "ble": Handset(streams=("ble",)),
+    "wifi": Handset(streams=()),
 }
 
 
@@ -48,7 +51,15 @@ _HANDSETS = {
     default="full",
     show_default=True,
     help="full: all sensors, in the hand; raw: no rotation vector or barometer; pocket, bag, swinging: carried so; "
-    "changing: another carry each minute; tumbling: a useless compass; weak: hears little; ble: no other sensor.",
+    "changing: another carry each minute; tumbling: a useless compass; weak: hears little; ble, wifi: no other sensor.",
+)
+@click.option(
+    "--scan-interval",
+    type=click.FloatRange(0),
+    metavar="SECONDS",
+    default=4,
+    show_default=True,
+    help="Between Wi-Fi scans. Most Android phones allow one in 30 s; 0 makes none, like an iPhone.",
 )
 @click.option(
     "--speed", type=click.FloatRange(0), default=1, show_default=True, help="Times real time; 0 sends all at once."
@@ -67,6 +78,7 @@ def simulate(
     duration: float,
     seed: int,
     phone: str,
+    scan_interval: float,
     speed: float,
     output: Path | None,
     broker: Broker,
@@ -75,12 +87,13 @@ def simulate(
 
     Without --broker it goes to mqtt://127.0.0.1:1883.
     """
+    if scan_interval < _SHORTEST_SCAN_S and (scan_interval or phone == "wifi"):
+        raise click.BadParameter(f"a scan takes {_SHORTEST_SCAN_S} s", param_hint="--scan-interval")
+    handset = replace(_HANDSETS[phone], scan_s=0 if phone == "ble" else scan_interval)
     simulator = Simulator(load_building(db, building_id))
     start_t = START_T if output else round(time.time())
     walks = {
-        f"walker-{number}": islice(
-            simulator.roam(number, start_t, _HANDSETS[phone]), round(duration / MESSAGE_INTERVAL_S)
-        )
+        f"walker-{number}": islice(simulator.roam(number, start_t, handset), round(duration / MESSAGE_INTERVAL_S))
         for number in range(seed * walkers + 1, (seed + 1) * walkers + 1)
     }
     if output:

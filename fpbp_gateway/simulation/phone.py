@@ -36,6 +36,8 @@ class Handset:
     """Fans raise the pressure by this much, and let it drop again, each within one to five seconds."""
     burst_s: float = 0.0
     """BLE readings are held back, and sent this often."""
+    scan_s: float = 0.0
+    """It scans for Wi-Fi this often; 0 for never."""
 
 
 class Phone:

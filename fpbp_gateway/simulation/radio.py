@@ -1,5 +1,6 @@
 """BLE as a phone hears it. On purpose this is not the tracker's model, and the tracker is told none of its faults."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,9 +39,12 @@ LEAKY = Conditions(advertising_hz=3.0, power_error_db=4.0, wall_loss_db=2.0, flo
 
 
 class Radio:
-    def __init__(self, site: Site, conditions: Conditions, random: np.random.Generator) -> None:
+    def __init__(
+        self, site: Site, conditions: Conditions, random: np.random.Generator, beacons: Sequence[Beacon] | None = None
+    ) -> None:
+        """By default the inventory's `beacons` transmit."""
         self._site, self._conditions = site, conditions
-        self._beacons = site.building.beacons
+        self._beacons = site.building.beacons if beacons is None else beacons
         self._shadows = [SmoothNoise(random, conditions.shadowing_length_m, dimensions=3) for _ in self._beacons]
         self._power_errors_db = random.normal(0, conditions.power_error_db, len(self._beacons))
 
@@ -57,17 +61,23 @@ class Radio:
         conditions, rows = self._conditions, []
         knots, knot_t = ticks[::_KNOT_TICKS], t[::_KNOT_TICKS]
         interval_s = 1 / conditions.advertising_hz
-        sealed = self._sealed(knots, floors[::_KNOT_TICKS])
         lost_share = 1 - (1 - conditions.lost_share) * (1 - weak * _WEAK_LOST_SHARE)
-        for beacon, shadow, error_db in zip(self._beacons, self._shadows, self._power_errors_db, strict=True):
-            level_dbm = self._mean_level(beacon, knots, floors[::_KNOT_TICKS], sealed) + error_db + offset_db
-            level_dbm += conditions.shadowing_db * shadow(*knots[:, :3].T) - weak * _WEAK_DB
+        levels_dbm = self.levels(knots, floors[::_KNOT_TICKS]) + offset_db - weak * _WEAK_DB
+        for beacon, level_dbm in zip(self._beacons, levels_dbm, strict=True):
             times = np.arange(t[0] + random.uniform(0, interval_s), t[-1] + 1 / RATE_HZ, interval_s)
             rssi_dbm = np.interp(times, knot_t, level_dbm) + random.normal(0, conditions.scatter_db, len(times))
             heard = (rssi_dbm > conditions.sensitivity_dbm + offset_db) & (random.random(len(times)) > lost_share)
             readings = zip(times[heard].round(3).tolist(), rssi_dbm[heard].round().astype(int).tolist(), strict=True)
             rows += [[time, beacon.id, min(rssi, -1)] for time, rssi in readings]
         return sorted(rows)
+
+    def levels(self, knots: Array, floors: np.ndarray) -> Array:
+        """Shape (beacons, places): the mean RSSI."""
+        sealed, levels_dbm = self._sealed(knots, floors), np.empty((len(self._beacons), len(knots)))
+        for k, (beacon, shadow) in enumerate(zip(self._beacons, self._shadows, strict=True)):
+            levels_dbm[k] = self._mean_level(beacon, knots, floors, sealed) + self._power_errors_db[k]
+            levels_dbm[k] += self._conditions.shadowing_db * shadow(*knots[:, :3].T)
+        return levels_dbm
 
     def _sealed(self, knots: Array, floors: np.ndarray) -> Array:
         """1 where floors take their full loss, and 0 in an open stairwell."""

@@ -1,7 +1,9 @@
 """Simulated walks, as the messages that a phone would send, with `truth`."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +15,7 @@ from fpbp_gateway.simulation.navigation import FloorNavigation
 from fpbp_gateway.simulation.phone import Handset, Phone
 from fpbp_gateway.simulation.radio import Conditions, Radio
 from fpbp_gateway.simulation.route import RATE_HZ, Gait, Route
+from fpbp_gateway.simulation.wifi import AccessPoints, Scanner
 from fpbp_gateway.tracking.site import Site
 
 Message = dict[str, Any]
@@ -28,6 +31,7 @@ class Simulator:
         self._site = Site(replace(building, calibration=None, zones=()))
         self._floors = [FloorNavigation(plan) for plan in self._site.plans]
         self._radio = Radio(self._site, conditions or Conditions(), np.random.default_rng([seed, 0]))
+        self._seed, self._conditions = seed, conditions or Conditions()
 
     def route(self, seed: int, start: tuple[int, Point] | None = None, gait: Gait | None = None) -> Route:
         """An empty route; by default from anywhere, for anyone."""
@@ -40,7 +44,8 @@ class Simulator:
     def record(self, route: Route, seed: int, handset: Handset | None = None) -> list[Message]:
         """The walk along a finished route, from `START_T`."""
         handset, random = handset or Handset(), np.random.default_rng([seed, 2])
-        messages = self._messages(route.take(), START_T, Phone(handset, route.gait, random), handset, random)
+        phone = Phone(handset, route.gait, random)
+        messages = self._messages(route.take(), START_T, phone, self._scanner(seed, handset, phone), handset, random)
         return list(_in_bursts(messages, handset.burst_s))
 
     def roam(
@@ -53,6 +58,7 @@ class Simulator:
     def _roam(self, route: Route, seed: int, start_t: float, handset: Handset) -> Iterator[Message]:
         random = np.random.default_rng([seed, 2])
         phone = Phone(handset, route.gait, random)
+        scanner = self._scanner(seed, handset, phone)
         while True:
             leg_t = start_t + route.elapsed_s
             floor = int(random.integers(len(self._floors)))
@@ -60,10 +66,26 @@ class Simulator:
                 route.change_floor(floor, shafts[random.integers(len(shafts))])
             route.wander()
             route.stand(int(random.integers(2, 8)) - route.elapsed_s % MESSAGE_INTERVAL_S)
-            yield from self._messages(route.take(), leg_t, phone, handset, random)
+            yield from self._messages(route.take(), leg_t, phone, scanner, handset, random)
+
+    @cached_property
+    def _access_points(self) -> AccessPoints:
+        return AccessPoints(self._site, self._conditions, np.random.default_rng([self._seed, 3]))
+
+    def _scanner(self, seed: int, handset: Handset, phone: Phone) -> Scanner | None:
+        """It has random numbers of its own, so that the other streams are the same with it and without."""
+        if not handset.scan_s:
+            return None
+        return Scanner(self._access_points, handset.scan_s, phone.rssi_offset_db, np.random.default_rng([seed, 4]))
 
     def _messages(
-        self, ticks: np.ndarray, start_t: float, phone: Phone, handset: Handset, random: np.random.Generator
+        self,
+        ticks: np.ndarray,
+        start_t: float,
+        phone: Phone,
+        scanner: Scanner | None,
+        handset: Handset,
+        random: np.random.Generator,
     ) -> list[Message]:
         site = self._site
         t = start_t + np.arange(len(ticks)) / RATE_HZ
@@ -82,6 +104,9 @@ class Simulator:
             for message, (first, end) in zip(messages, pairwise(cuts), strict=True):
                 if end > first:
                     message[name] = streams[name][first:end]
+        for delivered_t, rows in scanner.scans(t, ticks, floors) if scanner else ():
+            if rows:
+                messages[max(0, bisect_right(edges, delivered_t) - 1)].setdefault("wifi", []).extend(rows)
         return messages
 
 
