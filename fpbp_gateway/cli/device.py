@@ -40,6 +40,7 @@ def list_devices(db: Database, building_id: str | None, as_json: bool) -> None:
         if not as_json:  # a table has to fit a terminal
             record |= {
                 "last_message": f"{max(0, clock - live.last_message):.0f} s ago",
+                "wifi_scans": live.wifi_scans or None,
                 "rejected": live.rejected or None,
                 "last_problem": None if live.last_problem == live.status else live.last_problem,
                 "gateway": gateway if len(gateways) > 1 else None,

@@ -9,12 +9,13 @@ from fpbp_gateway.cli.options import building_option, db_option, json_option
 from fpbp_gateway.cli.output import counted, print_json, print_records
 from fpbp_gateway.cli.surveying import progress, read_walks_with_truth, score_record
 from fpbp_gateway.cli.walk_options import walks_argument
+from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.parameters import DEFAULT_TRACKER
 from fpbp_gateway.pictures.figures import save_figure
 from fpbp_gateway.pictures.tracks import error_figure, tracks_figure
 from fpbp_gateway.store.buildings import load_building
 from fpbp_gateway.store.database import Database
-from fpbp_gateway.survey.baselines import METHODS, run_method
+from fpbp_gateway.survey.baselines import METHODS, NEAREST, SMOOTHED, run_method
 from fpbp_gateway.survey.scoring import Track, errors_m, score
 from fpbp_gateway.tracking.site import Site
 
@@ -25,11 +26,14 @@ from fpbp_gateway.tracking.site import Site
 @click.option(
     "--tracker",
     "methods",
-    type=click.Choice(list(METHODS)),
+    type=click.Choice([*METHODS, NEAREST]),
     multiple=True,
     help=f"What to evaluate; may be repeated. Tracks are drawn for the first. [default: {DEFAULT_TRACKER}]",
 )
-@click.option("--compare", is_flag=True, help="Evaluate all of them: the paper's ablation and BLE baselines too.")
+@click.option(
+    "--compare", is_flag=True, help="Evaluate all of them: the paper's ablation, BLE baselines and nearest neighbours."
+)
+@click.option("--smooth", is_flag=True, help="Judge tight's positions in hindsight of the whole walk.")
 @click.option("--no-calibration", is_flag=True, help="Go by the inventory alone.")
 @click.option(
     "--output",
@@ -47,6 +51,7 @@ def evaluate(
     methods: tuple[str, ...],
     compare: bool,
     no_calibration: bool,
+    smooth: bool,
     output: Path,
     as_json: bool,
     walks: list[Path],
@@ -58,8 +63,8 @@ def evaluate(
     """
     building = load_building(db, building_id)
     site = Site(replace(building, calibration=None) if no_calibration else building)
+    names = _names(site, methods or (DEFAULT_TRACKER,), compare, smooth)
     recordings = read_walks_with_truth(site, walks)
-    names = list(dict.fromkeys([*(methods or [DEFAULT_TRACKER]), *(METHODS if compare else [])]))
     tracks: dict[str, list[Track]] = {}
     with progress("Tracking") as show:
         for name in names:
@@ -82,3 +87,13 @@ def evaluate(
         )
         print_records([{k: v for k, v in record.items() if k not in ("walks", "points")} for record in records], False)
     click.echo(f"Pictures are in {output}", err=True)
+
+
+def _names(site: Site, chosen: tuple[str, ...], compare: bool, smooth: bool) -> list[str]:
+    has_fingerprints = any(site.fingerprint_maps)
+    if NEAREST in chosen and not has_fingerprints:
+        raise UserError(f"{NEAREST} goes by a survey's fingerprints, and there are none; run `fpbp calibrate`")
+    if smooth and "tight" not in chosen:
+        raise click.UsageError("--smooth works with the tight tracker only")
+    others = [*METHODS, *[NEAREST] * has_fingerprints] if compare else []
+    return list(dict.fromkeys([*(SMOOTHED if smooth and name == "tight" else name for name in chosen), *others]))

@@ -19,7 +19,7 @@ COMMANDS = {
     "device": "See who is live, or erase a device.",
     "history": "Export and draw stored positions.",
     "record": "Save a device's stream as a walk.",
-    "calibrate": "Learn a building's radio map from walks with truth.",
+    "calibrate": "Learn a building's beacons and fingerprints from walks with truth.",
     "evaluate": "Measure accuracy on walks with truth.",
     "replay": "Print the positions of recorded walks.",
     "publish": "Send recorded walks to a broker.",

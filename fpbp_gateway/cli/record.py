@@ -81,4 +81,5 @@ def _report(recorder: Recorder, disconnections: int, topic: str) -> None:
     if not recorder.messages:
         raise UserError(f"nothing was recorded: no usable message came on {topic}, or on .../ble or .../imu")
     saved = f"{counted(recorder.messages, 'message')} with {counted(recorder.readings, 'beacon reading')}"
+    saved += f" and {counted(recorder.scans, 'Wi-Fi scan')}" if recorder.scans else ""
     click.echo(f"Saved {saved} to {recorder.path}.", err=True)

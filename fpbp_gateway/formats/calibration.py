@@ -10,7 +10,8 @@ from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.calibration import Calibration
 
 FILE_NAME = "calibration.json.gz"
-FORMAT = 1
+FORMAT = 2
+"""Format 1 is the same without fingerprints, and is still written where there are none."""
 MAX_DECOMPRESSED_BYTES = 512 * 2**20
 
 
@@ -20,7 +21,7 @@ class _File(msgspec.Struct):
 
 
 def encode_calibration(calibration: Calibration) -> bytes:
-    document = _File(FORMAT, msgspec.Raw(msgspec.json.encode(calibration)))
+    document = _File(FORMAT if calibration.fingerprints else 1, msgspec.Raw(msgspec.json.encode(calibration)))
     return gzip.compress(msgspec.json.encode(document), compresslevel=6, mtime=0)
 
 

@@ -1,7 +1,7 @@
 """The JSON that devices send and consumers receive."""
 
 from collections.abc import Callable, Container
-from functools import cache, lru_cache
+from functools import cache
 from itertools import chain
 from typing import Annotated
 
@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.sensor_logger import Recording
-from fpbp_gateway.model.beacon_ids import canonical_id
+from fpbp_gateway.model.beacon_ids import cached_id
 from fpbp_gateway.tracking.reports import Report
 from fpbp_gateway.tracking.samples import COLUMNS, NO_ROWS, Batch, Reading, Rows
 
@@ -48,6 +48,10 @@ class DeviceMessage(msgspec.Struct, gc=False):
     steps: Annotated[
         list[tuple[Time, Value, Value]], Meta(description="t, length in metres, degrees clockwise from north")
     ] = []
+    wifi: Annotated[
+        list[tuple[Time, BeaconId, Value | None]],
+        Meta(description="t when it was heard, BSSID, RSSI in dBm; a scan is sent whole"),
+    ] = []
 
 
 class _AnyMessage(DeviceMessage, rename="camel", gc=False):
@@ -71,7 +75,6 @@ class BadMessage(UserError):
 _decoder = msgspec.json.Decoder(_AnyMessage)
 _thorough_decoder = msgspec.json.Decoder(DeviceMessage)
 _encoder = msgspec.json.Encoder()
-_cached_id = lru_cache(maxsize=16384)(canonical_id)
 
 
 def encode_report(report: Report) -> bytes:
@@ -149,14 +152,13 @@ def _thorough_inertial(payload: bytes) -> dict[str, Rows]:
 
 def _batch(message: _AnyMessage, inertial: dict[str, Rows]) -> Batch:
     pressure, steps = _rows("pressure", message.pressure), _rows("steps", message.steps)
-    return Batch(ble=_readings(message.ble), pressure=pressure, steps=steps, **inertial)
+    ble, wifi = _readings(message.ble), _readings(message.wifi) if message.wifi else ()
+    return Batch(ble=ble, pressure=pressure, steps=steps, wifi=wifi, scans=(), **inertial)
 
 
 def _readings(rows: list[tuple[float, str, float | None]]) -> list[Reading]:
     """Drops "no reading" (null, 0, 127). An id of no known form stays as it is, so that diagnostics can show it."""
-    return [
-        (t, _cached_id(beacon) or beacon, rssi) for t, beacon, rssi in rows if rssi is not None and -128 <= rssi < 0
-    ]
+    return [(t, cached_id(beacon) or beacon, rssi) for t, beacon, rssi in rows if rssi is not None and -128 <= rssi < 0]
 
 
 def _missing_w(q: Rotation) -> float:

@@ -13,8 +13,8 @@ import numpy as np
 from msgspec import Meta
 
 from fpbp_gateway.formats.advertisements import advertised_id
-from fpbp_gateway.model.beacon_ids import canonical_id
-from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Rows
+from fpbp_gateway.model.beacon_ids import cached_id, canonical_id
+from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Rows
 
 _AXES = ("x", "y", "z")
 SENSORS = {
@@ -26,7 +26,9 @@ SENSORS = {
     "orientation": ("qx", "qy", "qz", "qw"),
     "barometer": ("pressure",),
 }
-"""The sensors that are used, besides Bluetooth, with the values taken from each."""
+"""The sensors that are used, besides Bluetooth and Wi-Fi, with the values taken from each."""
+
+WIFI = "wifi"
 
 _GRAVITY = 9.80665
 _SAME_MOMENT_S = 0.15
@@ -50,8 +52,16 @@ class _Bluetooth(msgspec.Struct, rename="camel", gc=False):
     manufacturer_data: str | None = None
 
 
+class _Wifi(msgspec.Struct, gc=False):
+    """The SSID is never read."""
+
+    bssid: Annotated[str, Meta(max_length=100)] | None = None
+    level: float | None = None
+
+
 _entries = msgspec.json.Decoder(list[_Entry], strict=False)
 _bluetooth = msgspec.json.Decoder(_Bluetooth, strict=False)
+_wifi = msgspec.json.Decoder(_Wifi, strict=False)
 _values = {
     sensor: msgspec.json.Decoder(msgspec.defstruct(sensor, [(name, _Value) for name in names], gc=False), strict=False)
     for sensor, names in SENSORS.items()
@@ -77,7 +87,7 @@ class Recording:
 
     def convert(self, payload: bytes | msgspec.Raw, known_ids: Container[str]) -> Batch:
         """From a message's `payload` list. Raises `msgspec.ValidationError`, and then has learnt nothing from it."""
-        rows, heard = _split(payload)
+        rows, heard, wifi = _split(payload)
         ble = [(t, self._beacon_id(entry, known_ids), rssi) for t, rssi, entry in heard]
         none = NO_ROWS["accel"]
         mag, rotation = rows.get("magnetometer", none), rows.get("orientation", NO_ROWS["rotation"])
@@ -90,6 +100,7 @@ class Recording:
             mag=mag,
             rotation=self._east_north_up(rotation, mag),
             pressure=rows.get("barometer", NO_ROWS["pressure"]),
+            wifi=wifi,
         )
 
     def _beacon_id(self, entry: _Bluetooth, known_ids: Container[str]) -> str:
@@ -168,11 +179,13 @@ class Recording:
         return np.column_stack([t, half * (x - y), half * (x + y), half * (z + w), half * (w - z)])
 
 
-def _split(payload: bytes | msgspec.Raw) -> tuple[dict[str, Rows], list[tuple[float, float, _Bluetooth]]]:
-    """Rows by sensor, and time, RSSI and the rest of each Bluetooth reading."""
-    rows, heard = defaultdict(list), []
+def _split(
+    payload: bytes | msgspec.Raw,
+) -> tuple[dict[str, Rows], list[tuple[float, float, _Bluetooth]], list[Reading]]:
+    """Rows by sensor, and time, RSSI and the rest of each Bluetooth reading; and the Wi-Fi readings."""
+    rows, heard, wifi = defaultdict(list), [], []
     for entry in _entries.decode(payload):
-        decoder = _values.get(entry.name)
+        decoder = _wifi if entry.name == WIFI else _values.get(entry.name)
         if decoder is None and not is_bluetooth(entry.name):
             continue
         if not 1e17 <= entry.time <= 1e20:
@@ -182,13 +195,16 @@ def _split(payload: bytes | msgspec.Raw) -> tuple[dict[str, Rows], list[tuple[fl
             values: Any = (decoder or _bluetooth).decode(entry.values)
         except msgspec.ValidationError as error:
             raise msgspec.ValidationError(f"Sensor Logger's {entry.name[:40]!r} values: {error}") from error
-        if decoder:
+        if decoder is _wifi:
+            if values.bssid and values.level is not None and -128 <= values.level < 0:
+                wifi.append((t, cached_id(values.bssid) or values.bssid, values.level))
+        elif decoder:
             if None not in (row := (t, *msgspec.structs.astuple(values))):
                 rows[entry.name].append(row)
         elif values.rssi is not None and -128 <= values.rssi < 0:
             values.id = values.id or entry.name.partition("-")[2][:100]
             heard.append((t, values.rssi, values))
-    return {sensor: np.array(samples) for sensor, samples in rows.items()}, heard
+    return {sensor: np.array(samples) for sensor, samples in rows.items()}, heard, wifi
 
 
 def _to_world(quaternion: Rows) -> Rows:

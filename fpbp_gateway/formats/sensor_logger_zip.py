@@ -14,12 +14,13 @@ from pathlib import Path, PurePosixPath
 import msgspec
 
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.formats.sensor_logger import SENSORS, is_bluetooth
+from fpbp_gateway.formats.sensor_logger import SENSORS, WIFI, is_bluetooth
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_SAMPLES = 6_000_000
 _MESSAGE_NS = 200_000_000
 _MESSAGE_ENTRIES = 2000
+_SCAN_PAUSE_NS, _LONGEST_SCAN_NS = 1_000_000_000, 4_000_000_000
 _LONGEST_LINE = 2**16
 
 _Entry = tuple[int, bytes]
@@ -48,7 +49,8 @@ def _read_entries(path: Path) -> list[_Entry]:
             for member, sensor in members:
                 with io.TextIOWrapper(archive.open(member), encoding="utf-8-sig", errors="replace") as file:
                     samples = _samples(file, sensor, f"{path}, {member.filename!r}")
-                    entries += itertools.islice(samples, MAX_SAMPLES + 1 - len(entries))
+                    taken = itertools.islice(samples, MAX_SAMPLES + 1 - len(entries))
+                    entries += _as_whole_scans(sorted(taken)) if sensor == WIFI else taken
                 if len(entries) > MAX_SAMPLES:
                     raise UserError(f"{path} has more than {MAX_SAMPLES} samples; record shorter walks")
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError, csv.Error) as error:
@@ -58,19 +60,29 @@ def _read_entries(path: Path) -> list[_Entry]:
     return entries
 
 
+def _as_whole_scans(entries: list[_Entry]) -> Iterator[_Entry]:
+    """Each row is sent at the time of its scan's last, so that they share a message."""
+    first = 0
+    for end, (time, _) in enumerate(entries, 1):
+        following = entries[end][0] if end < len(entries) else math.inf
+        if following - time > _SCAN_PAUSE_NS or following - entries[first][0] > _LONGEST_SCAN_NS:
+            yield from ((time, text) for _, text in entries[first:end])
+            first = end
+
+
 def _sensor(file_name: str) -> str | None:
     name = PurePosixPath(file_name.lower())
-    return name.stem if name.suffix == ".csv" and (name.stem in SENSORS or is_bluetooth(name.stem)) else None
+    return name.stem if name.suffix == ".csv" and (name.stem in (*SENSORS, WIFI) or is_bluetooth(name.stem)) else None
 
 
 def _samples(file: io.TextIOWrapper, sensor: str, where: str) -> Iterator[_Entry]:
     reader = csv.DictReader(iter(lambda: file.readline(_LONGEST_LINE), ""))
     if not reader.fieldnames:  # a sensor that was on but never reported
         return
-    numbers = SENSORS.get(sensor, ("rssi",))
+    numbers = SENSORS.get(sensor, ("level" if sensor == WIFI else "rssi",))
     if missing := [column for column in ("time", *numbers) if column not in reader.fieldnames]:
         raise UserError(f"{where}: no column {', '.join(missing)}")
-    texts = ("id", "manufacturerData") if is_bluetooth(sensor) else ()
+    texts = ("id", "manufacturerData") if is_bluetooth(sensor) else ("bssid",) if sensor == WIFI else ()
     for row in reader:
         if any(row[column] in (None, "", "null") for column in ("time", *numbers)):
             continue

@@ -162,4 +162,5 @@ def _describe(device: Device, clock_offset_s: float) -> LiveDevice:
         messages=device.messages,
         rejected=device.rejected,
         last_problem=device.problem or None,
+        wifi_scans=device.wifi_scans,
     )

@@ -36,6 +36,7 @@ class Device:
     heard_beacons_at: float = -math.inf
     passing_t: float = -math.inf
     """When, on its own clock, it last counted as passing by beacons."""
+    wifi_scans: int = 0
 
     def explanation(self) -> str:
         """The tracker's status; without one, why no message has reached a tracker."""

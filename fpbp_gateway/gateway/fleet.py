@@ -121,6 +121,7 @@ class Fleet:
                 self._end(device, [report for report in outcome.reports if isinstance(report, Event)])
             else:
                 device.has_tracker, device.status, device.last_used_at = True, outcome.status, now
+                device.wifi_scans += outcome.had_wifi
                 if outcome.heard_beacons:
                     device.heard_beacons_at = now
                 tally.processing.observe(outcome.processing_s)

@@ -40,6 +40,7 @@ class Outcome(msgspec.Struct, array_like=True, gc=False):
     """The reason, if the message was of no use."""
     heard_beacons: bool = False
     processing_s: float = 0.0
+    had_wifi: bool = False
 
 
 class Done(msgspec.Struct, tag=True):

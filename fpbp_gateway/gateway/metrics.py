@@ -53,7 +53,7 @@ class Metrics(Collector):
         yield _family("events_total", "Events, such as floor_changed and reinitialised.", events, "building", "type")
         cases = {case: tally.trackers[f"ppc_case_{case}"] for case in "123"}
         yield _family("ppc_cases_total", "Corrections by the floor plan.", cases, "case")
-        rows = {reason: tally.trackers[f"{reason}_rows"] for reason in ("late", "off_clock")}
+        rows = {reason: tally.trackers[f"{reason}_rows"] for reason in ("late", "off_clock", "cached")}
         yield _family("rows_dropped_total", "Sensor rows that trackers could not use.", rows, "reason")
 
     def _whereabouts(self) -> Iterator[Metric]:

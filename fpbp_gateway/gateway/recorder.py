@@ -1,6 +1,7 @@
 """Writes a device's messages to a walk as they arrive."""
 
 import gzip
+import json
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -13,7 +14,7 @@ from fpbp_gateway.gateway.log import printable
 class Recorder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.messages = self.readings = self.skipped = 0
+        self.messages = self.readings = self.scans = self.skipped = 0
         self.problem = ""
         """What was wrong with the last message that was skipped."""
         self.failure: OSError | None = None
@@ -39,6 +40,8 @@ class Recorder:
             self.skipped += 1
             self.problem = printable(str(error))
             return
+        if b'ssid"' in payload.lower():
+            payload = _without_ssids(payload)
         line = payload.translate(None, b"\r\n") + b"\n"  # in valid JSON these are only ever layout
         try:
             # Each line is a gzip member of its own, so the file is whole even if the recording is killed.
@@ -49,3 +52,15 @@ class Recorder:
             return
         self.messages += 1
         self.readings += len(batch.ble)
+        self.scans += bool(batch.wifi)
+
+
+def _without_ssids(payload: bytes) -> bytes:
+    """Networks' names tell whose they are, and Sensor Logger sends them with every scan."""
+
+    def cleaned(pairs: list[tuple[str, object]]) -> dict[str, object]:
+        return {key: value for key, value in pairs if key.lower() != "ssid"}
+
+    return json.dumps(
+        json.loads(payload.decode(errors="replace"), object_pairs_hook=cleaned), separators=(",", ":")
+    ).encode()

@@ -61,7 +61,8 @@ class Trackers:
         if tracker.counts:
             counts.update(tracker.counts)
             tracker.counts.clear()
-        return Outcome(_encoded(reports), tracker.status, "", bool(batch.ble), time.perf_counter() - started)
+        elapsed_s = time.perf_counter() - started
+        return Outcome(_encoded(reports), tracker.status, "", bool(batch.ble), elapsed_s, bool(batch.wifi))
 
     def _log_failure(self, device: str, error: Exception) -> None:
         trace = "".join(traceback.format_exception(error)).rstrip()

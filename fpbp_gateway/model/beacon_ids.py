@@ -1,6 +1,7 @@
 """One spelling for every way of writing a beacon's id."""
 
 import re
+from functools import lru_cache
 
 _SEPARATORS = r"[\s:\-_.,;/|{}]"
 _SEPARATOR = re.compile(_SEPARATORS)
@@ -31,6 +32,10 @@ def canonical_id(text: str) -> str | None:
     if len(digits) == 40:
         return _ibeacon_id(digits[:32], int(digits[32:36], 16), int(digits[36:], 16))
     return None
+
+
+cached_id = lru_cache(maxsize=16384)(canonical_id)
+"""For streams, in which the same ids come again and again."""
 
 
 def _ibeacon_id(uuid: str, major: int, minor: int) -> str | None:

@@ -5,6 +5,8 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
+from fpbp_gateway.model.fingerprints import Fingerprints
+
 Metres = Annotated[float, Meta(ge=-1e5, le=1e5)]
 Dbm = Annotated[float, Meta(ge=-200, le=50)]
 Amount = Annotated[float, Meta(ge=0, le=1e9)]
@@ -36,10 +38,13 @@ class BeaconFit(msgspec.Struct, frozen=True):
     """Index of a spot, packets heard there, their mean RSSI."""
 
 
-class Calibration(msgspec.Struct, frozen=True):
+class Calibration(msgspec.Struct, frozen=True, omit_defaults=True):
     walks: int = 0
     spots: list[Spot] = []
     beacons: list[BeaconFit] = []
+    fingerprints: list[Fingerprints] = []
+    digests: list[str] = []
+    """One for each walk, to know it again. Format 1 has none."""
 
     def __post_init__(self) -> None:
         if any(spot >= len(self.spots) for beacon in self.beacons for spot, _, _ in beacon.heard):

@@ -140,6 +140,9 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     obstruction_db: Annotated[float, _tuned(0, 10, "dB", "searched", "by how much weak readings are likelier")] = 1.2
     survey_reach_m: Annotated[float, _tuned(2, 30, "m", "searched", "how far a surveyed spot speaks")] = 8.0
     survey_plain_share: Annotated[float, _tuned(0, 1, "share", "searched", "of a rate that is the survey's own")] = 0.2
+    scan_weight: Annotated[
+        float, _tuned(0, 100, "power", "searched", "tempering of a scan's match with the survey")
+    ] = 9.0
 
     # The tight tracker: motion
     fewest_particles: Annotated[int, _tuned(50, 50000, "count", "cost", "particles once the position is known")] = 500
@@ -171,7 +174,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     usual_speed_m_s: Annotated[float, _tuned(0.01, 10, "m/s", "searched", "of what moves without steps")] = 1.1
     rest_accel: Annotated[float, _tuned(0, 1, "m/s²", "assumed", "a phone that shakes less lies still")] = 0.05
     wall_penalty: Annotated[float, _tuned(0, 20, "log/m", "searched", "weight lost by walking into a wall")] = 2.2
-    wall_affinity: Annotated[float, _tuned(0, 5, "log/m", "searched", "weight gained by walking beside one")] = 0.3
+    wall_affinity: Annotated[float, _tuned(0, 5, "log/m", "searched", "weight gained by walking beside one")] = 0.22
     plan_doubt: Annotated[float, _tuned(0, 1, "share", "assumed", "walls that are not there, and unmarked stairs")] = (
         0.03
     )

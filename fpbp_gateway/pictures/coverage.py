@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from fpbp_gateway.model.building import Feature
 from fpbp_gateway.pictures.figures import literal, plan_size_in
-from fpbp_gateway.pictures.floor import QUIET_COLOURS, draw_pixels
+from fpbp_gateway.pictures.floor import draw_tinted
 from fpbp_gateway.pictures.overview import draw_beacons
 from fpbp_gateway.plan.inspection import GRID_M, Inspection
 
@@ -30,14 +29,7 @@ def coverage_figure(name: str, inspection: Inspection) -> Figure:
     norm = BoundaryNorm([-0.5, 0.25, needed - 0.5, 2 * needed - 0.5, 1e9], _COLOURS.N)
     for number, coverage in enumerate(inspection.coverage, start=1):
         floor, axes = coverage.plan.floor, figure.add_subplot(rows, columns, number)
-        grid_rows, grid_columns = (
-            np.minimum((np.arange(pixels) / floor.pixels_per_metre / GRID_M).astype(np.intp), cells - 1)
-            for pixels, cells in zip(floor.features.shape, coverage.counts.shape, strict=True)
-        )
-        tints = _COLOURS(norm(coverage.counts), bytes=True)[np.ix_(grid_rows[::-1], grid_columns)][..., :3]
-        draw_pixels(
-            axes, floor, np.where((floor.features < Feature.DOOR)[..., None], tints, QUIET_COLOURS[floor.features])
-        )
+        draw_tinted(axes, floor, _COLOURS(norm(coverage.counts), bytes=True), GRID_M)
         draw_beacons(axes, coverage.beacons)
         for finding in inspection.findings:
             if finding.floor == floor.id and finding.kind in ("no_door", "cut_off"):

@@ -50,6 +50,8 @@ class LiveDevice(msgspec.Struct, gc=False):
     rejected: int
     status: str
     last_problem: str | None
+    wifi_scans: int = 0
+    """Messages with a `wifi` stream."""
 
 
 class Presence(msgspec.Struct):

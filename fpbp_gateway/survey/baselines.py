@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fpbp_gateway.plan.floor_plan import Point
-from fpbp_gateway.survey.scoring import Track, track
+from fpbp_gateway.survey.nearest_neighbours import NearestNeighbours, neighbourhoods
+from fpbp_gateway.survey.scoring import Track, track, track_smoothed
 from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.engine import Fix, Heard
 from fpbp_gateway.tracking.floors import FloorLogic, FloorVotes
@@ -91,7 +92,16 @@ METHODS: dict[str, Callable[[Walk], EngineFactory]] = {
 }
 
 
+SMOOTHED, NEAREST = "smoothed", "knn"
+"""Further methods: `tight` in hindsight, and nearest-neighbour fingerprints, which take a calibration."""
+
+
 def run_method(site: Site, walks: Sequence[Walk], method: str) -> list[Track]:
-    """`method` is a key of `METHODS`. Preparing the site is not counted as compute time."""
-    site.prepare("tight" if method == "tight" else "paper")
+    """`method` is a key of `METHODS`, `SMOOTHED` or `NEAREST`. Preparing the site is not counted as compute time."""
+    site.prepare("tight" if method in ("tight", SMOOTHED, NEAREST) else "paper")
+    if method == SMOOTHED:
+        return [track_smoothed(site, walk) for walk in walks]
+    if method == NEAREST:
+        known = neighbourhoods(site)
+        return [track(site, walk, lambda *_: NearestNeighbours(known)) for walk in walks]
     return [track(site, walk, METHODS[method](walk)) for walk in walks]

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from fpbp_gateway.model.beacon_ids import canonical_id
+from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.building import Beacon
 from fpbp_gateway.model.calibration import BeaconFit, Calibration
+from fpbp_gateway.model.fingerprints import RADIOS, Fingerprints
 from fpbp_gateway.survey.beacon_fit import BeaconFitter, Fit, Ground, Place
-from fpbp_gateway.survey.observations import Observations, Survey, combine
+from fpbp_gateway.survey.fingerprinting import learn_fingerprints, without
+from fpbp_gateway.survey.fixtures import find_fixtures
+from fpbp_gateway.survey.observations import Observations, Survey, combine, observed_earlier
+from fpbp_gateway.tracking.beacons import outdated_beacons
 from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.site import Site
 
@@ -29,41 +33,74 @@ class Findings:
     """Heard as if they were somewhere else than listed. The tracker goes by where they were found."""
     unlisted: list[BeaconFit] = field(default_factory=list)
     unheard: list[Beacon] = field(default_factory=list)
+    left_out: int = 0
+    """Ids that were heard, and don't seem to stay put."""
 
 
-def calibrate(site: Site, walks: Sequence[Observations], progress: Progress = lambda _: None) -> Findings:
-    """`site` is the building without any calibration."""
-    survey = combine(walks)
-    ground, parameters = Ground(site, survey), site.parameters
-    findings = Findings(Calibration(len(walks), survey.spots, []))
+def calibrate(
+    site: Site, walks: Sequence[Observations], progress: Progress = lambda _: None, earlier: Calibration | None = None
+) -> Findings:
+    """`site` is the building without any calibration. The walks are added to the survey of the `earlier` one."""
+    survey = combine([observed_earlier(site, earlier), *walks] if earlier else walks)
+    earlier = earlier or Calibration()
+    fingerprints, kept = _fingerprints(site, walks, earlier)
+    digests = [*earlier.digests, *(walk.digest for walk in walks)]
+    findings = Findings(Calibration(earlier.walks + len(walks), survey.spots, [], fingerprints, digests))
     findings.unheard = [beacon for beacon in site.building.beacons if beacon.id not in survey.heard]
-    for done, (beacon_id, heard) in enumerate(survey.heard.items()):
-        progress(done / len(survey.heard))
+    heard_ids = {name for walk in walks for scans in walk.scans.values() for scan in scans for name in scan.levels}
+    findings.left_out = len(heard_ids - kept)
+    ground, beacon_ids = Ground(site, survey), [beacon_id for beacon_id in survey.heard if beacon_id in kept]
+    for done, beacon_id in enumerate(beacon_ids):
+        progress(done / len(beacon_ids))
         if beacon_id in site.beacon_index:
-            listed = site.beacons[site.beacon_index[beacon_id]]
-            fitter = BeaconFitter(ground, heard, listed.height_m, listed.rssi_1m_dbm, listed.path_loss)
-            as_listed, found = fitter.at(Place(site.floor_index[listed.floor], listed.x, listed.y)), fitter.anywhere()
-            misplaced = _differs(as_listed, found, *_MISPLACED)
-            shifted = _differs(as_listed, found, *_SHIFTED) and ground.distance_m(as_listed.place) < _PASSED_WITHIN_M
-            best = found if misplaced or shifted else as_listed
-            fit = _stored(site, beacon_id, (listed.floor, listed.x, listed.y), best, heard)
-            if misplaced:
-                findings.misplaced.append(fit)
-        elif _heard_enough(survey, beacon_id):
-            fitter = BeaconFitter(
-                ground, heard, parameters.beacon_height_m, parameters.rssi_1m_dbm, parameters.path_loss
-            )
-            found = fitter.anywhere()
-            listened_s = sum(stay[0] for walk in survey.walks[beacon_id] for stay in walk.stays.values())
-            if heard[:, 1].sum() >= _PACKETS_FROM_ONE_WALK and fitter.cost_if_carried(listened_s) < found.cost:
-                continue
-            fit = _stored(site, beacon_id, None, found, heard)
-            findings.unlisted.append(fit)
-        else:
-            continue
-        findings.calibration.beacons.append(fit)
+            _fit_listed(ground, beacon_id, survey.heard[beacon_id], findings)
+        elif _heard_enough(survey, beacon_id) or any(fit.id == beacon_id for fit in earlier.beacons):
+            _fit_unlisted(ground, beacon_id, survey, findings)
+    if not fingerprints and not findings.calibration.beacons:
+        raise UserError("too little was heard of anything that stays put; survey for longer, and pass each place twice")
     progress(1.0)
     return findings
+
+
+def _fingerprints(
+    site: Site, walks: Sequence[Observations], earlier: Calibration
+) -> tuple[list[Fingerprints], set[str]]:
+    """Each radio's, and all the ids that may be stored."""
+    outdated = outdated_beacons(replace(site.building, calibration=earlier))
+    learnt, kept = [], {*site.beacon_index, *(fit.id for fit in earlier.beacons if fit.id not in outdated)}
+    for radio in RADIOS:
+        before = next((one for one in earlier.fingerprints if one.radio == radio), None)
+        before = before and without(before, outdated, site.floor_index)
+        scans = [walk.scans.get(radio, []) for walk in walks]
+        kept |= {*find_fixtures(radio, scans), *(before.ids if before else ())}
+        if fingerprints := learn_fingerprints(radio, scans, kept, before):
+            learnt.append(fingerprints)
+    return learnt, kept
+
+
+def _fit_listed(ground: Ground, beacon_id: str, heard: Rows, findings: Findings) -> None:
+    site = ground.site
+    listed = site.beacons[site.beacon_index[beacon_id]]
+    fitter = BeaconFitter(ground, heard, listed.height_m, listed.rssi_1m_dbm, listed.path_loss)
+    as_listed, found = fitter.at(Place(site.floor_index[listed.floor], listed.x, listed.y)), fitter.anywhere()
+    misplaced = _differs(as_listed, found, *_MISPLACED)
+    shifted = _differs(as_listed, found, *_SHIFTED) and ground.distance_m(as_listed.place) < _PASSED_WITHIN_M
+    fit = _stored(
+        site, beacon_id, (listed.floor, listed.x, listed.y), found if misplaced or shifted else as_listed, heard
+    )
+    findings.calibration.beacons.append(fit)
+    if misplaced:
+        findings.misplaced.append(fit)
+
+
+def _fit_unlisted(ground: Ground, beacon_id: str, survey: Survey, findings: Findings) -> None:
+    p, heard = ground.site.parameters, survey.heard[beacon_id]
+    fitter = BeaconFitter(ground, heard, p.beacon_height_m, p.rssi_1m_dbm, p.path_loss)
+    found = fitter.anywhere()
+    listened_s = sum(stay[0] for walk in survey.walks[beacon_id] for stay in walk.stays.values())
+    if heard[:, 1].sum() < _PACKETS_FROM_ONE_WALK or fitter.cost_if_carried(listened_s) >= found.cost:
+        findings.unlisted.append(_stored(ground.site, beacon_id, None, found, heard))
+        findings.calibration.beacons.append(findings.unlisted[-1])
 
 
 def _differs(as_listed: Fit, found: Fit, distance_m: float, cost: float) -> bool:
@@ -73,7 +110,7 @@ def _differs(as_listed: Fit, found: Fit, distance_m: float, cost: float) -> bool
 
 def _heard_enough(survey: Survey, beacon_id: str) -> bool:
     needed = _PACKETS_FROM_SEVERAL if len(survey.walks[beacon_id]) > 1 else _PACKETS_FROM_ONE_WALK
-    return canonical_id(beacon_id) == beacon_id and survey.heard[beacon_id][:, 1].sum() >= needed
+    return survey.heard[beacon_id][:, 1].sum() >= needed
 
 
 def _stored(site: Site, beacon_id: str, listed_at: tuple[str, float, float] | None, fit: Fit, heard: Rows) -> BeaconFit:

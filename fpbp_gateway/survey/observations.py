@@ -1,28 +1,30 @@
 """From walks with sparse truth to what was heard where."""
 
+import hashlib
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from fpbp_gateway.errors import Problems, UserError
-from fpbp_gateway.model.calibration import Spot
+from fpbp_gateway.model.calibration import Calibration, Spot
+from fpbp_gateway.model.fingerprints import RadioName
 from fpbp_gateway.model.rules import place_problems
-from fpbp_gateway.tracking.clock import Clock
-from fpbp_gateway.tracking.dead_reckoning import DeadReckoning
+from fpbp_gateway.survey.paths import trace
+from fpbp_gateway.survey.placed_scans import PlacedScan, place_scans
+from fpbp_gateway.tracking.beacons import outdated_beacons
 from fpbp_gateway.tracking.samples import Rows, Walk
 from fpbp_gateway.tracking.site import Site
 
 SPOT_M = 2.0
-_TICK_S = 0.25
-_LONGEST_LEG_S = 120.0  # between waypoints further apart in time, the way taken is anybody's guess
-_SAME_PLACE_M = 0.2
 _TRUTH_SLACK_M = 2.0  # measured truth strays over the edge of a plan
 
 Square = tuple[str, int, int]
+_Key = TypeVar("_Key")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Observations:
     """Seconds spent, and the sums of x and y over them."""
     packets: dict[tuple[str, Square], list[float]]
     """Per beacon and square: packets, and the sum of their RSSI."""
+    scans: dict[RadioName, list[PlacedScan]] = field(default_factory=dict)
+    digest: str = ""
 
 
 @dataclass(frozen=True)
@@ -61,19 +65,19 @@ def check_truth(site: Site, walks: Sequence[Walk]) -> None:
 
 
 def observe(site: Site, walk: Walk) -> Observations:
-    stays: dict[Square, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
-    packets: dict[tuple[str, Square], list[float]] = defaultdict(lambda: [0.0, 0.0])
+    """Whatever `site` knows of the radio helps to find the way between waypoints that are far apart."""
+    stays: dict[Square, list[float]] = {}
+    packets: dict[tuple[str, Square], list[float]] = {}
     readings = sorted({reading for batch in walk.batches for reading in batch.ble})
-    times = np.array([t for t, _, _ in readings])
-    for floor, edges, places in _legs(site, walk):
+    times, legs = np.array([t for t, _, _ in readings]), trace(site, walk)
+    for floor, edges, places in legs:
         cuts = np.searchsorted(times, edges).tolist()
         for (x, y), seconds, (first, end) in zip(places.tolist(), np.diff(edges).tolist(), pairwise(cuts), strict=True):
             square = floor, math.floor(x / SPOT_M), math.floor(y / SPOT_M)
-            stays[square] = [total + seconds * part for total, part in zip(stays[square], (1, x, y), strict=True)]
+            _add(stays, square, (seconds, seconds * x, seconds * y))
             for _, beacon, rssi_dbm in readings[first:end]:
-                packets[beacon, square][0] += 1
-                packets[beacon, square][1] += rssi_dbm
-    return Observations(dict(stays), dict(packets))
+                _add(packets, (beacon, square), (1.0, rssi_dbm))
+    return Observations(stays, packets, place_scans(walk, legs), digest(walk))
 
 
 def combine(walks: Sequence[Observations]) -> Survey:
@@ -87,8 +91,8 @@ def combine(walks: Sequence[Observations]) -> Survey:
             sums[beacon][square] += packets
         for beacon in {beacon for beacon, _ in walk.packets}:
             heard_in[beacon].append(walk)
-    if not sums:
-        raise UserError("no BLE reading lies between two waypoints on one floor, so there is nothing to learn from")
+    if not sums and not any(walk.scans.get("wifi") for walk in walks):
+        raise UserError("no BLE reading or Wi-Fi scan lies between two waypoints, so there is nothing to learn from")
     numbers = {square: number for number, square in enumerate(sorted(stays))}
     spots = []
     for square in numbers:
@@ -101,43 +105,27 @@ def combine(walks: Sequence[Observations]) -> Survey:
     return Survey(spots, heard, heard_in)
 
 
-def _legs(site: Site, walk: Walk) -> Iterator[tuple[str, Rows, Rows]]:
-    """Between each two waypoints: the floor, the edges of short spans of time, and the place during each.
-
-    People pause and curve between waypoints. So the place follows the steps, bent to end on the next waypoint.
-    """
-    steps = _steps(site, walk)
-    first_t, last_t = walk.span()
-    for (start_t, floor, *start), (end_t, next_floor, *end) in pairwise(walk.truth):
-        standing = math.dist(start, end) < _SAME_PLACE_M
-        from_t, to_t = max(start_t, first_t - _TICK_S), min(end_t, last_t + _TICK_S)
-        if floor != next_floor or to_t <= from_t or (end_t - start_t > _LONGEST_LEG_S and not standing):
-            continue
-        edges = np.linspace(from_t, to_t, math.ceil((to_t - from_t) / _TICK_S) + 1)
-        t, length_m, heading = steps[(steps[:, 0] > start_t) & (steps[:, 0] < end_t)].T
-        if len(t) < 3:
-            knots_t, knots = np.array([start_t, end_t]), np.array([start, end])
-        else:
-            bearing = heading + math.radians(site.building.floors[site.floor_index[floor]].north_deg)
-            path = np.cumsum(np.nan_to_num(length_m * [np.sin(bearing), np.cos(bearing)]), axis=1).T
-            miss = np.subtract(end, start) - path[-1]
-            if np.hypot(*miss) > 0.5 * length_m.sum():  # the compass is no help, but the pace still is
-                path, miss = 0 * path, np.subtract(end, start)
-            knots = np.vstack([start, start + path + np.outer(np.cumsum(length_m) / length_m.sum(), miss)])
-            knots_t = np.concatenate([[max(start_t, t[0] - 0.5)], t])
-        middles = (edges[:-1] + edges[1:]) / 2
-        yield floor, edges, np.column_stack([np.interp(middles, knots_t, knots[:, axis]) for axis in (0, 1)])
+def digest(walk: Walk) -> str:
+    """Of its truth, and after a dash of how much it heard. The first part stays if the recording is filtered."""
+    heard = sum(len(batch.ble) + len(batch.wifi) for batch in walk.batches)
+    return f"{hashlib.sha256(repr(walk.truth).encode()).hexdigest()[:12]}-{heard}"
 
 
-def _steps(site: Site, walk: Walk) -> Rows:
-    """Shape (steps, 3): time, length, heading."""
-    clock, motion, steps = Clock(Counter()), DeadReckoning(site.parameters), []
-    for piece in (piece for batch in walk.batches for piece in clock.admit(batch)):
-        if piece is None:
-            motion = DeadReckoning(site.parameters)
-            continue
-        motion.feed(piece)
-        while move := motion.next_move(1.0):
-            if move.length_m > 0:
-                steps.append((move.t, move.length_m * move.share, move.heading))
-    return np.array(sorted(steps)).reshape(-1, 3)
+def observed_earlier(site: Site, calibration: Calibration) -> Observations:
+    """A calibration's survey as if it were one walk, without the floors and beacons that have changed since."""
+    outdated = outdated_beacons(replace(site.building, calibration=calibration))
+    squares = [(spot.floor, math.floor(spot.x / SPOT_M), math.floor(spot.y / SPOT_M)) for spot in calibration.spots]
+    stays: dict[Square, list[float]] = {}
+    packets: dict[tuple[str, Square], list[float]] = {}
+    for square, spot in zip(squares, calibration.spots, strict=True):
+        if spot.floor in site.floor_index and spot.seconds:
+            _add(stays, square, (spot.seconds, spot.x * spot.seconds, spot.y * spot.seconds))
+    for fit in calibration.beacons:
+        for number, count, rssi_dbm in fit.heard:
+            if squares[number] in stays and count and fit.id not in outdated:
+                _add(packets, (fit.id, squares[number]), (count, count * rssi_dbm))
+    return Observations(stays, packets)
+
+
+def _add(sums: dict[_Key, list[float]], key: _Key, parts: Sequence[float]) -> None:
+    sums[key] = [total + part for total, part in zip(sums[key], parts, strict=True)] if key in sums else [*parts]

@@ -11,6 +11,7 @@ import numpy as np
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.building import Feature
 from fpbp_gateway.model.parameters import TrackerName
+from fpbp_gateway.tracking.hindsight import track_in_hindsight
 from fpbp_gateway.tracking.reports import Position
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
@@ -64,6 +65,12 @@ def track(site: Site, walk: Walk, method: TrackerName | EngineFactory) -> Track:
     tracker = Tracker(site, walk.name, method)
     start_s = time.thread_time()
     reports = [report for batch in walk.batches for report in tracker.feed(batch)]
+    return Track(walk, [report for report in reports if isinstance(report, Position)], time.thread_time() - start_s)
+
+
+def track_smoothed(site: Site, walk: Walk) -> Track:
+    start_s = time.thread_time()
+    reports = track_in_hindsight(site, walk.name, walk.batches)
     return Track(walk, [report for report in reports if isinstance(report, Position)], time.thread_time() - start_s)
 
 

@@ -23,6 +23,13 @@ class BeaconModel(NamedTuple):
     """As in `BeaconFit`; empty for a beacon that no survey speaks for."""
 
 
+def outdated_beacons(building: Building) -> set[str]:
+    """Those that were moved or removed in the inventory after the survey heard them."""
+    listed = {beacon.id: (beacon.floor, beacon.x, beacon.y) for beacon in building.beacons}
+    fits = building.calibration.beacons if building.calibration else []
+    return {fit.id for fit in fits if fit.listed_at not in (None, listed.get(fit.id))}
+
+
 def beacon_models(building: Building, parameters: Parameters) -> list[BeaconModel]:
     """A beacon that was moved or removed in the inventory after the survey no longer follows the survey."""
     floors = {floor.id for floor in building.floors}

@@ -3,14 +3,17 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from operator import itemgetter
+from typing import TypeVar
 
 import numpy as np
 
 from fpbp_gateway.compiled import compiled
-from fpbp_gateway.tracking.samples import COLUMNS, Batch, Rows
+from fpbp_gateway.tracking.samples import COLUMNS, Batch, Reading, Rows, Scan
+from fpbp_gateway.tracking.scans import WifiScans
 
 LONGEST_SLICE_S = 2.0
 LATEST_READING_S = 32.0
@@ -22,6 +25,7 @@ _LONGEST_MESSAGE_S = 600.0  # bounds the work that one message can cause
 _BACKWARD_WITNESSES = 3
 _REORDER_WAIT = 2  # messages
 _time = itemgetter(0)
+_Row = TypeVar("_Row", Reading, Scan)
 
 
 class Clock:
@@ -33,14 +37,17 @@ class Clock:
         self._suspects: list[tuple[Batch, float, float]] = []
         self._held: list[Batch] = []
         self._accel_t = -math.inf
+        self._wifi = WifiScans(counts)
 
     def admit(self, batch: Batch) -> list[Batch | None]:
         """The slices to process, in order. None marks a jump of the clock: what follows is a new timeline."""
+        if batch.wifi:
+            batch = replace(batch, wifi=(), scans=self._wifi.find(batch.wifi))
         first, last = _sort(batch)
         if first > last:
             return []
         if overdue := self._overdue(batch, last):
-            rest = replace(batch, ble=batch.ble[len(overdue.ble) :])
+            rest = replace(batch, ble=batch.ble[len(overdue.ble) :], scans=batch.scans[len(overdue.scans) :])
             return [overdue, *self.admit(rest)]
         if last - first <= LONGEST_SLICE_S and self.now - _LATE_S <= first <= self.now + _GAP_S:
             self._drop_suspects()
@@ -50,13 +57,19 @@ class Clock:
 
     def _overdue(self, batch: Batch, last: float) -> Batch | None:
         """The readings from before the present, which a scanner has held back while other streams went on."""
-        if not batch.ble or not self.now - LATEST_READING_S <= batch.ble[0][0] < self.now - LONGEST_SLICE_S / 2:
+        ble, scans = self._held_back(batch.ble), self._held_back(batch.scans)
+        if not ble and not scans:
             return None
-        if last < self.now - _LATE_S and len(batch.ble) < _size(batch):  # all of it is old: the clock may have jumped
-            return None
-        overdue = Batch(ble=batch.ble[: bisect_left(batch.ble, self.now, key=_time)])
-        overdue.last_t = overdue.ble[-1][0]
+        if last < self.now - _LATE_S and len(batch.ble) + len(batch.scans) < _size(batch):
+            return None  # all of it is old: the clock may have jumped
+        overdue = Batch(ble=ble, scans=scans)
+        overdue.last_t = max(rows[-1][0] for rows in (ble, scans) if rows)
         return overdue
+
+    def _held_back(self, rows: Sequence[_Row]) -> Sequence[_Row]:
+        if not rows or not self.now - LATEST_READING_S <= rows[0][0] < self.now - LONGEST_SLICE_S / 2:
+            return ()
+        return rows[: bisect_left(rows, self.now, key=_time)]
 
     def _in_order(self, batch: Batch) -> list[Batch | None]:
         """A hole in the accelerometer's samples suggests an overtaken message, so wait a moment for it."""
@@ -85,7 +98,8 @@ class Clock:
 
     def _admit_unusual(self, batch: Batch) -> list[Batch | None]:
         """A first or a long message, or one with rows from another time."""
-        times = np.sort(np.concatenate([[row[0] for row in batch.ble], *(getattr(batch, s)[:, 0] for s in COLUMNS)]))
+        heard_t = [row[0] for row in (*batch.ble, *batch.scans)]
+        times = np.sort(np.concatenate([heard_t, *(getattr(batch, stream)[:, 0] for stream in COLUMNS)]))
         runs = _runs_near_the_longest(times)
         main = max(runs, key=len)
         if self.now == -math.inf:
@@ -146,7 +160,7 @@ def _runs(times: Rows) -> list[Rows]:
 
 
 def _size(batch: Batch) -> int:
-    return len(batch.ble) + sum(len(getattr(batch, stream)) for stream in COLUMNS)
+    return len(batch.ble) + len(batch.scans) + sum(len(getattr(batch, stream)) for stream in COLUMNS)
 
 
 def _sort(batch: Batch) -> tuple[float, float]:
@@ -160,6 +174,8 @@ def _sort(batch: Batch) -> tuple[float, float]:
     if batch.ble:
         batch.ble = sorted(batch.ble)
         first, last = min(first, batch.ble[0][0]), max(last, batch.ble[-1][0])
+    if batch.scans:
+        first, last = min(first, batch.scans[0].end_t), max(last, batch.scans[-1].end_t)
     batch.last_t = last
     return first, last
 
@@ -178,10 +194,9 @@ def _span(accel: Rows, gyro: Rows, mag: Rows, rotation: Rows, pressure: Rows, st
 
 def _between(batch: Batch, first: float, last: float) -> Batch:
     streams = {}
-    for stream in COLUMNS:
+    for stream in ("ble", "scans", *COLUMNS):
         rows = getattr(batch, stream)
         streams[stream] = rows[bisect_left(rows, first, key=_time) : bisect_right(rows, last, key=_time)]
-    ble = batch.ble[bisect_left(batch.ble, first, key=_time) : bisect_right(batch.ble, last, key=_time)]
-    piece = Batch(ble=ble, **streams)
+    piece = Batch(**streams)
     _sort(piece)
     return piece

@@ -1,10 +1,11 @@
 """What a positioning method has to offer the `Tracker` that drives it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
 
 Heard = tuple[float, int, float]
 """Time, the beacon's index in the site, RSSI in dBm."""
@@ -27,3 +28,11 @@ class Engine(Protocol):
 
     def switch_site(self, site: Site) -> None:
         """Go on with the same floors and parameters but other beacons."""
+
+
+@runtime_checkable
+class Overhearing(Protocol):
+    """An engine that goes by fingerprints too."""
+
+    def overhear(self, scans: Sequence[Overheard]) -> None:
+        """Take the scans that belong to the next update, in order of time."""

@@ -2,16 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Rows = NDArray[np.float64]
 Reading = tuple[float, str, float]
-"""Time, the beacon's canonical id, RSSI in dBm."""
+"""Time, the beacon's or access point's canonical id, RSSI in dBm."""
 
 COLUMNS = {"accel": 4, "gyro": 4, "mag": 4, "rotation": 5, "pressure": 2, "steps": 3}
 NO_ROWS = {stream: np.empty((0, columns)) for stream, columns in COLUMNS.items()}
+
+
+class Scan(NamedTuple):
+    """What one radio heard within a few seconds."""
+
+    end_t: float
+    t: float
+    """The median time of its readings."""
+    readings: Sequence[Reading]
 
 
 @dataclass(slots=True)
@@ -27,12 +37,17 @@ class Batch:
     pressure: Rows = field(default_factory=lambda: NO_ROWS["pressure"])
     steps: Rows = field(default_factory=lambda: NO_ROWS["steps"])
     """t, length in metres, heading in degrees clockwise from north."""
+    wifi: Sequence[Reading] = ()
+    """As sent, with whatever the phone had cached."""
+    scans: Sequence[Scan] = ()
+    """The tracker's `Clock` puts these in the place of `wifi`."""
     last_t: float = field(default=0.0, init=False, compare=False)
     """The latest time in any stream; set by the tracker's `Clock`."""
 
     def times(self) -> list[float]:
-        """The earliest and the latest time of each stream that has rows."""
+        """The earliest and the latest time of each stream that has rows. Old Wi-Fi rows are cached, and don't count."""
         ends = [min(self.ble)[0], max(self.ble)[0]] if self.ble else []
+        ends += [max(self.wifi)[0]] * 2 if self.wifi else []
         for stream in COLUMNS:
             if len(rows := getattr(self, stream)):
                 ends += float(rows[:, 0].min()), float(rows[:, 0].max())

@@ -7,10 +7,12 @@ from itertools import product
 import numpy as np
 
 from fpbp_gateway.model.building import Building, Feature
+from fpbp_gateway.model.fingerprints import RADIOS
 from fpbp_gateway.model.parameters import TrackerName, parse_parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
-from fpbp_gateway.tracking.beacons import beacon_models
+from fpbp_gateway.tracking.beacons import beacon_models, outdated_beacons
 from fpbp_gateway.tracking.paper.gml import Gml
+from fpbp_gateway.tracking.tight.fingerprint_map import FingerprintMap
 from fpbp_gateway.tracking.tight.radio_map import RadioMap, build_radio_map
 from fpbp_gateway.tracking.tight.terrain import Terrain, build_terrain
 from fpbp_gateway.tracking.zones import ZoneMap
@@ -47,6 +49,13 @@ class Site:
     @cached_property
     def radio_map(self) -> RadioMap:
         return build_radio_map(self.plans, self.elevations_m, self.beacons, self.building.calibration, self.parameters)
+
+    @cached_property
+    def fingerprint_maps(self) -> tuple[FingerprintMap | None, ...]:
+        """One for each of `RADIOS`; None if no survey of today's floors has learnt it."""
+        learnt = self.building.calibration.fingerprints if self.building.calibration else []
+        maps = {one.radio: FingerprintMap(one, self.plans, outdated_beacons(self.building)) for one in learnt}
+        return tuple(maps[radio] if radio in maps and maps[radio].covers_any_floor else None for radio in RADIOS)
 
     @cached_property
     def _fta_squares(self) -> set[tuple[int, int, int]]:

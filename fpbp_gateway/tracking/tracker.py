@@ -9,8 +9,9 @@ from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TrackerName
 from fpbp_gateway.plan.geography import to_lat_lon
 from fpbp_gateway.tracking.clock import Clock
 from fpbp_gateway.tracking.dead_reckoning import DeadReckoning
-from fpbp_gateway.tracking.engine import Engine, Fix, Heard
+from fpbp_gateway.tracking.engine import Engine, Fix, Heard, Overhearing
 from fpbp_gateway.tracking.floors import FloorLogic
+from fpbp_gateway.tracking.overhearing import WaitingScans
 from fpbp_gateway.tracking.paper.engine import PaperEngine
 from fpbp_gateway.tracking.reports import Event, EventType, Position, Report
 from fpbp_gateway.tracking.samples import Batch
@@ -40,7 +41,7 @@ class Tracker:
         self._clock = Clock(self.counts)
         self._zones = ZoneFollower()
         self._restart: str | None = None
-        self._any_ble = False
+        self._any_ble = self._any_wifi = False
         self._learner: TightEngine | None = None  # what it knows of the person outlasts the track
         self._start_timeline()
 
@@ -49,11 +50,16 @@ class Tracker:
         """Why there is no position, or else `tracking`."""
         if self.position:
             return "tracking"
-        if not self.site.beacons:
+        wifi_map, ble_map = self.site.fingerprint_maps if self._overhearing else (None, None)
+        if not (self.site.beacons or wifi_map or ble_map):
             return "the building has no beacons"
-        if not self._any_ble:
-            return "no BLE readings have arrived"
+        if not self._any_ble and not (self._any_wifi and wifi_map):
+            if self._any_wifi:
+                return "it sends only Wi-Fi, which takes a survey with Wi-Fi and the tight tracker"
+            return "no BLE readings or Wi-Fi scans have arrived" if wifi_map else "no BLE readings have arrived"
         if self._heard_t < self._data_t - self.site.parameters.beacon_timeout_s:
+            if wifi_map or ble_map:
+                return "it hears no beacon or access point that this building knows"
             return "it hears no beacon of this building's inventory"
         return "waiting for enough readings"
 
@@ -102,6 +108,7 @@ class Tracker:
     def _forget_readings(self) -> None:
         self._waiting: list[Heard] = []
         self._seen: dict[int, float] = {}  # when each beacon was last heard, to drop repeats
+        self._scans: WaitingScans | None = None
 
     def _start_engine(self) -> None:
         self._floors = FloorLogic(self.site.elevations_m, self.site.parameters)
@@ -109,6 +116,7 @@ class Tracker:
         if isinstance(self._engine, TightEngine):
             self._engine.succeed(self._learner)
             self._learner = self._engine
+        self._overhearing = self._engine if isinstance(self._engine, Overhearing) else None
 
     def _take_in(self, batch: Batch) -> None:
         if self._data_t == -math.inf and self.position:
@@ -117,6 +125,10 @@ class Tracker:
         self._motion.feed(batch)
         if len(batch.pressure):
             self._floors.barometer.feed(batch.pressure)
+        self._any_wifi |= bool(batch.scans)
+        if self._overhearing and any(self.site.fingerprint_maps):
+            self._scans = self._scans or WaitingScans(self.site)
+            self._heard_t = max(self._heard_t, self._scans.add(batch))
         if not batch.ble:
             return
         self._any_ble = True
@@ -143,6 +155,8 @@ class Tracker:
                 reports += self.expire("no_beacons")
             due = bisect_right(self._waiting, (move.t + _LOOK_AHEAD_S,))
             heard, self._waiting = self._waiting[:due], self._waiting[due:]
+            if self._scans and self._overhearing and (scans := self._scans.take(move.t, self._data_t)):
+                self._overhearing.overhear(scans)
             if fix := self._engine.update(move, heard):
                 self._report(round(move.t, 3), fix, reports)
 
@@ -164,6 +178,7 @@ class Tracker:
             lat, lon = to_lat_lon(floor.origin, floor.north_deg, fix.x, fix.y)
             self.position.lat, self.position.lon = round(lat, 7), round(lon, 7)
         if before is None:
+            self._heard_t = max(self._heard_t, t)
             reports.append(self._event("acquired", t))
         elif fresh:
             reports.append(self._event("floor_changed", t, previous_floor=before.floor))

@@ -1,9 +1,12 @@
 """Loads all the compiled code of a tracker, by passing a made-up walk through it."""
 
+from itertools import islice
+
 import numpy as np
 
 from fpbp_gateway.model.building import Building, Feature, Floor
 from fpbp_gateway.model.calibration import BeaconFit, Calibration, Spot
+from fpbp_gateway.model.fingerprints import READING, SCAN, Fingerprints, Resolution
 from fpbp_gateway.model.parameters import Parameters, TrackerName
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.tracking import ppc
@@ -16,7 +19,9 @@ def load_compiled_code(name: TrackerName) -> None:
     """The part of preparing a site that need not wait for the site."""
     floor = Floor("G", 0, 2.0, np.zeros((20, 20), np.uint8))
     fit = BeaconFit("beacon", None, "G", 5.0, 5.0, -60.0, 2.0, 1.0, [(0, 1.0, -70.0)])
-    calibration = Calibration(1, [Spot("G", 2.0, 2.0, 1.0)], [fit])
+    scans, readings = np.array([(0, 0, (2.0, 2.0), 1)], SCAN).tobytes(), np.array([(0, -70)], READING).tobytes()
+    fingerprints = Fingerprints("wifi", ["access point"], [0], ["G"], scans, readings, Resolution(5.0, 0.5))
+    calibration = Calibration(1, [Spot("G", 2.0, 2.0, 1.0)], [fit], [fingerprints])
     warm_up(Site(Building("warm-up", "warm-up", (floor,), calibration=calibration)), name)
 
 
@@ -28,10 +33,14 @@ def warm_up(site: Site, name: TrackerName) -> None:
         _meet_a_door()
     site.plans[0].crosses_wall((0, 0), (1, 1))  # as zones do
     tracker = Tracker(site, "warm-up", name)
+    maps = site.fingerprint_maps if name == "tight" else (None, None)
+    wifi_ids, ble_ids = ([*islice(known.sources, 1)] if known else [] for known in maps)
+    ble_ids += [beacon.id for beacon in site.beacons[:3]]
     for second in range(16):
         t = second + np.arange(50) / 50
         zeros = np.column_stack([t, np.zeros((50, 3))])
-        batch = Batch(ble=[(float(second), beacon.id, -60.0) for beacon in site.beacons[:3]])
+        batch = Batch(ble=[(float(second), one, -60.0) for one in ble_ids])
+        batch.wifi = [(float(second), one, -60.0) for one in wifi_ids]
         if second < 11:
             batch.accel = zeros + np.outer(9.8 + 3 * (second < 8) * np.sin(4 * np.pi * t), [0, 0, 0, 1])
         if second < 3:

@@ -9,6 +9,7 @@ from fpbp_gateway.tracking.floors import FloorLogic
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tight.controls import Controls
 from fpbp_gateway.tracking.tight.filtering import ParticleFilter
+from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
 from fpbp_gateway.tracking.tight.follower import Follower
 from fpbp_gateway.tracking.tight.settings import as_settings
 from fpbp_gateway.tracking.tight.summary import summarise
@@ -20,22 +21,28 @@ class TightEngine:
         """Of `floors` it uses the barometer alone: the floor is part of the filter's state."""
         self._site, self._settings = site, as_settings(site.parameters)
         self._controls = Controls(floors.barometer, site.parameters)
-        self._timeline = Timeline(ParticleFilter(site))
+        self._timeline = Timeline(ParticleFilter(site), counts)
         self._follower = Follower(site.parameters, counts)
+        self._counts = counts
         self._fix: Fix | None = None
+        self._scans: Sequence[Overheard] = ()
 
     def succeed(self, earlier: "TightEngine | None") -> None:
         """Start with the stride that an earlier track of this device has learnt."""
         if earlier:
-            self._timeline = Timeline(ParticleFilter(self._site, earlier._timeline.filter.stride))
+            self._timeline = Timeline(ParticleFilter(self._site, earlier._timeline.filter.stride), self._counts)
 
     def switch_site(self, site: Site) -> None:
         self._site = site
         self._timeline.switch_site(site)
 
+    def overhear(self, scans: Sequence[Overheard]) -> None:
+        self._scans = scans
+
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         site, before, control = self._site, self._fix, self._controls.read(move)
-        self._timeline.update(move.t, control, heard)
+        self._timeline.update(move.t, control, heard, self._scans)
+        self._scans = ()
         state = self._timeline.filter
         if not state.cloud.size:
             return None

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
+from msgspec.structs import astuple
 
 from fpbp_gateway.compiled import compiled
 from fpbp_gateway.tracking.engine import Heard
 from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tight.controls import Control
+from fpbp_gateway.tracking.tight.fingerprint_map import Lattice, Overheard
 from fpbp_gateway.tracking.tight.hearing import listen, tempered
 from fpbp_gateway.tracking.tight.height import change_height
 from fpbp_gateway.tracking.tight.likelihood import doubt_floors, drift_offsets, weigh
@@ -20,7 +22,8 @@ from fpbp_gateway.tracking.tight.numerics import Floats, RandomState, new_random
 from fpbp_gateway.tracking.tight.particles import FIELDS, STRIDE, Cloud, effective_size, normalise, resample, stratified
 from fpbp_gateway.tracking.tight.proposal import draw_motion, propose_places
 from fpbp_gateway.tracking.tight.radio_map import RadioMap
-from fpbp_gateway.tracking.tight.recovery import recover
+from fpbp_gateway.tracking.tight.recovery import recover, recover_by_scan
+from fpbp_gateway.tracking.tight.scan_likelihood import Match, masses_of, propose_matches, tempered_scan, weigh_scan
 from fpbp_gateway.tracking.tight.settings import Settings, as_settings
 from fpbp_gateway.tracking.tight.summary import spread_m
 from fpbp_gateway.tracking.tight.terrain import Terrain
@@ -35,39 +38,51 @@ _NO_READINGS = np.empty((0, 3))
 class ParticleFilter:
     def __init__(self, site: Site, stride: Stride | None = None) -> None:
         self.cloud: Cloud = np.empty((FIELDS, 0), np.float32)
-        """Empty until a beacon is heard."""
+        """Empty until something is heard."""
         self.weights: Floats = np.empty(0, np.float32)
         self.memory = new_memory()
-        self._random = new_random_state()
-        self._control: Control | None = None
-        self._first_stride = stride or (0.0, site.parameters.stride_sigma)
+        self.random = new_random_state()
+        self.control: Control | None = None
+        self.stride_prior = stride or (0.0, site.parameters.stride_sigma)
+        self._hears_beacons = False
         self.switch_site(site)
 
     def switch_site(self, site: Site) -> None:
         self._world = site.radio_map, site.terrain, as_settings(site.parameters)
+        self._maps = site.fingerprint_maps
         forget_beacons(self.memory)
 
     @property
     def stride(self) -> Stride:
         if not self.cloud.size:
-            return self._first_stride
+            return self.stride_prior
         mean = float(np.average(self.cloud[STRIDE], weights=self.weights))
         return mean, float(np.average((self.cloud[STRIDE] - mean) ** 2, weights=self.weights)) ** 0.5
 
     def copy(self) -> "ParticleFilter":
         twin = copy.copy(self)
-        twin.cloud, twin.memory, twin._random = self.cloud.copy(), self.memory.copy(), self._random.copy()
+        twin.cloud, twin.memory, twin.random = self.cloud.copy(), self.memory.copy(), self.random.copy()
         return twin
 
     def update(self, control: Control, heard: Sequence[Heard], listened_s: float) -> None:
         """`listened_s` is the time for which `heard` is all that there was to hear."""
         rows = np.fromiter(chain.from_iterable(heard), float, 3 * len(heard)).reshape(-1, 3) if heard else _NO_READINGS
-        given = self.memory, control, rows, listened_s, *self._world, self._random
+        self._hears_beacons |= bool(heard)  # one that sends only Wi-Fi may not be listening for them
+        given = self.memory, control, rows, listened_s * self._hears_beacons, *self._world, self.random
         if self.cloud.size:
-            self.cloud, self.weights = _update(self.cloud, self.weights, self._control or control, *given)
+            self.cloud, self.weights = _update(self.cloud, self.weights, self.control or control, *given)
         elif heard:
-            self.cloud, self.weights = _start(self._first_stride, *given)
-        self._control = control
+            self.cloud, self.weights = _start(self.stride_prior, *given)
+        self.control = control
+
+    def overhear(self, scan: Overheard, ahead_s: float) -> None:
+        """After an update. The scan was taken `ahead_s` later than that, which is mostly negative."""
+        fingerprints = self._maps[scan.radio]
+        if fingerprints is None or self.control is None:
+            return
+        match = Match(*fingerprints.match(scan), scan.radio, ahead_s, *astuple(fingerprints.resolution))
+        given = self.memory, self.control, match, fingerprints.lattice, *self._world[1:], self.random
+        self.cloud, self.weights = _overhear(self.cloud, self.stride_prior, *given)
 
 
 @compiled
@@ -128,6 +143,31 @@ def _start(
     cloud = propose_places(int(p["most_particles"]), 0.0, evidence, radio, terrain, p, random)
     draw_motion(cloud, stride, control, p, random)
     memory["packets"] = len(heard)
+    return cloud, normalise(cloud)
+
+
+@compiled
+def _overhear(
+    cloud: Cloud,
+    stride: Stride,
+    memories: Memory,
+    control: Control,
+    match: Match,
+    lattice: Lattice,
+    terrain: Terrain,
+    settings: Settings,
+    random: RandomState,
+) -> tuple[Cloud, Floats]:
+    memory, p = memories[0], settings[0]
+    power, since_s = tempered_scan(memory, match, control, p)
+    if not cloud.size:
+        masses = masses_of(match.field, power, lattice)[0]
+        cloud = propose_matches(int(p["most_particles"]), masses, lattice, terrain, random)
+        draw_motion(cloud, stride, control, p, random)
+        return cloud, normalise(cloud)
+    weigh_scan(cloud, match.field, power * control.level, match.ahead_s, control, lattice, terrain.frames, p)
+    masses, log_integral = masses_of(match.field, power * control.level, lattice)
+    cloud = recover_by_scan(cloud, masses, log_integral, since_s, memory, control, lattice, terrain, p, random)
     return cloud, normalise(cloud)
 
 

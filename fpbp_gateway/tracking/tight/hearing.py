@@ -31,6 +31,8 @@ def listen(memory: Any, heard: Rows, control: Control, listened_s: float, p: Any
     fading = math.exp(-control.elapsed_s / p["moment_s"])
     memory["recent_s"] = memory["recent_s"] * fading + listened_s
     memory["level"] = control.level
+    memory["moved_m"] += moved_m
+    memory["elapsed_s"] += control.elapsed_s
     for slot in slots:
         slot["correlated"] = (slot["correlated"] + slot["new"]) * decorrelation
         slot["recent"] *= fading

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fpbp_gateway.model.fingerprints import RADIOS
+
 Memory = NDArray[Any]
 """One record of `_MEMORY`."""
 
@@ -19,9 +21,19 @@ _SLOT = np.dtype(
         ("recent_dbm", "f4"),
     ]
 )
+_SCANS = np.dtype(
+    [
+        ("correlated", "f8"),  # a radio's scans that share the error of its latest, that one included
+        ("moved_m", "f8"),  # the memory's, at that scan
+        ("elapsed_s", "f8"),
+    ]
+)
 _MEMORY = np.dtype(
     [
         ("slots", _SLOT, SLOTS),
+        ("scans", _SCANS, len(RADIOS)),
+        ("moved_m", "f8"),  # since the start, by the control input
+        ("elapsed_s", "f8"),
         ("recent_s", "f8"),  # listened, fading like the slots' recent packets
         ("level", "f8"),  # as in the latest `Control`
         ("packets", "f8"),  # N: heard, fading like the particles' EXPECTED

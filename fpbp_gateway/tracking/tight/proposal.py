@@ -29,7 +29,7 @@ from fpbp_gateway.tracking.tight.radio_map import RATES_HZ, SEEDS, RadioMap
 from fpbp_gateway.tracking.tight.terrain import Terrain, pixel_at
 
 _SOURCES = 3  # the strongest beacons, around which places are drawn
-_NOWHERE = -1e4
+NOWHERE = -1e4
 
 
 @compiled
@@ -78,7 +78,7 @@ def _scatter(
         floor, column, row = int(seed[0]), int(seed[1]), int(seed[2])
         first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
         scale = terrain.frames[floor, 0]
-        cloud[FLOOR, i], cloud[SEALED, i], cloud[LOG_WEIGHT, i] = floor, i & 1, _NOWHERE
+        cloud[FLOOR, i], cloud[SEALED, i], cloud[LOG_WEIGHT, i] = floor, i & 1, NOWHERE
         for _ in range(6):
             bits = random_bits(random)
             x, y = (column + uniform(bits, 0)) * cell_m, (row + uniform(bits, 1)) * cell_m

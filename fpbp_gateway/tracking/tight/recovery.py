@@ -7,6 +7,7 @@ import numpy as np
 
 from fpbp_gateway.compiled import compiled
 from fpbp_gateway.tracking.tight.controls import Control
+from fpbp_gateway.tracking.tight.fingerprint_map import Lattice
 from fpbp_gateway.tracking.tight.hearing import tempered
 from fpbp_gateway.tracking.tight.height import rule_out_floors
 from fpbp_gateway.tracking.tight.numerics import Floats, RandomState, dot
@@ -18,10 +19,12 @@ from fpbp_gateway.tracking.tight.particles import (
     STRIDE,
     Cloud,
     log_total,
+    normalise,
     resample,
 )
 from fpbp_gateway.tracking.tight.proposal import draw_motion, propose_places, weigh_afresh
 from fpbp_gateway.tracking.tight.radio_map import RadioMap
+from fpbp_gateway.tracking.tight.scan_likelihood import propose_matches
 from fpbp_gateway.tracking.tight.terrain import Terrain
 
 _WORTH_SAMPLING = math.log(0.01)
@@ -53,11 +56,54 @@ def recover(
         return cloud
     rule_out_floors(elsewhere, memory["risen_m"], terrain, p)
     ratio = log_total(elsewhere[LOG_WEIGHT]) - math.log(_AREA_M2) - log_total(track[LOG_WEIGHT])
-    prior = np.logaddexp(memory["lost_log_odds"], math.log(p["recovery_rate_hz"] * elapsed_s))
-    memory["lost_log_odds"] = prior + ratio
-    if memory["lost_log_odds"] < _WORTH_SAMPLING:
+    if not _doubt(memory, p["recovery_rate_hz"] * elapsed_s, ratio):
         return cloud
     fresh = propose_places(int(p["fewest_particles"]), offset_db, evidence, radio, terrain, p, random)
+    return _admit(cloud, weights, fresh, memory, control, terrain, p, random)
+
+
+@compiled
+def recover_by_scan(
+    cloud: Cloud,
+    masses: Floats,
+    log_integral: float,
+    since_s: float,
+    memory: Any,
+    control: Control,
+    lattice: Lattice,
+    terrain: Terrain,
+    p: Any,
+    random: RandomState,
+) -> Cloud:
+    """The same for a cloud that has just been weighed by a scan. A radio's first may overturn the first fix."""
+    ratio = log_integral - math.log(_AREA_M2) - log_total(cloud[LOG_WEIGHT])
+    hazard = p["recovery_rate_hz"] * since_s if since_s < math.inf else math.exp(_WORTH_SAMPLING)
+    if not _doubt(memory, hazard, ratio):
+        return cloud
+    weights, fresh = normalise(cloud), propose_matches(int(p["fewest_particles"]), masses, lattice, terrain, random)
+    fresh[OFFSET_DB] = dot(weights, cloud[OFFSET_DB])
+    return _admit(cloud, weights, fresh, memory, control, terrain, p, random)
+
+
+@compiled
+def _doubt(memory: Any, hazard: float, log_ratio: float) -> bool:
+    """Update the odds of being lost, and say whether they matter."""
+    memory["lost_log_odds"] = np.logaddexp(memory["lost_log_odds"], math.log(hazard)) + log_ratio
+    return memory["lost_log_odds"] >= _WORTH_SAMPLING
+
+
+@compiled
+def _admit(
+    cloud: Cloud,
+    weights: Floats,
+    fresh: Cloud,
+    memory: Any,
+    control: Control,
+    terrain: Terrain,
+    p: Any,
+    random: RandomState,
+) -> Cloud:
+    """The cloud, and with the odds of being lost the particles from elsewhere."""
     rule_out_floors(fresh, memory["risen_m"], terrain, p)
     draw_motion(fresh, (float(dot(weights, cloud[STRIDE])), p["stride_sigma"] / 2.0), control, p, random)
     shift, expected = memory["lost_log_odds"] - log_total(fresh[LOG_WEIGHT]), dot(weights, cloud[EXPECTED])

@@ -24,7 +24,7 @@ def summarise(
     floor = choose_floor(cloud, weights, floor, control, p)
     x, y = centre(cloud, weights, floor, p["nearby_m"])
     spread = dot(weights, _distances(cloud, x, y, 0.0))
-    heading, moving, east_m, north_m = _travel(cloud, weights, control)
+    heading, moving, east_m, north_m = way_of_travel(cloud, weights, control)
     sine, cosine = direction(frames[floor, 1])
     x, y = x + cosine * east_m + sine * north_m, y + cosine * north_m - sine * east_m
     return floor, x, y, p["accuracy_m"] * spread ** p["accuracy_growth"], heading, moving
@@ -91,7 +91,7 @@ def _distances(cloud: Cloud, x: float, y: float, soft_m: float) -> Floats:
 
 
 @vectorised
-def _travel(cloud: Cloud, weights: Floats, control: Control) -> tuple[float, float, float, float]:
+def way_of_travel(cloud: Cloud, weights: Floats, control: Control) -> tuple[float, float, float, float]:
     """The direction of travel, NaN unless the particles agree; the share that moves; and a lead, east and north.
 
     Without steps, the readings are half an update old and the position will stand for another. The lead makes that up.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fpbp_gateway.compiled import compiled, inlined, lean
 from fpbp_gateway.tracking.tight.controls import Control
 from fpbp_gateway.tracking.tight.numerics import Floats, RandomState, direction, f32, random_bits, uniform
-from fpbp_gateway.tracking.tight.particles import ANGLE, CLIMB, FLOOR, HEIGHT, LOG_WEIGHT, Cloud, X, Y
+from fpbp_gateway.tracking.tight.particles import ANGLE, CLIMB, FLOOR, HEIGHT, LOG_WEIGHT, STRIDE, Cloud, X, Y
 from fpbp_gateway.tracking.tight.terrain import CLEARANCE, IN_FTA, Terrain, is_clear, pixel_at
 
 
@@ -18,7 +18,8 @@ def travel(cloud: Cloud, moves: Floats, control: Control, terrain: Terrain, p: A
     """Carry out the moves. A particle that meets a wall glances off it or is held back, and loses weight.
 
     None is killed, and a few pass through, in case the plan is wrong. One between floors stays in its FTA.
-    Walking near a wall earns some weight back, or narrow passages would lose all their particles.
+    Walking near a wall earns some weight back, or narrow passages would lose all their particles. It goes by
+    the particle's own stride, like the loss, or short strides would win.
     """
     doubtful = np.empty(cloud.shape[1] + 1, np.uint32)
     count = _travel_in_the_open(
@@ -49,7 +50,7 @@ def _travel_in_the_open(
         there = pixel_at(pixels, first, width, height, (x + dx) * scale, (y + dy) * scale) & CLEARANCE
         free = (here > 0) & (here < IN_FTA) & (there > 0) & (max(abs(dx), abs(dy)) * scale < f32(here + there - 2))
         remoteness = f32(here & CLEARANCE) / (scale * nearby_m)
-        cloud[LOG_WEIGHT, i] += affinity / (f32(1) + remoteness * remoteness)
+        cloud[LOG_WEIGHT, i] += affinity * (f32(1) + cloud[STRIDE, i]) / (f32(1) + remoteness * remoteness)
         moves[0, i], moves[1, i] = dx, dy
         cloud[X, i], cloud[Y, i] = x + dx * f32(free), y + dy * f32(free)
         doubtful[count] = i

@@ -1,0 +1,78 @@
+"""A whole walk at once: each position is judged by what came after it too."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from fpbp_gateway.tracking.dead_reckoning import Move
+from fpbp_gateway.tracking.engine import Fix, Heard
+from fpbp_gateway.tracking.floors import FloorLogic
+from fpbp_gateway.tracking.reports import Report
+from fpbp_gateway.tracking.samples import Batch
+from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.tight.controls import Controls
+from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
+from fpbp_gateway.tracking.tight.smoother import smooth, walk_along
+from fpbp_gateway.tracking.tight.timeline import Update, file_late, split_off_late
+from fpbp_gateway.tracking.tracker import Tracker
+
+
+def track_in_hindsight(site: Site, device: str, batches: Sequence[Batch]) -> list[Report]:
+    """What a `Tracker` would report if it knew the whole walk."""
+    fixes = (fix for updates in stretches(site, batches) for fix in _fixes(site, updates))
+    tracker = Tracker(site, device, lambda *_: _Playback(fixes))
+    return [report for batch in batches for report in tracker.feed(batch)]
+
+
+def stretches(site: Site, batches: Iterable[Batch]) -> list[list[Update]]:
+    """The filter's updates, with every reading at its own time. A pause or a jump of the clock ends a stretch."""
+    found: list[list[Update]] = []
+
+    def new_stretch(site: Site, floors: FloorLogic, counts: Counter[str]) -> _Collector:
+        found.append([])
+        return _Collector(Controls(floors.barometer, site.parameters), found[-1])
+
+    tracker = Tracker(site, "", new_stretch)
+    for batch in batches:
+        tracker.feed(batch)
+    return [updates for updates in found if updates]
+
+
+def _fixes(site: Site, updates: list[Update]) -> Iterator[Fix | None]:
+    """One for each update. None where the device is as good as lost."""
+    fixes, heard_t = walk_along(site, smooth(site, updates, {})), updates[0].t
+    for update in updates:
+        fix = next(fixes, None)
+        heard_t = update.t if update.heard or update.scans else heard_t
+        yield fix if update.t - heard_t < site.parameters.lost_after_s - 1 else None
+
+
+class _Collector:
+    def __init__(self, controls: Controls, updates: list[Update]) -> None:
+        self._controls, self._updates = controls, updates
+        self._scans: Sequence[Overheard] = ()
+
+    def overhear(self, scans: Sequence[Overheard]) -> None:
+        self._scans = scans
+
+    def update(self, move: Move, heard: Sequence[Heard]) -> None:
+        update, late, late_scans = split_off_late(move.t, self._controls.read(move), heard, self._scans)
+        self._updates.append(update)
+        self._scans = ()
+        file_late(self._updates, self._updates[0].t, late, late_scans)
+
+    def switch_site(self, site: Site) -> None:
+        raise NotImplementedError("a recorded walk stays in one building")
+
+
+class _Playback:
+    def __init__(self, fixes: Iterator[Fix | None]) -> None:
+        self._fixes = fixes
+
+    def overhear(self, scans: Sequence[Overheard]) -> None:
+        """They keep the tracker from giving the device up."""
+
+    def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
+        return next(self._fixes)
+
+    def switch_site(self, site: Site) -> None:
+        raise NotImplementedError("a recorded walk stays in one building")

@@ -1,0 +1,133 @@
+"""A scan's likelihood, from its match with a fingerprint map; and new particles where it matches."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fpbp_gateway.compiled import compiled, inlined, lean
+from fpbp_gateway.tracking.tight.controls import Control
+from fpbp_gateway.tracking.tight.fingerprint_map import Lattice
+from fpbp_gateway.tracking.tight.motion import measured_direction
+from fpbp_gateway.tracking.tight.numerics import Floats, RandomState, direction, f32, quick_exp, random_bits, uniform
+from fpbp_gateway.tracking.tight.particles import (
+    ANGLE,
+    FIELDS,
+    FLOOR,
+    LOG_WEIGHT,
+    POINTED,
+    SEALED,
+    SPEED,
+    Cloud,
+    X,
+    Y,
+    pick,
+)
+from fpbp_gateway.tracking.tight.proposal import NOWHERE
+from fpbp_gateway.tracking.tight.terrain import Terrain, pixel_at
+
+_TELLING_TRANSMITTERS = 4  # a scan of so many has half the weight
+
+
+class Match(NamedTuple):
+    """A scan, held against its radio's map."""
+
+    field: Floats
+    transmitters: int
+    radio: int
+    ahead_s: float
+    """How much later than the filter's last update it was taken."""
+    reach_m: float
+    poor_match: float
+
+
+@compiled
+def tempered_scan(memory: Any, match: Match, control: Control, p: Any) -> tuple[float, float]:
+    """The power of a scan's likelihood, and the seconds since that radio's last; infinite for its first.
+
+    Scans within the map's reach share its error, so together they count as one. Without steps the cloud soon forgets
+    the earlier ones. A map that predicts its own survey badly counts for little.
+    """
+    earlier = memory["scans"][match.radio]
+    since_s = memory["elapsed_s"] - earlier["elapsed_s"] if earlier["correlated"] else math.inf
+    lasting_s = p["leg_s"] + control.mobility * (p["moment_s"] - p["leg_s"])
+    fading = math.exp((earlier["moved_m"] - memory["moved_m"]) / match.reach_m - since_s / lasting_s)
+    earlier["correlated"] = 1 + earlier["correlated"] * fading
+    earlier["moved_m"], earlier["elapsed_s"] = memory["moved_m"], memory["elapsed_s"]
+    fullness = match.transmitters / (match.transmitters + _TELLING_TRANSMITTERS)
+    return p["scan_weight"] * match.poor_match * fullness / earlier["correlated"], since_s
+
+
+@lean
+def weigh_scan(
+    cloud: Cloud,
+    field: Floats,
+    power: float,
+    ahead_s: float,
+    control: Control,
+    lattice: Lattice,
+    frames: Floats,
+    p: Any,
+) -> None:
+    """Each particle is judged where it will be in `ahead_s`, or was so long ago, if it keeps its pace."""
+    heading, course = measured_direction(1.0, control), measured_direction(0.0, control)
+    pace = f32(control.step_m / max(control.elapsed_s, p["step_interval_s"]))
+    per_metre = f32(1 / lattice.pitch_m)
+    for i in range(cloud.shape[1]):
+        floor = int(cloud[FLOOR, i])
+        across, up = direction(cloud[ANGLE, i] + (heading if cloud[POINTED, i] else course) + frames[floor, 1])
+        ahead_m = f32(ahead_s) * (pace + cloud[SPEED, i])
+        u, v = (cloud[X, i] + ahead_m * across) * per_metre, (cloud[Y, i] + ahead_m * up) * per_metre
+        cloud[LOG_WEIGHT, i] += f32(power) * _between_nodes(field, lattice, floor, u, v)
+
+
+@inlined
+def _between_nodes(field: Floats, lattice: Lattice, floor: int, u: float, v: float) -> float:
+    """The field times the knowledge, interpolated at (u, v), which are in cells."""
+    first, width, height = lattice.layout[floor, 0], lattice.layout[floor, 1], lattice.layout[floor, 2]
+    u, v = min(max(u - f32(0.5), f32(0)), f32(width - 1)), min(max(v - f32(0.5), f32(0)), f32(height - 1))
+    column, row, total = int(u), int(v), f32(0)
+    u, v = u - f32(column), v - f32(row)
+    for up in range(2):
+        for across in range(2):
+            point = first + min(row + up, height - 1) * width + min(column + across, width - 1)
+            node = np.uint64(lattice.nodes[np.uint64(point)])
+            total += (u if across else f32(1) - u) * (v if up else f32(1) - v) * field[node] * lattice.knowledge[node]
+    return total
+
+
+@compiled
+def masses_of(field: Floats, power: float, lattice: Lattice) -> tuple[Floats, float]:
+    """Each node's share of the likelihood's integral over the surveyed area, and the log of that integral."""
+    top = np.int32(0)
+    for i in range(len(field)):
+        top = max(top, np.int32(field[i] * f32(1024)))
+    masses, highest, places = np.empty(len(field), np.float32), f32(top + 1) / f32(1024), lattice.places
+    for i in range(len(field)):
+        masses[i] = quick_exp(f32(power) * (field[i] - highest))
+    total = 1e-30
+    for i in range(len(field)):
+        masses[i] *= places[i, 3]
+        total += masses[i]
+    for i in range(len(field)):
+        masses[i] *= f32(1 / total)
+    return masses, math.log(total) + power * highest
+
+
+@compiled
+def propose_matches(count: int, masses: Floats, lattice: Lattice, terrain: Terrain, random: RandomState) -> Cloud:
+    """Particles of equal weight, around nodes that are drawn by their masses."""
+    cloud, chosen = np.zeros((FIELDS, count), np.float32), pick(masses, count, random)
+    for i in range(count):
+        x, y, floor = lattice.places[chosen[i], 0], lattice.places[chosen[i], 1], int(lattice.places[chosen[i], 2])
+        first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
+        scale = terrain.frames[floor, 0]
+        cloud[FLOOR, i], cloud[SEALED, i], cloud[LOG_WEIGHT, i] = floor, i & 1, NOWHERE
+        for _ in range(6):
+            bits = random_bits(random)
+            cloud[X, i] = max(0.0, x + (uniform(bits, 0) - 0.5) * lattice.pitch_m)
+            cloud[Y, i] = max(0.0, y + (uniform(bits, 1) - 0.5) * lattice.pitch_m)
+            if pixel_at(terrain.pixels, first, width, height, cloud[X, i] * scale, cloud[Y, i] * scale):
+                cloud[LOG_WEIGHT, i] = 0
+                break
+    return cloud
