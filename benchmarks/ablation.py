@@ -27,6 +27,7 @@ ABLATIONS: dict[str, dict[str, float]] = {
     "walls in the radio map": {"wall_loss_db": 0, "wall_depth_m": 1000},
     "sealed floors": {"floor_share": 1, "sealed_loss_db": 0},
     "the survey's own rate": {"survey_plain_share": 0},
+    "fingerprints": {"scan_weight": 0},
     "the stride": {"stride_sigma": 0},
     "the direction by gait": {"course_doubt": 1, "course_sigma_deg": 90},
     "distrust of an erratic phone": {"erratic_turn_deg": 180},
@@ -36,6 +37,7 @@ ABLATIONS: dict[str, dict[str, float]] = {
 }
 COLUMNS = {
     **{name: (name, f"{name}, calibrated") for name in ("mall", "museum", "lab", "flat")},
+    "mall with Wi-Fi": ("mall, with Wi-Fi",),
     "mall, sparse or spoilt": ("mall, sparse", "mall, BLE only", "mall, wheels", "mall, turned"),
     "simulated": ("simulated, dense", "simulated, leaky"),
 }

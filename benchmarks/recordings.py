@@ -1,6 +1,8 @@
 """The real recordings, and ways to spoil a walk on purpose."""
 
 import os
+import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -14,7 +16,7 @@ from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.survey.calibrate import calibrate
 from fpbp_gateway.survey.observations import observe
-from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Walk
+from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Walk
 from fpbp_gateway.tracking.site import Site
 
 DATA = Path(os.environ.get("FPBP_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -32,15 +34,61 @@ def walks(folder: str) -> list[Walk]:
 
 @cache
 def building(name: str, calibrated: bool = False) -> Building:
+    """`mall-ambient` has a survey of its own, of the mall."""
     if not calibrated:
-        return read_building(DATA / name / "building")
-    site = Site(building(name))
-    findings = calibrate(site, [observe(site, walk) for walk in walks(f"{name}/survey")])
-    return replace(site.building, calibration=findings.calibration)
+        return read_building(DATA / name.removesuffix("-ambient") / "building")
+    return surveyed(building(name), walks(f"{name}/survey"))
+
+
+def surveyed(plain: Building, survey: Sequence[Walk]) -> Building:
+    site = Site(plain)
+    return replace(plain, calibration=calibrate(site, [observe(site, walk) for walk in survey]).calibration)
 
 
 def ble_only(walk: Walk) -> Walk:
     return replace(walk, batches=[Batch(ble=batch.ble) for batch in walk.batches])
+
+
+def wifi_only(walk: Walk) -> Walk:
+    return replace(walk, batches=[Batch(wifi=batch.wifi) for batch in walk.batches if batch.wifi])
+
+
+def without_wifi(walk: Walk) -> Walk:
+    return replace(walk, batches=[replace(batch, wifi=()) for batch in walk.batches])
+
+
+def scanning_every(walk: Walk, period_s: float) -> Walk:
+    """Keeps the first Wi-Fi scan, and then one a period."""
+    batches, due_t = [], 0.0
+    for batch in walk.batches:
+        due = bool(batch.wifi) and max(batch.wifi)[0] >= due_t
+        due_t = max(batch.wifi)[0] + period_s if due else due_t
+        batches.append(batch if due else replace(batch, wifi=()))
+    return replace(walk, batches=batches)
+
+
+def scans_late(walk: Walk, delay_s: float) -> Walk:
+    batches, held = [], []
+    for batch in walk.batches:
+        held += [batch.wifi] if batch.wifi else []
+        due = held and max(held[0])[0] + delay_s <= max(batch.times(), default=0)
+        batches.append(replace(batch, wifi=held.pop(0) if due else ()))
+    return replace(walk, batches=batches)
+
+
+def access_points_replaced(walk: Walk) -> Walk:
+    """A third have new BSSIDs. In the mall, one access point's differ in the first byte and the last digit."""
+
+    def renamed(bssid: str) -> str:
+        return f"{bssid[:3]}FF:FF{bssid[8:]}" if zlib.crc32(bssid[3:16].encode()) % 3 == 0 else bssid
+
+    batches = [replace(b, wifi=[(t, renamed(bssid), rssi) for t, bssid, rssi in b.wifi]) for b in walk.batches]
+    return replace(walk, batches=batches)
+
+
+def ends_only(walk: Walk) -> Walk:
+    """With only its first and last waypoint."""
+    return replace(walk, truth=[walk.truth[0], walk.truth[-1]])
 
 
 def raw_sensors_only(walk: Walk) -> Walk:
@@ -48,8 +96,10 @@ def raw_sensors_only(walk: Walk) -> Walk:
 
 
 def reading_high(walk: Walk, offset_db: float) -> Walk:
-    batches = [replace(b, ble=[(t, beacon, rssi + offset_db) for t, beacon, rssi in b.ble]) for b in walk.batches]
-    return replace(walk, batches=batches)
+    def raised(rows: Sequence[Reading]) -> list[Reading]:
+        return [(t, name, rssi + offset_db) for t, name, rssi in rows]
+
+    return replace(walk, batches=[replace(b, ble=raised(b.ble), wifi=raised(b.wifi)) for b in walk.batches])
 
 
 def on_wheels(walk: Walk, shaking: float = 0.15) -> Walk:

@@ -40,6 +40,13 @@ def few_beacons() -> Building:
     return replace(building, beacons=kept)
 
 
+def tower(floors: int) -> Building:
+    """The demo's ground floor again and again, with no beacons."""
+    ground = demo().floors[0]
+    storeys = tuple(replace(ground, id=f"L{level}", level=level, elevation_m=4.0 * level) for level in range(floors))
+    return Building("tower", "Tower", storeys)
+
+
 @cache
 def simulator(seed: int = 0, sparse: bool = False) -> Simulator:
     return Simulator(demo(sparse), seed)

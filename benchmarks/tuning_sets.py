@@ -86,6 +86,7 @@ def _demo() -> list[Fold]:
 SETS: dict[str, Callable[[], list[Fold]]] = {
     **{name: partial(by_inventory, name) for name in ("mall", "museum", "lab", "flat")},
     **{f"{name}, calibrated": partial(calibrated, name) for name in ("mall", "museum", "lab", "flat")},
+    "mall, with Wi-Fi": partial(calibrated, "mall-ambient"),
     "mall, sparse": _sparse,
     "mall, BLE only": partial(calibrated, "mall", recordings.ble_only),
     "mall, wheels": partial(calibrated, "mall", recordings.on_wheels),

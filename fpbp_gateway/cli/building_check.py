@@ -34,7 +34,7 @@ _TEXTS = {
     ),
     "no_beacons": (
         "no beacons",
-        "Only a barometer finds a floor without beacons, and positions drift: `fpbp beacon import` adds them.",
+        "Such a floor needs a survey (`fpbp calibrate`), or positions drift: `fpbp beacon import` adds beacons.",
     ),
     "few_beacons": (
         "{areas} with too few beacons",

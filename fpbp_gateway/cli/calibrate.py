@@ -17,7 +17,7 @@ from fpbp_gateway.store.buildings import load_building
 from fpbp_gateway.store.calibrations import list_calibrations, pop_calibration, push_calibration
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.survey import calibrate as learning
-from fpbp_gateway.survey.cross_validation import judge
+from fpbp_gateway.survey.cross_validation import judge, shrinkage
 from fpbp_gateway.survey.observations import digest, observe
 from fpbp_gateway.survey.thinness import survey_cover
 from fpbp_gateway.tracking.samples import Walk
@@ -81,9 +81,9 @@ def calibrate(
         print_json({**report, "stored": stored})
     else:
         print_report(report, folds)
-    harm = f"It is worse than the {report['before_by']}: {report['harm']}." if report["harm"] else ""
+    harm = f"It is worse than the {report['worse_than']}: {report['harm']}." if report["harm"] else ""
     if not stored and not dry_run:
-        hint = " To extend the active one, use --add." if report["before_by"] != "inventory" and not add else ""
+        hint = " To extend the active one, use --add." if report["worse_than"] != "inventory" and not add else ""
         raise UserError(f"Not stored. {harm} Check the waypoints, or survey more.{hint} --force stores it anyway.")
     if not as_json:
         outcome = f"Stored. To go back: fpbp calibrate -b {building_id} --undo" if stored else "Nothing was stored."
@@ -115,7 +115,10 @@ def _learn(building: Building, paths: list[Path], folds: int, add: bool, output:
             verdict = judge(site, walks, observations, folds, show, active, add)
     close_m, reach_m, covers = survey_cover(site, findings.calibration)
     draw_covers(close_m, reach_m, covers, output)
-    return findings.calibration, report_record(findings, verdict, covers)
+    report = report_record(findings, verdict, covers)
+    if folds and active and (harm := shrinkage(site, active, findings.calibration)):
+        report |= {"harm": harm, "worse_than": "active calibration"}
+    return findings.calibration, report
 
 
 def _new_ones(walks: list[Walk], earlier: Calibration | None) -> list[Walk]:

@@ -23,6 +23,7 @@ _SCORES_SHOWN = ("points", "fixed", "floor", "mean", "p50", "p80")
 
 def report_record(findings: Findings, verdict: Verdict | None, covers: list[FloorCover]) -> Record:
     calibration = findings.calibration
+    before_by = verdict and ("inventory" if verdict.against_inventory else "active calibration")
     return {
         "walks": calibration.walks,
         "minutes": round(sum(spot.seconds for spot in calibration.spots) / 60, 1),
@@ -33,8 +34,9 @@ def report_record(findings: Findings, verdict: Verdict | None, covers: list[Floo
         "floors": [_cover_record(cover) for cover in covers],
         "before": score_record(verdict.before) if verdict else None,
         "after": score_record(verdict.after) if verdict else None,
-        "before_by": verdict and ("inventory" if verdict.against_inventory else "active calibration"),
+        "before_by": before_by,
         "harm": verdict and verdict.harm,
+        "worse_than": before_by if verdict and verdict.harm else None,
         "misplaced": [fit_record(fit) for fit in findings.misplaced],
         "unlisted": sorted(map(fit_record, findings.unlisted), key=lambda record: -record["packets"]),
         "unheard": [{"id": b.id, "floor": b.floor, "x": b.x, "y": b.y, "name": b.name} for b in findings.unheard],

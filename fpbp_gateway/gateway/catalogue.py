@@ -4,10 +4,12 @@ import pickle
 import time
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.gateway.beacon_watch import BeaconWatch
 from fpbp_gateway.gateway.fleet import Fleet
+from fpbp_gateway.gateway.heap import trim_heap
 from fpbp_gateway.gateway.log import ThrottledLog, logger
 from fpbp_gateway.gateway.tasks import background, every, in_thread
 from fpbp_gateway.model.building import Building
@@ -94,4 +96,7 @@ class Catalogue:
     def _read(self, name: str) -> tuple[Building, bytes, BeaconWatch]:
         building = load_building(self._db, name)
         beacons = BeaconWatch(building, load_beacon_health(self._db, name))
-        return building, pickle.dumps(building, pickle.HIGHEST_PROTOCOL), beacons
+        pickled = pickle.dumps(building, pickle.HIGHEST_PROTOCOL)
+        building = replace(building, calibration=None)  # only the workers track
+        trim_heap()
+        return building, pickled, beacons

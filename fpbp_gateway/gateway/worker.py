@@ -12,6 +12,7 @@ from typing import cast
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.messages import decode_message
+from fpbp_gateway.gateway.heap import trim_heap
 from fpbp_gateway.gateway.jobs import HEADER_BYTES, Done, Load, Loaded, frame_answer
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.trackers import Trackers
@@ -51,7 +52,9 @@ class Worker:
             load_compiled_code(self._tracker_name)
             decode_message(b'{"accel": []}')
         while True:
-            self._send(self._build(self._loads.get()))
+            loaded = self._build(self._loads.get())
+            trim_heap()
+            self._send(loaded)
 
     def _build(self, load: Load) -> Loaded:
         if load.pickled is None:

@@ -142,7 +142,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     survey_plain_share: Annotated[float, _tuned(0, 1, "share", "searched", "of a rate that is the survey's own")] = 0.2
     scan_weight: Annotated[
         float, _tuned(0, 100, "power", "searched", "tempering of a scan's match with the survey")
-    ] = 9.0
+    ] = 18.0
 
     # The tight tracker: motion
     fewest_particles: Annotated[int, _tuned(50, 50000, "count", "cost", "particles once the position is known")] = 500

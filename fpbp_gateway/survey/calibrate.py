@@ -1,6 +1,5 @@
 """Learns a building's calibration from a survey."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +10,7 @@ from fpbp_gateway.model.fingerprints import RADIOS, Fingerprints
 from fpbp_gateway.survey.beacon_fit import BeaconFitter, Fit, Ground, Place
 from fpbp_gateway.survey.fingerprinting import learn_fingerprints, without
 from fpbp_gateway.survey.fixtures import find_fixtures
+from fpbp_gateway.survey.misplacement import Witness
 from fpbp_gateway.survey.observations import Observations, Survey, combine, observed_earlier
 from fpbp_gateway.tracking.beacons import outdated_beacons
 from fpbp_gateway.tracking.samples import Rows
@@ -19,10 +19,7 @@ from fpbp_gateway.tracking.site import Site
 Progress = Callable[[float], None]
 """Called with the share of the work that is done."""
 
-# Metres from the listed place, and the log of how much better the readings must fit there:
-_SHIFTED = 2.5, 3.0  # for the radio map to be built around the other place
-_MISPLACED = 6.0, 12.0  # for the operator to be asked to look
-_PASSED_WITHIN_M = 6.0  # a survey that came no closer can't judge a small shift
+_BETTER_FIT = 12.0  # the log of how much better the readings must fit another place than the listed one
 _PACKETS_FROM_ONE_WALK, _PACKETS_FROM_SEVERAL = 20, 4  # for an unlisted id to count as a beacon
 
 
@@ -50,10 +47,11 @@ def calibrate(
     heard_ids = {name for walk in walks for scans in walk.scans.values() for scan in scans for name in scan.levels}
     findings.left_out = len(heard_ids - kept)
     ground, beacon_ids = Ground(site, survey), [beacon_id for beacon_id in survey.heard if beacon_id in kept]
+    witness = Witness(ground, survey)
     for done, beacon_id in enumerate(beacon_ids):
         progress(done / len(beacon_ids))
         if beacon_id in site.beacon_index:
-            _fit_listed(ground, beacon_id, survey.heard[beacon_id], findings)
+            _fit_listed(ground, witness, beacon_id, survey.heard[beacon_id], findings)
         elif _heard_enough(survey, beacon_id) or any(fit.id == beacon_id for fit in earlier.beacons):
             _fit_unlisted(ground, beacon_id, survey, findings)
     if not fingerprints and not findings.calibration.beacons:
@@ -78,16 +76,13 @@ def _fingerprints(
     return learnt, kept
 
 
-def _fit_listed(ground: Ground, beacon_id: str, heard: Rows, findings: Findings) -> None:
+def _fit_listed(ground: Ground, witness: Witness, beacon_id: str, heard: Rows, findings: Findings) -> None:
     site = ground.site
     listed = site.beacons[site.beacon_index[beacon_id]]
     fitter = BeaconFitter(ground, heard, listed.height_m, listed.rssi_1m_dbm, listed.path_loss)
     as_listed, found = fitter.at(Place(site.floor_index[listed.floor], listed.x, listed.y)), fitter.anywhere()
-    misplaced = _differs(as_listed, found, *_MISPLACED)
-    shifted = _differs(as_listed, found, *_SHIFTED) and ground.distance_m(as_listed.place) < _PASSED_WITHIN_M
-    fit = _stored(
-        site, beacon_id, (listed.floor, listed.x, listed.y), found if misplaced or shifted else as_listed, heard
-    )
+    misplaced = as_listed.cost - found.cost > _BETTER_FIT and witness.proves_moved(listed, found.place)
+    fit = _stored(site, beacon_id, (listed.floor, listed.x, listed.y), found if misplaced else as_listed, heard)
     findings.calibration.beacons.append(fit)
     if misplaced:
         findings.misplaced.append(fit)
@@ -101,11 +96,6 @@ def _fit_unlisted(ground: Ground, beacon_id: str, survey: Survey, findings: Find
     if heard[:, 1].sum() < _PACKETS_FROM_ONE_WALK or fitter.cost_if_carried(listened_s) >= found.cost:
         findings.unlisted.append(_stored(ground.site, beacon_id, None, found, heard))
         findings.calibration.beacons.append(findings.unlisted[-1])
-
-
-def _differs(as_listed: Fit, found: Fit, distance_m: float, cost: float) -> bool:
-    apart = math.dist(found.place[1:], as_listed.place[1:]) > distance_m or found.place.floor != as_listed.place.floor
-    return apart and as_listed.cost - found.cost > cost
 
 
 def _heard_enough(survey: Survey, beacon_id: str) -> bool:

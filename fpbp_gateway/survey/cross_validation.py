@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.calibration import Calibration
@@ -78,6 +79,15 @@ def judge(
         return None
     finally:
         progress(1.0)
+
+
+def shrinkage(site: Site, active: Calibration, new: Calibration) -> str | None:
+    """A harm that no held-out walk can show: the new survey leaves out most of where the active one went."""
+    reach_m, kept = site.parameters.survey_reach_m, []
+    for floor in site.floor_index:
+        old, now = ([(spot.x, spot.y) for spot in one.spots if spot.floor == floor] for one in (active, new))
+        kept += list(KDTree(now).query(old)[0] < reach_m) if old and now else [False] * len(old)
+    return f"it covers only {np.mean(kept):.0%} of the surveyed area" if kept and np.mean(kept) < 0.5 else None
 
 
 def _repeated(site: Site, active: Calibration, observations: Sequence[Observations]) -> set[int]:

@@ -185,3 +185,12 @@ def test_a_cut_export_is_refused(tmp_path):
     (tmp_path / "walk.zip").write_bytes((tmp_path / "walk.zip").read_bytes()[:-30])
     with pytest.raises(UserError, match="damaged or cut short"):
         read_walk(tmp_path / "walk.zip")
+
+
+def test_a_wifi_scan_stays_whole_in_a_message_and_in_an_export(tmp_path):
+    scan = [entry("wifi", T + k / 2, ssid="Café, 5G", bssid=f"aa-bb-cc-00-00-0{k}", level=-60 - k) for k in range(4)]
+    unusable = [entry("wifi", T, ssid="", bssid=None, level=-50), entry("wifi", T, ssid="", bssid=MAC, level=0)]
+    rows = send(Decoder(), *scan, *unusable).wifi
+    assert rows == [(T + k / 2, f"AA:BB:CC:00:00:0{k}", -60 - k) for k in range(4)]
+    write_export(tmp_path / "walk.zip", [message(*scan, *unusable)])
+    assert [sorted(batch.wifi) for batch in read_walk(tmp_path / "walk.zip").batches] == [rows]

@@ -8,6 +8,7 @@ from fpbp_gateway.formats.walks import read_messages, read_walk, write_walk
 from fpbp_gateway.gateway import playback
 from tests.support.hall import START_T, standing, walking
 from tests.support.processes import FPBP
+from tests.support.sensor_logger import entry, message
 
 
 @pytest.fixture
@@ -40,6 +41,15 @@ def test_a_stream_is_recorded_with_its_waypoints(record, mosquitto, listen, tmp_
     assert lines(output) == walk
     assert read_walk(output).truth == [(START_T, "G", 5, 8), (START_T + 9, "G", 16.7, 8)]
     assert "Left out 1 bad message" in recorder.log
+
+
+def test_a_recording_keeps_wifi_but_no_ssid(record, mosquitto, listen, tmp_path):
+    recorder = record(output := tmp_path / "survey.jsonl")
+    scan = entry("wifi", START_T, ssid="Ann's phone", bssid="aa:bb:cc:00:00:01", level=-60, frequency=2412)
+    listen(mosquitto.url).send("hall", "ann", [message(scan, entry("network", START_T, ssid="Ann's home"))])
+    recorder.wait_for(lambda: output.stat().st_size)
+    assert "Ann" not in output.read_text()
+    assert read_walk(output).batches[0].wifi == [(START_T, "AA:BB:CC:00:00:01", -60)]
 
 
 def test_a_killed_recording_can_be_read(record, mosquitto, listen, tmp_path):

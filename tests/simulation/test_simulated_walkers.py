@@ -8,6 +8,7 @@ import pytest
 from benchmarks import scenarios
 from fpbp_gateway.formats.walks import read_walk
 from fpbp_gateway.model.building import Feature
+from fpbp_gateway.simulation.phone import Handset
 from fpbp_gateway.simulation.walks import Simulator
 from tests.support import hall
 from tests.support.processes import FPBP, wait_for
@@ -100,3 +101,11 @@ def test_the_demo_shows_its_address_and_positions_with_their_error(spawn):
     assert re.search(r"Live map +http://127.0.0.1:\d+", demo.log)
     assert demo.stop() == 0
     assert "Traceback" not in demo.log
+
+
+def test_scans_come_at_their_rate_repeat_cached_rows_and_leave_the_other_streams_alone():
+    plain, scanning = (list(islice(scenarios.simulator().roam(1, handset=Handset(scan_s=s)), 200)) for s in (0, 10))
+    scans = [{tuple(row) for row in message.pop("wifi")} for message in scanning if "wifi" in message]
+    assert scanning == plain
+    assert len(scans) == 10
+    assert all(earlier & later and later - earlier for earlier, later in pairwise(scans))

@@ -1,5 +1,8 @@
 """Plans drawn as text."""
 
+import math
+from itertools import pairwise
+
 import numpy as np
 
 from fpbp_gateway.model.building import Beacon, Building, Feature, Floor
@@ -29,3 +32,16 @@ def building_of(*floors, places, **more):
 
 def beacon_id(number):
     return f"C0:00:00:00:00:{number:02X}"
+
+
+def assert_clear_of_walls(building, found):
+    """By the format's own pixel rule, and by sampling each move densely."""
+    floors = {floor.id: floor for floor in building.floors}
+    for before, position in pairwise([None, *found]):
+        floor = floors[position.floor]
+        start = position if position.jump else before
+        assert start.floor == position.floor
+        x, y = np.linspace((start.x, start.y), (position.x, position.y), 400).T * floor.pixels_per_metre
+        assert x.min() >= 0 and y.min() >= 0
+        assert (floor.features[::-1][y.astype(int), x.astype(int)] != Feature.WALL).all()
+        assert math.isfinite(position.accuracy) and position.accuracy > 0

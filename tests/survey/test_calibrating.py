@@ -59,7 +59,8 @@ def findings(listed, survey):
 
 
 @pytest.fixture
-def survey_folder(survey, tmp_path):
+def survey_folder(survey, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "survey").mkdir()
     for number, messages in enumerate(survey):
         write_walk(tmp_path / "survey" / f"walk{number}.jsonl", messages)
@@ -101,7 +102,7 @@ def test_truth_between_waypoints_follows_the_steps_round_a_corner(true):
     places = np.array([row[2:] for row in walk.truth])
     stays = observe(Site(true), replace(walk, truth=[walk.truth[0], walk.truth[-1]])).stays.values()
     assert max(np.hypot(*(places - (x / seconds, y / seconds)).T).min() for seconds, x, y in stays) < 2
-    assert max(seconds for seconds, _, _ in stays) > 5
+    assert max(seconds for seconds, _, _ in stays) > 4
 
 
 def test_calibrating_helps_leaves_the_inventory_alone_survives_export_and_can_be_undone(

@@ -18,7 +18,7 @@ from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
 from fpbp_gateway.tracking.zones import ZoneFollower
 from tests.support import hall
-from tests.support.plans import beacon_id, building_of, two_rooms
+from tests.support.plans import assert_clear_of_walls, beacon_id, building_of, two_rooms
 
 both = pytest.mark.parametrize("tracker", ["paper", "tight"])
 
@@ -45,19 +45,6 @@ def hall_site():
 def walk():
     world = scenarios.simulator()
     return world.record(world.route(1, (0, (20, 12.25))).walk((28, 6), (45, 12.25)).stand(4), 1)
-
-
-def assert_clear_of_walls(building, found):
-    """By the format's own pixel rule, and by sampling each move densely."""
-    floors = {floor.id: floor for floor in building.floors}
-    for before, position in pairwise([None, *found]):
-        floor = floors[position.floor]
-        start = position if position.jump else before
-        assert start.floor == position.floor
-        x, y = np.linspace((start.x, start.y), (position.x, position.y), 400).T * floor.pixels_per_metre
-        assert x.min() >= 0 and y.min() >= 0
-        assert (floor.features[::-1][y.astype(int), x.astype(int)] != Feature.WALL).all()
-        assert math.isfinite(position.accuracy) and position.accuracy > 0
 
 
 @both

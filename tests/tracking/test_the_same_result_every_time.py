@@ -8,7 +8,7 @@ from pathlib import Path
 
 REPLAY = """
 import gc, json, numba
-from benchmarks import scenarios
+from benchmarks import recordings, scenarios
 from fpbp_gateway.simulation.phone import Handset
 from fpbp_gateway.survey.scoring import track
 from fpbp_gateway.tracking.site import Site
@@ -16,13 +16,18 @@ from fpbp_gateway.tracking.site import Site
 def variants():
     return sum(len(f.signatures) for f in gc.get_objects() if isinstance(f, numba.core.dispatcher.Dispatcher))
 
-phones = Handset(carries=("pocket", "hand"), burst_s=5), Handset(streams=("ble",)), Handset(("ble", "accel", "gyro"))
-world, site = scenarios.leaky_simulator(), Site(scenarios.few_beacons())
+phones = Handset(carries=("pocket", "hand"), burst_s=5), Handset(("ble",), scan_s=2), Handset(("ble", "accel", "gyro"))
+world = scenarios.leaky_simulator()
 walks = [scenarios.as_walk(scenarios.trip(seed, seed == 1, phone, world)[0]) for seed, phone in enumerate(phones)]
-site.prepare("tight")
-prepared = variants()
-positions = [(p.t, p.floor, p.x, p.y, p.accuracy) for walk in walks for p in track(site, walk, "tight").positions]
-print(json.dumps({"positions": positions, "compiled_late": variants() - prepared}))
+positions, late = [], 0
+for surveyed in (False, True):
+    site = Site(recordings.surveyed(scenarios.few_beacons(), walks[1:2]) if surveyed else scenarios.few_beacons())
+    site.prepare("tight")
+    prepared = variants()
+    tracks = [track(site, walk, "tight") for walk in walks]
+    positions += [(p.t, p.floor, p.x, p.y, p.accuracy) for one in tracks for p in one.positions]
+    late += variants() - prepared
+print(json.dumps({"positions": positions, "compiled_late": late}))
 """
 
 

@@ -166,8 +166,8 @@ def _overhear(
         draw_motion(cloud, stride, control, p, random)
         return cloud, normalise(cloud)
     weigh_scan(cloud, match.field, power * control.level, match.ahead_s, control, lattice, terrain.frames, p)
-    masses, log_integral = masses_of(match.field, power * control.level, lattice)
-    cloud = recover_by_scan(cloud, masses, log_integral, since_s, memory, control, lattice, terrain, p, random)
+    elsewhere = masses_of(match.field, power * control.level, lattice)
+    cloud = recover_by_scan(cloud, elsewhere, since_s, memory, control, lattice, terrain, p, random)
     return cloud, normalise(cloud)
 
 

@@ -31,13 +31,15 @@ _BEST_POWER = 1.25
 class Lattice(NamedTuple):
     pitch_m: float
     layout: NDArray[np.int64]
-    """Shape (floors, 3): first point in `nodes`, width, height."""
+    """Shape (floors, 6): first point in `nodes`, width, height; and the same for blocks of `CELLS_PER_REACH` cells."""
     nodes: NDArray[np.int32]
     """For each point, its node. Node 0 stands for every place that the survey does not speak for."""
     places: Floats
     """Shape (nodes, 4): x, y, floor, and the walkable area in m² times the knowledge."""
     knowledge: Floats
     """Per node: from 0 where the survey says nothing, to 1."""
+    blocks: NDArray[np.int32]
+    """Per node: the block that it lies in."""
 
 
 class _Tables(NamedTuple):
@@ -132,8 +134,8 @@ class _Builder:
         self._node_count, self._code_count = self._node_count + nodes, self._code_count + len(self._codes[-1])
 
     def finish(self) -> tuple[Lattice, _Tables]:
-        firsts = np.cumsum([0, *(grid.size for grid in self._grids)])
-        layout = np.array([(first, *grid.shape[::-1]) for first, grid in zip(firsts, self._grids, strict=False)])
+        shapes = np.array([grid.shape[::-1] for grid in self._grids])
+        layout = np.hstack([_laid_out(shapes), _laid_out(-(-shapes // CELLS_PER_REACH))])
         nodes = np.concatenate([grid.ravel() for grid in self._grids])
         runs = np.concatenate(self._runs)
         runs = runs[np.argsort(runs[:, 0], kind="stable")]
@@ -141,8 +143,16 @@ class _Builder:
         knowledge = np.concatenate(self._knowledge).astype(np.float32)
         places = np.concatenate(self._places).astype(np.float32)
         places[:, 3] *= knowledge
-        lattice = Lattice(self._pitch_m, layout, nodes, places, knowledge)
+        (columns, rows), floors = (places[:, :2] // (self._pitch_m * CELLS_PER_REACH)).T, places[:, 2].astype(int)
+        blocks = layout[floors, 3] + rows * layout[floors, 4] + columns
+        lattice = Lattice(self._pitch_m, layout, nodes, places, knowledge, blocks.astype(np.int32))
         return lattice, _Tables(starts, runs[:, 1:].copy(), np.concatenate(self._codes), len(knowledge))
+
+
+def _laid_out(shapes: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Each floor's width and height, after the index of its first element."""
+    sizes = shapes.prod(axis=1)
+    return np.column_stack([sizes.cumsum() - sizes, shapes])
 
 
 def _widened(cells: NDArray[np.bool_]) -> NDArray[np.bool_]:

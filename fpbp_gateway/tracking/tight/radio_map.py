@@ -122,6 +122,9 @@ def build_radio_map(
 ) -> RadioMap:
     sealed_share = 1.0 if calibration else parameters.floor_share
     parameters = msgspec.structs.replace(parameters, floor_share=parameters.floor_share / sealed_share)
+    if calibration and calibration.fingerprints:  # in a flat, a spot must not speak for every room
+        reach_m = 2 * max(one.resolution.reach_m for one in calibration.fingerprints)
+        parameters = msgspec.structs.replace(parameters, survey_reach_m=min(parameters.survey_reach_m, reach_m))
     builder = _Builder(plans, elevations_m, calibration or Calibration(), parameters)
     floor_ids = [plan.floor.id for plan in plans]
     homes = np.array([floor_ids.index(beacon.floor) for beacon in beacons], np.float32)

@@ -65,8 +65,7 @@ def recover(
 @compiled
 def recover_by_scan(
     cloud: Cloud,
-    masses: Floats,
-    log_integral: float,
+    elsewhere: tuple[Floats, float, float],
     since_s: float,
     memory: Any,
     control: Control,
@@ -75,8 +74,12 @@ def recover_by_scan(
     p: Any,
     random: RandomState,
 ) -> Cloud:
-    """The same for a cloud that has just been weighed by a scan. A radio's first may overturn the first fix."""
-    ratio = log_integral - math.log(_AREA_M2) - log_total(cloud[LOG_WEIGHT])
+    """The same for a cloud that has just been weighed by a scan. A radio's first may overturn the first fix.
+
+    `elsewhere` is from `masses_of`. A scan that fits everywhere alike says nothing, however large the building is.
+    """
+    masses, best, area_m2 = elsewhere
+    ratio = best + math.log(min(area_m2 / _AREA_M2, 1.0)) - log_total(cloud[LOG_WEIGHT])
     hazard = p["recovery_rate_hz"] * since_s if since_s < math.inf else math.exp(_WORTH_SAMPLING)
     if not _doubt(memory, hazard, ratio):
         return cloud

@@ -4,8 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled, inlined, lean
+from fpbp_gateway.compiled import compiled, inlined
 from fpbp_gateway.tracking.tight.controls import Control
 from fpbp_gateway.tracking.tight.fingerprint_map import Lattice
 from fpbp_gateway.tracking.tight.motion import measured_direction
@@ -24,9 +25,12 @@ from fpbp_gateway.tracking.tight.particles import (
     pick,
 )
 from fpbp_gateway.tracking.tight.proposal import NOWHERE
+from fpbp_gateway.tracking.tight.regression import CELLS_PER_REACH
 from fpbp_gateway.tracking.tight.terrain import Terrain, pixel_at
 
 _TELLING_TRANSMITTERS = 4  # a scan of so many has half the weight
+_SCAN_CORRELATION = 3.0  # each earlier scan within reach divides the power by so much more
+_AROUND = 2  # blocks
 
 
 class Match(NamedTuple):
@@ -45,7 +49,7 @@ class Match(NamedTuple):
 def tempered_scan(memory: Any, match: Match, control: Control, p: Any) -> tuple[float, float]:
     """The power of a scan's likelihood, and the seconds since that radio's last; infinite for its first.
 
-    Scans within the map's reach share its error, so together they count as one. Without steps the cloud soon forgets
+    Scans within the map's reach share its error, so the later ones add little. Without steps the cloud soon forgets
     the earlier ones. A map that predicts its own survey badly counts for little.
     """
     earlier = memory["scans"][match.radio]
@@ -55,10 +59,12 @@ def tempered_scan(memory: Any, match: Match, control: Control, p: Any) -> tuple[
     earlier["correlated"] = 1 + earlier["correlated"] * fading
     earlier["moved_m"], earlier["elapsed_s"] = memory["moved_m"], memory["elapsed_s"]
     fullness = match.transmitters / (match.transmitters + _TELLING_TRANSMITTERS)
-    return p["scan_weight"] * match.poor_match * fullness / earlier["correlated"], since_s
+    return p["scan_weight"] * match.poor_match * fullness / (
+        1 + _SCAN_CORRELATION * (earlier["correlated"] - 1)
+    ), since_s
 
 
-@lean
+@compiled
 def weigh_scan(
     cloud: Cloud,
     field: Floats,
@@ -72,33 +78,70 @@ def weigh_scan(
     """Each particle is judged where it will be in `ahead_s`, or was so long ago, if it keeps its pace."""
     heading, course = measured_direction(1.0, control), measured_direction(0.0, control)
     pace = f32(control.step_m / max(control.elapsed_s, p["step_interval_s"]))
-    per_metre = f32(1 / lattice.pitch_m)
+    per_metre, best = f32(1 / lattice.pitch_m), _best_of_blocks(field, lattice)
+    around = np.full(len(best), np.nan, np.float32)
     for i in range(cloud.shape[1]):
         floor = int(cloud[FLOOR, i])
         across, up = direction(cloud[ANGLE, i] + (heading if cloud[POINTED, i] else course) + frames[floor, 1])
         ahead_m = f32(ahead_s) * (pace + cloud[SPEED, i])
         u, v = (cloud[X, i] + ahead_m * across) * per_metre, (cloud[Y, i] + ahead_m * up) * per_metre
-        cloud[LOG_WEIGHT, i] += f32(power) * _between_nodes(field, lattice, floor, u, v)
+        match, known = _between_nodes(field, lattice, floor, u, v)
+        if known < f32(0.999):
+            match += (f32(1) - known) * _best_around(best, around, lattice.layout, floor, u, v)
+        cloud[LOG_WEIGHT, i] += f32(power) * match
+
+
+@compiled
+def _best_of_blocks(field: Floats, lattice: Lattice) -> Floats:
+    layout, blocks = lattice.layout, lattice.blocks
+    best = np.full(layout[-1, 3] + layout[-1, 4] * layout[-1, 5], -np.inf, np.float32)
+    for node in range(1, len(field)):
+        best[np.uint64(blocks[node])] = max(best[np.uint64(blocks[node])], field[node])
+    return best
 
 
 @inlined
-def _between_nodes(field: Floats, lattice: Lattice, floor: int, u: float, v: float) -> float:
-    """The field times the knowledge, interpolated at (u, v), which are in cells."""
+def _best_around(best: Floats, around: Floats, layout: NDArray[np.int64], floor: int, u: float, v: float) -> float:
+    """What an unsurveyed place counts as: neutral, unless all that is known around it fits worse.
+
+    So a room beside a surveyed corridor is ruled out by a scan from the other end of the building. It may fit e
+    times better for each block up to the nearest known one. `around` keeps the results.
+    """
+    first, width, height = layout[floor, 3], layout[floor, 4], layout[floor, 5]
+    column = min(max(int(u) // CELLS_PER_REACH, 0), width - 1)
+    row = min(max(int(v) // CELLS_PER_REACH, 0), height - 1)
+    block = first + row * width + column
+    if math.isnan(around[block]):
+        found, rings = f32(-np.inf), _AROUND
+        for j in range(max(0, row - _AROUND), min(height, row + _AROUND + 1)):
+            for i in range(max(0, column - _AROUND), min(width, column + _AROUND + 1)):
+                found = max(found, best[first + j * width + i])
+                if best[first + j * width + i] > -np.inf:
+                    rings = min(rings, max(abs(j - row), abs(i - column)))
+        around[block] = min(found + f32(rings), f32(0)) if found > -np.inf else f32(0)
+    return around[block]
+
+
+@inlined
+def _between_nodes(field: Floats, lattice: Lattice, floor: int, u: float, v: float) -> tuple[float, float]:
+    """The field times the knowledge, and the knowledge, interpolated at (u, v), which are in cells."""
     first, width, height = lattice.layout[floor, 0], lattice.layout[floor, 1], lattice.layout[floor, 2]
     u, v = min(max(u - f32(0.5), f32(0)), f32(width - 1)), min(max(v - f32(0.5), f32(0)), f32(height - 1))
-    column, row, total = int(u), int(v), f32(0)
+    column, row, total, known = int(u), int(v), f32(0), f32(0)
     u, v = u - f32(column), v - f32(row)
     for up in range(2):
         for across in range(2):
             point = first + min(row + up, height - 1) * width + min(column + across, width - 1)
             node = np.uint64(lattice.nodes[np.uint64(point)])
-            total += (u if across else f32(1) - u) * (v if up else f32(1) - v) * field[node] * lattice.knowledge[node]
-    return total
+            share = (u if across else f32(1) - u) * (v if up else f32(1) - v) * lattice.knowledge[node]
+            total, known = total + share * field[node], known + share
+    return total, known
 
 
 @compiled
-def masses_of(field: Floats, power: float, lattice: Lattice) -> tuple[Floats, float]:
-    """Each node's share of the likelihood's integral over the surveyed area, and the log of that integral."""
+def masses_of(field: Floats, power: float, lattice: Lattice) -> tuple[Floats, float, float]:
+    """Each node's share of the likelihood's integral over the surveyed area; the log of its highest value; and
+    the area that would give the same integral at that value."""
     top = np.int32(0)
     for i in range(len(field)):
         top = max(top, np.int32(field[i] * f32(1024)))
@@ -111,7 +154,7 @@ def masses_of(field: Floats, power: float, lattice: Lattice) -> tuple[Floats, fl
         total += masses[i]
     for i in range(len(field)):
         masses[i] *= f32(1 / total)
-    return masses, math.log(total) + power * highest
+    return masses, power * highest, total
 
 
 @compiled

@@ -107,7 +107,8 @@ def _forwards(
     site: Site, state: ParticleFilter, updates: Sequence[Update], pins: Mapping[int, Pin]
 ) -> Iterator[Update]:
     for number, update in enumerate(updates):
-        (update if number else update._replace(control=update.control._replace(step_m=0.0))).apply(state)
+        control = update.control if number else update.control._replace(step_m=0.0)  # the run before ended here
+        update._replace(control=control).apply(state)
         if number in pins:
             _pin(site, state, update.control, pins[number])
         yield update
