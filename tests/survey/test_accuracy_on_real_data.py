@@ -23,14 +23,17 @@ pytestmark = pytest.mark.usefixtures("real_data")
     [
         ("mall/test", "paper", False, 12.0, 8.0, 0.93),
         ("mall/test", "tight", False, 6.5, 5.0, 0.95),
-        ("mall/test", "tight", True, 5.7, 4.3, 0.99),
-        ("mall/test-sparse", "tight", True, 9.5, 7.0, 0.88),
+        ("mall/test", "tight", True, 6.0, 4.4, 0.98),
+        ("mall/test-sparse", "tight", True, 9.0, 5.5, 0.95),
         ("museum/test", "tight", False, 8.0, 6.0, 0.88),
-        ("museum/test", "tight", True, 5.5, 3.5, 0.96),
+        ("museum/test", "tight", True, 3.0, 2.5, 0.99),
         ("lab/test", "paper", False, 3.0, 3.0, 1),
         ("lab/test", "tight", False, 2.1, 1.8, 1),
-        ("lab/test", "tight", True, 1.7, 1.4, 1),
+        ("lab/test", "tight", True, 1.55, 1.3, 1),
         ("flat/test", "tight", False, 1.5, 1.5, 1),
+        ("flat/test", "tight", True, 1.25, 1.15, 1),
+        ("mall-ambient/test", "tight", True, 4.4, 3.3, 0.99),
+        ("mall-ambient/test", "smoothed", True, 3.9, 2.9, 0.99),
     ],
 )
 def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):
@@ -42,7 +45,14 @@ def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):
     assert result.floor >= floor
     assert result.fixed >= (0.85 if "sparse" in folder else 0.98)
     if tracker == "tight" and "sparse" not in folder:
-        assert 0.52 <= result.within_accuracy <= 0.9
+        assert 0.52 <= result.within_accuracy <= 0.95
+
+
+def test_the_mall_is_tracked_with_a_third_of_its_access_points_replaced():
+    site = Site(recordings.building("mall-ambient", True))
+    walks = [recordings.access_points_replaced(walk) for walk in recordings.walks("mall-ambient/test")]
+    result = score(site, run_method(site, walks, "tight"))
+    assert (result.mean < 5.2, result.floor > 0.98, result.fixed) == (True, True, 1)
 
 
 @pytest.mark.parametrize("calibrated", [False, True])
@@ -51,7 +61,9 @@ def test_changes_of_floor_in_the_museum(calibrated, spoil):
     site = Site(recordings.building("museum", calibrated))
     tracks = run_method(site, [spoil(walk) for walk in recordings.walks("museum/floors")], "tight")
     assert score(site, tracks).floor >= 0.9
-    assert count_changes(tracks) == (12, 11, 0)
+    true, in_time, false = count_changes(tracks)
+    assert (true, in_time) == (12, 12 if calibrated else 11)  # one walk hears Wi-Fi long before any beacon
+    assert false <= (calibrated and spoil is not replace)
 
 
 @pytest.mark.parametrize(

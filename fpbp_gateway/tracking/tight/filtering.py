@@ -33,6 +33,7 @@ Stride = tuple[float, float]
 """The mean and the deviation of s."""
 
 _NO_READINGS = np.empty((0, 3))
+_WORTH_WEIGHING = 0.1  # a map with a lower `poor_match`, as of scarce BLE, is good for a first fix and no more
 
 
 class ParticleFilter:
@@ -79,6 +80,8 @@ class ParticleFilter:
         """After an update. The scan was taken `ahead_s` later than that, which is mostly negative."""
         fingerprints = self._maps[scan.radio]
         if fingerprints is None or self.control is None:
+            return
+        if self.cloud.size and fingerprints.resolution.poor_match < _WORTH_WEIGHING:
             return
         match = Match(*fingerprints.match(scan), scan.radio, ahead_s, *astuple(fingerprints.resolution))
         given = self.memory, self.control, match, fingerprints.lattice, *self._world[1:], self.random
