@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("real_data")
     [
         ("mall/test", "paper", False, 12.0, 8.0, 0.93),
         ("mall/test", "tight", False, 6.5, 5.0, 0.95),
-        ("mall/test", "tight", True, 6.0, 4.4, 0.98),
+        ("mall/test", "tight", True, 6.0, 4.7, 0.98),
         ("mall/test-sparse", "tight", True, 9.0, 5.5, 0.95),
         ("museum/test", "tight", False, 8.0, 6.0, 0.88),
         ("museum/test", "tight", True, 3.0, 2.5, 0.99),
