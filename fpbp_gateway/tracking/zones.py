@@ -22,7 +22,7 @@ class ZoneMap:
         self._names: list[str | None] = [None]
         self._labels: NDArray[np.uint16] = np.zeros(plan.cells.shape if zones else (0, 0), np.uint16)
         areas = [(zone.name, np.flatnonzero(zone_mask(plan, zone))) for zone in zones]
-        self._sides_m = {name: math.sqrt(len(pixels)) / plan.scale for name, pixels in areas}
+        self._sides_m: dict[str | None, float] = {name: len(pixels) ** 0.5 / plan.scale for name, pixels in areas}
         for name, pixels in sorted(areas, key=lambda area: -len(area[1])):
             self._labels.flat[pixels] = len(self._names)
             self._names.append(name)
@@ -33,8 +33,8 @@ class ZoneMap:
         return self._names[self._labels[row, column]] if 0 <= row < height and 0 <= column < width else None
 
     def is_near(self, zone: str, x: float, y: float, margin_m: float) -> bool:
-        """Whether the zone is within `margin_m` with no wall in between. A small zone has a smaller margin."""
-        margin_m = min(margin_m, _MARGIN_SHARE * self._sides_m.get(zone, 0.0))
+        """Whether the zone is within `margin_m` with no wall in between. It reaches less far into a small zone."""
+        margin_m = min(margin_m, _MARGIN_SHARE * self._sides_m.get(self.zone_at(x, y), math.inf))
         around = ((x + margin_m * dx, y + margin_m * dy) for dx, dy in _AROUND)
         return any(self.zone_at(*point) == zone and not self._plan.crosses_wall((x, y), point) for point in around)
 

@@ -230,6 +230,14 @@ def test_the_status_says_why_there_is_no_position(hall_site):
     assert "no beacon of this building" in device.status
 
 
+def test_a_small_zone_is_not_swallowed_by_its_neighbours_margin():
+    zones = (Zone("Room", "G", point=(1, 1)), Zone("Desk", "G", polygon=((0, 0), (2, 0), (2, 2), (0, 2))))
+    site, follower = Site(building_of(two_rooms(), places=[], zones=zones)), ZoneFollower()
+    path = [(4.0, 1), *[(1.5, 1)] * 3]
+    found = [follower.follow(site.zones[0], t, *place, t == 0, site.parameters) for t, place in enumerate(path)]
+    assert found == ["Room"] * 3 + ["Desk"]
+
+
 def test_zones_do_not_flap_at_a_border_and_the_smaller_one_wins():
     zones = (Zone("Room", "G", point=(1, 1)), Zone("Desk", "G", polygon=((0, 0), (2, 0), (2, 2), (0, 2))))
     site, follower = Site(building_of(two_rooms(), places=[], zones=zones)), ZoneFollower()
