@@ -13,6 +13,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Measures every accuracy figure again, and rewrites the tables and pictures of docs/accuracy.md.
 figures: .venv/.dev

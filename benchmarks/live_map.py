@@ -17,7 +17,7 @@ import uvicorn
 from starlette.applications import Starlette
 
 from fpbp_gateway.formats.building_folder import read_building
-from fpbp_gateway.gateway.livemap.routes import live_map_routes
+from fpbp_gateway.gateway.http.livemap.routes import live_map_routes
 from fpbp_gateway.resources import bundled
 from fpbp_gateway.tracking.reports import Position
 from tests.support.browsers import chromium

@@ -17,11 +17,11 @@ from rich.table import Table
 from fpbp_gateway.cli.stopping import stop_signals
 from fpbp_gateway.cli.walk_options import tracker_option
 from fpbp_gateway.formats.building_folder import read_building
-from fpbp_gateway.gateway.broker import Broker
-from fpbp_gateway.gateway.client import connected
+from fpbp_gateway.gateway.clients.blocking import connected
+from fpbp_gateway.gateway.mqtt.broker import Broker
+from fpbp_gateway.gateway.mqtt.topics import device_topic
 from fpbp_gateway.gateway.service import running_gateway
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.gateway.topics import device_topic
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.resources import bundled
 from fpbp_gateway.simulation.crowd import Walker

@@ -14,10 +14,10 @@ from fpbp_gateway.cli.settings_options import broker_options
 from fpbp_gateway.cli.walk_options import walks_argument
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.walks import read_messages, read_walk, walk_name
-from fpbp_gateway.gateway.broker import Broker
-from fpbp_gateway.gateway.client import connected
-from fpbp_gateway.gateway.playback import play
-from fpbp_gateway.gateway.topics import device_topic
+from fpbp_gateway.gateway.clients.blocking import connected
+from fpbp_gateway.gateway.clients.playback import play
+from fpbp_gateway.gateway.mqtt.broker import Broker
+from fpbp_gateway.gateway.mqtt.topics import device_topic
 from fpbp_gateway.model.names import checked_id
 
 

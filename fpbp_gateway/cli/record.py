@@ -14,10 +14,10 @@ from fpbp_gateway.cli.stopping import stop_signals
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.walks import attach_waypoints
 from fpbp_gateway.formats.waypoints import waypoints_path
-from fpbp_gateway.gateway.broker import Broker
-from fpbp_gateway.gateway.client import connected
-from fpbp_gateway.gateway.recorder import Recorder
-from fpbp_gateway.gateway.topics import INPUTS, device_topic
+from fpbp_gateway.gateway.clients.blocking import connected
+from fpbp_gateway.gateway.clients.recorder import Recorder
+from fpbp_gateway.gateway.mqtt.broker import Broker
+from fpbp_gateway.gateway.mqtt.topics import INPUTS, device_topic
 from fpbp_gateway.model.names import checked_id
 
 

@@ -13,7 +13,7 @@ from msgspec.structs import FieldInfo, fields
 from fpbp_gateway.cli.options import Command, database_url
 from fpbp_gateway.errors import Problems, UserError
 from fpbp_gateway.formats.files import decode_text, read_bytes
-from fpbp_gateway.gateway.broker import Broker
+from fpbp_gateway.gateway.mqtt.broker import Broker
 from fpbp_gateway.gateway.settings import BrokerSettings, Settings
 
 Kind = TypeVar("Kind", bound=BrokerSettings)

@@ -11,10 +11,10 @@ from fpbp_gateway.cli.options import building_option, db_option
 from fpbp_gateway.cli.output import counted
 from fpbp_gateway.cli.settings_options import broker_options
 from fpbp_gateway.formats.walks import write_walk
-from fpbp_gateway.gateway.broker import Broker
-from fpbp_gateway.gateway.client import connected
-from fpbp_gateway.gateway.playback import play
-from fpbp_gateway.gateway.topics import device_topic
+from fpbp_gateway.gateway.clients.blocking import connected
+from fpbp_gateway.gateway.clients.playback import play
+from fpbp_gateway.gateway.mqtt.broker import Broker
+from fpbp_gateway.gateway.mqtt.topics import device_topic
 from fpbp_gateway.simulation.phone import Handset
 from fpbp_gateway.simulation.walks import MESSAGE_INTERVAL_S, START_T, Simulator
 from fpbp_gateway.store.buildings import load_building

@@ -9,15 +9,15 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack, ExitStack, closing, contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from fpbp_gateway.gateway.broker import Broker
-from fpbp_gateway.gateway.fleet import Fleet
-from fpbp_gateway.gateway.link import Link
+from fpbp_gateway.gateway.background import until
+from fpbp_gateway.gateway.dispatch.fleet import Fleet
+from fpbp_gateway.gateway.http.live import Live
 from fpbp_gateway.gateway.listening import listen
-from fpbp_gateway.gateway.live import Live
 from fpbp_gateway.gateway.log import logger
+from fpbp_gateway.gateway.mqtt.broker import Broker
+from fpbp_gateway.gateway.mqtt.connection import Connection
+from fpbp_gateway.gateway.mqtt.topics import input_filters, status_topic
 from fpbp_gateway.gateway.settings import Settings, check_settings
-from fpbp_gateway.gateway.tasks import until
-from fpbp_gateway.gateway.topics import input_filters, status_topic
 
 if TYPE_CHECKING:
     from fpbp_gateway.store.database import Database
@@ -55,7 +55,7 @@ class Gateway:
         self.http_url = f"http://{http_address.from_this_machine()}"
         self.name = settings.name or f"{socket.gethostname().partition('.')[0]}-{http_address.port}"
         filters = input_filters(settings.input_prefix, settings.building)
-        self._link = Link(self.broker, status_topic(self.name), filters)
+        self._link = Connection(self.broker, status_topic(self.name), filters)
         self._fleet = Fleet(settings, self._link)
         self._live = Live(self._fleet, self._link)
         self._thread = threading.Thread(target=self._run, name="gateway", daemon=True)
@@ -105,8 +105,8 @@ class Gateway:
         settings, fleet, start = self._settings, self._fleet, units.enter_async_context
         await start(fleet.running())
 
-        from fpbp_gateway.gateway.bookkeeper import Bookkeeper
-        from fpbp_gateway.gateway.catalogue import Catalogue
+        from fpbp_gateway.gateway.sync.bookkeeper import Bookkeeper
+        from fpbp_gateway.gateway.sync.catalogue import Catalogue
         from fpbp_gateway.store.database import Database
 
         db = self._db if isinstance(self._db, Database) else units.enter_context(closing(Database(self._db)))
@@ -115,14 +115,14 @@ class Gateway:
         await start(catalogue.running())
         await start(bookkeeper.running())
 
-        from fpbp_gateway.gateway.metrics import Metrics
-        from fpbp_gateway.gateway.web import web_server
+        from fpbp_gateway.gateway.http.metrics import Metrics
+        from fpbp_gateway.gateway.http.server import web_server
 
         metrics = Metrics(fleet, self._link, catalogue, bookkeeper)
         await start(web_server(self._http_listener, settings.token, self._live, metrics))
         logger.info("Live map and metrics at %s", self.http_url)
         if self._mqtt_listener:
-            from fpbp_gateway.gateway.embedded_broker import embedded_broker
+            from fpbp_gateway.gateway.mqtt.embedded_broker import embedded_broker
 
             await start(embedded_broker(self._mqtt_listener, settings.username, settings.password))
             logger.info("Embedded broker at mqtt://%s", self._mqtt_address)

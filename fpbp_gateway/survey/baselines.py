@@ -15,16 +15,17 @@ from fpbp_gateway.tracking.paper.ble_positioning import BlePositioning, Locator
 from fpbp_gateway.tracking.paper.engine import PaperEngine
 from fpbp_gateway.tracking.samples import Rows, Walk
 from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.engine import TightEngine
 from fpbp_gateway.tracking.tracker import EngineFactory
 
 
 class BleAlone:
-    def __init__(self, site: Site, floors: FloorLogic, locate: Locator | None) -> None:
+    def __init__(self, site: SiteMaps, floors: FloorLogic, locate: Locator | None) -> None:
         self._floors, self._locate = floors, locate
         self.switch_site(site)
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         self._ble = BlePositioning(site, self._locate)
         self._votes = FloorVotes(site.beacon_floors, len(site.plans))
 
@@ -42,12 +43,12 @@ class BleAlone:
 class StepsAlone:
     """Dead reckoning from the true starting point, as in the paper. It never changes floor."""
 
-    def __init__(self, site: Site, walk: Walk) -> None:
+    def __init__(self, site: SiteMaps, walk: Walk) -> None:
         self._start_t, floor, self._x, self._y = walk.truth[0]
         self._floor = site.floor_index[floor]
         self.switch_site(site)
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         self._north = math.radians(site.building.floors[self._floor].north_deg)
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix:

@@ -10,7 +10,7 @@ from fpbp_gateway.model.fingerprints import RADIOS, WIFI, Fingerprints
 from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.engine import Fix, Heard
 from fpbp_gateway.tracking.scans import BLE_SCAN_S
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
 
 NEIGHBOURS = 15
@@ -20,7 +20,7 @@ _UNHEARD_DBM = -100.0
 class Neighbourhood:
     """One radio's surveyed scans, as rows of decibels above `_UNHEARD_DBM` with a column for each transmitter."""
 
-    def __init__(self, fingerprints: Fingerprints, site: Site) -> None:
+    def __init__(self, fingerprints: Fingerprints, site: SiteMaps) -> None:
         scans, readings = fingerprints.arrays()
         where = np.repeat(np.arange(len(scans)), scans["readings"]), np.array(fingerprints.sources)[readings["id"]]
         shape = len(scans), len(fingerprints.ids)
@@ -41,7 +41,7 @@ class Neighbourhood:
         return Fix(floor, x, y, math.nan, math.nan)
 
 
-def neighbourhoods(site: Site) -> dict[int, Neighbourhood]:
+def neighbourhoods(site: SiteMaps) -> dict[int, Neighbourhood]:
     """By the radio's index."""
     learnt = site.building.calibration.fingerprints if site.building.calibration else []
     return {RADIOS.index(one.radio): Neighbourhood(one, site) for one in learnt}
@@ -67,5 +67,5 @@ class NearestNeighbours:
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         return self._fix
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         self._known = neighbourhoods(site)

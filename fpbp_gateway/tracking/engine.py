@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from fpbp_gateway.tracking.dead_reckoning import Move
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
 
 Heard = tuple[float, int, float]
@@ -26,7 +26,7 @@ class Engine(Protocol):
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         """Take in one move and the readings since the previous one. None until there is a first fix."""
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         """Go on with the same floors and parameters but other beacons."""
 
 

@@ -8,7 +8,7 @@ from fpbp_gateway.tracking.engine import Fix, Heard
 from fpbp_gateway.tracking.floors import FloorLogic
 from fpbp_gateway.tracking.reports import Report
 from fpbp_gateway.tracking.samples import Batch
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.controls import Controls
 from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
 from fpbp_gateway.tracking.tight.smoother import smooth, walk_along
@@ -16,18 +16,18 @@ from fpbp_gateway.tracking.tight.timeline import Update, file_late, split_off_la
 from fpbp_gateway.tracking.tracker import Tracker
 
 
-def track_in_hindsight(site: Site, device: str, batches: Sequence[Batch]) -> list[Report]:
+def track_in_hindsight(site: SiteMaps, device: str, batches: Sequence[Batch]) -> list[Report]:
     """What a `Tracker` would report if it knew the whole walk."""
     fixes = (fix for updates in stretches(site, batches) for fix in _fixes(site, updates))
     tracker = Tracker(site, device, lambda *_: _Playback(fixes))
     return [report for batch in batches for report in tracker.feed(batch)]
 
 
-def stretches(site: Site, batches: Iterable[Batch]) -> list[list[Update]]:
+def stretches(site: SiteMaps, batches: Iterable[Batch]) -> list[list[Update]]:
     """The filter's updates, with every reading at its own time. A pause or a jump of the clock ends a stretch."""
     found: list[list[Update]] = []
 
-    def new_stretch(site: Site, floors: FloorLogic, counts: Counter[str]) -> _Collector:
+    def new_stretch(site: SiteMaps, floors: FloorLogic, counts: Counter[str]) -> _Collector:
         found.append([])
         return _Collector(Controls(floors.barometer, site.parameters), found[-1])
 
@@ -37,7 +37,7 @@ def stretches(site: Site, batches: Iterable[Batch]) -> list[list[Update]]:
     return [updates for updates in found if updates]
 
 
-def _fixes(site: Site, updates: list[Update]) -> Iterator[Fix | None]:
+def _fixes(site: SiteMaps, updates: list[Update]) -> Iterator[Fix | None]:
     """One for each update. None where the device is as good as lost."""
     fixes, heard_t = walk_along(site, smooth(site, updates, {})), updates[0].t
     for update in updates:
@@ -60,7 +60,7 @@ class _Collector:
         self._scans = ()
         file_late(self._updates, self._updates[0].t, late, late_scans)
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         raise NotImplementedError("a recorded walk stays in one building")
 
 
@@ -74,5 +74,5 @@ class _Playback:
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         return next(self._fixes)
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         raise NotImplementedError("a recorded walk stays in one building")

@@ -6,7 +6,7 @@ from operator import itemgetter
 
 from fpbp_gateway.tracking.samples import Batch, Reading
 from fpbp_gateway.tracking.scans import take_ble_scans
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
 
 _LOOK_AHEAD_S = 1.0
@@ -15,7 +15,7 @@ _time = itemgetter(0)
 
 
 class WaitingScans:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: SiteMaps) -> None:
         self._wifi, self._ble = site.fingerprint_maps
         self._scans: list[Overheard] = []
         self._readings: list[Reading] = []

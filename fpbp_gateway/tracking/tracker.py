@@ -15,11 +15,11 @@ from fpbp_gateway.tracking.overhearing import WaitingScans
 from fpbp_gateway.tracking.paper.engine import PaperEngine
 from fpbp_gateway.tracking.reports import Event, EventType, Position, Report
 from fpbp_gateway.tracking.samples import Batch
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.engine import TightEngine
 from fpbp_gateway.tracking.zones import ZoneFollower
 
-EngineFactory = Callable[[Site, FloorLogic, Counter[str]], Engine]
+EngineFactory = Callable[[SiteMaps, FloorLogic, Counter[str]], Engine]
 ENGINES: dict[str, EngineFactory] = {"paper": PaperEngine, "tight": TightEngine}
 
 _IDLE_INTERVAL_S = 1.0
@@ -31,7 +31,7 @@ _REMEMBERED_BEACONS = 128
 class Tracker:
     """Messages in, positions and events out. The result depends on the messages and their order alone."""
 
-    def __init__(self, site: Site, device: str, name: TrackerName | EngineFactory = DEFAULT_TRACKER) -> None:
+    def __init__(self, site: SiteMaps, device: str, name: TrackerName | EngineFactory = DEFAULT_TRACKER) -> None:
         self.site = site
         self.device = device
         self.position: Position | None = None
@@ -88,7 +88,7 @@ class Tracker:
         self._start_engine()
         return reports
 
-    def switch_site(self, site: Site) -> list[Report]:
+    def switch_site(self, site: SiteMaps) -> list[Report]:
         """Go on in a changed building. The track continues unless a floor or a parameter has changed."""
         old, self.site = self.site, site
         if site.continues(old):

@@ -11,7 +11,7 @@ from fpbp_gateway.model.parameters import Parameters, TrackerName
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.tracking import ppc
 from fpbp_gateway.tracking.samples import Batch
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tracker import Tracker
 
 
@@ -22,10 +22,10 @@ def load_compiled_code(name: TrackerName) -> None:
     scans, readings = np.array([(0, 0, (2.0, 2.0), 1)], SCAN).tobytes(), np.array([(0, -70)], READING).tobytes()
     fingerprints = Fingerprints("wifi", ["access point"], [0], ["G"], scans, readings, Resolution(5.0, 0.5))
     calibration = Calibration(1, [Spot("G", 2.0, 2.0, 1.0)], [fit], [fingerprints])
-    warm_up(Site(Building("warm-up", "warm-up", (floor,), calibration=calibration)), name)
+    warm_up(SiteMaps(Building("warm-up", "warm-up", (floor,), calibration=calibration)), name)
 
 
-def warm_up(site: Site, name: TrackerName) -> None:
+def warm_up(site: SiteMaps, name: TrackerName) -> None:
     """It walks with a rotation vector, then with raw sensors, stands still, and at last sends BLE alone."""
     if name == "paper":
         for plan in site.plans:

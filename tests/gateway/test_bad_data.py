@@ -125,7 +125,7 @@ def faulty_workers(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         """
 import sys
-if "fpbp_gateway.gateway.worker" in sys.orig_argv:
+if "fpbp_gateway.gateway.workers.worker" in sys.orig_argv:
     from fpbp_gateway.tracking.site import Site
     from fpbp_gateway.tracking.tracker import Tracker
     feed, prepare = Tracker.feed, Site.prepare

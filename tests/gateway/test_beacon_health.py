@@ -1,7 +1,7 @@
 import json
 
-from fpbp_gateway.gateway.beacon_watch import BeaconWatch
-from fpbp_gateway.gateway.devices import Device
+from fpbp_gateway.gateway.dispatch.beacon_watch import BeaconWatch
+from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.model.beacon_health import BeaconHealth
 from fpbp_gateway.store.presence import load_beacon_health, save_beacon_health
 from fpbp_gateway.tracking.reports import Position

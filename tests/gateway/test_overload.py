@@ -4,11 +4,11 @@ from contextlib import contextmanager
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpbp_gateway.gateway.devices import Device
-from fpbp_gateway.gateway.inbox import Inbox
-from fpbp_gateway.gateway.intake import Intake
+from fpbp_gateway.gateway.dispatch.counters import Counters
+from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.inbox import Inbox
+from fpbp_gateway.gateway.dispatch.intake import Intake
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.gateway.tally import Tally
 from tests.support.hall import START_T, standing, walking
 
 
@@ -63,13 +63,13 @@ def test_too_many_devices_and_too_many_messages_are_refused(hall_url, serve, lis
 
 
 def test_the_default_rate_has_room_for_a_fast_replay_on_two_topics():
-    intake = Intake(Settings(), {"hall"}, Tally())
+    intake = Intake(Settings(), {"hall"}, Counters())
     per_second = 20 * 2 * 4
     assert all(intake.admit("fpbp/v1/hall/ann/ble", b"{}", False, tick / per_second) for tick in range(100_000))
 
 
 def test_devices_that_are_turned_away_take_bounded_room():
-    intake = Intake(Settings(), {"hall"}, tally := Tally())
+    intake = Intake(Settings(), {"hall"}, tally := Counters())
     for number in range(5000):
         intake.admit(f"fpbp/v1/nowhere-{number}/ann/ble", b"{}", False, 0.0)
     assert len(intake.strangers) == 1000 and ("nowhere-4999", "ann") in intake.strangers

@@ -7,7 +7,7 @@ import pytest
 from starlette.responses import PlainTextResponse
 
 from fpbp_gateway.formats.walks import write_walk
-from fpbp_gateway.gateway.access import Access
+from fpbp_gateway.gateway.http.access import Access
 from fpbp_gateway.gateway.settings import Address, Settings, is_loopback
 from tests.support.hall import standing, walking
 from tests.support.processes import program

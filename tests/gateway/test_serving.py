@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from fpbp_gateway.gateway.client import connected
-from fpbp_gateway.gateway.playback import play
+from fpbp_gateway.gateway.clients.blocking import connected
+from fpbp_gateway.gateway.clients.playback import play
 from fpbp_gateway.gateway.service import running_gateway
 from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.model.building import Zone

@@ -7,9 +7,9 @@ from click.testing import CliRunner
 from fpbp_gateway.cli.options import accept_db, database_url
 from fpbp_gateway.cli.settings_options import settings_options
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.gateway.broker import Broker
+from fpbp_gateway.gateway.mqtt.broker import Broker
+from fpbp_gateway.gateway.mqtt.topics import input_filters
 from fpbp_gateway.gateway.settings import Settings, check_settings
-from fpbp_gateway.gateway.topics import input_filters
 
 
 def read(*flags, **env):

@@ -6,16 +6,16 @@ import time
 
 import psutil
 
-from fpbp_gateway.gateway import bookkeeper
-from fpbp_gateway.gateway.broker import Broker
-from fpbp_gateway.gateway.devices import Device
-from fpbp_gateway.gateway.fleet import Fleet
-from fpbp_gateway.gateway.inbox import Inbox
-from fpbp_gateway.gateway.jobs import Load
-from fpbp_gateway.gateway.lane import Lane
-from fpbp_gateway.gateway.link import Link
+from fpbp_gateway.gateway.background import until
+from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.fleet import Fleet
+from fpbp_gateway.gateway.dispatch.inbox import Inbox
+from fpbp_gateway.gateway.dispatch.worker_handle import WorkerHandle
+from fpbp_gateway.gateway.mqtt.broker import Broker
+from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.gateway.tasks import until
+from fpbp_gateway.gateway.sync import bookkeeper
+from fpbp_gateway.gateway.workers.protocol import Load
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.history import Selection, count_positions
 from fpbp_gateway.tracking.reports import Position
@@ -23,27 +23,29 @@ from tests.support.hall import START_T, hall
 
 
 def link_to(broker):
-    return Link(Broker.from_settings(Settings(broker=broker.url)), "status", ["input"])
+    return Connection(Broker.from_settings(Settings(broker=broker.url)), "status", ["input"])
 
 
 def test_a_worker_that_stops_answering_is_replaced():
     async def scenario():
         done, lost = [], []
         inbox, ann = Inbox(2**20, 1000, lambda *_: None), Device("hall", "ann", 0)
-        lane = Lane(0, "tight", inbox, lambda given, _: done.extend(given), lambda _, given: lost.extend(given))
-        lane.load(Load("hall", pickle.dumps(hall())))
-        async with lane.running():
-            assert await until(lambda: lane.prepared, 400)
-            stuck = psutil.Process(lane.pid)
-            lane.kill_if_stuck(time.monotonic() + 3600)  # it has no work, so its silence means nothing
+        worker = WorkerHandle(
+            0, "tight", inbox, lambda given, _: done.extend(given), lambda _, given: lost.extend(given)
+        )
+        worker.load(Load("hall", pickle.dumps(hall())))
+        async with worker.running():
+            assert await until(lambda: worker.prepared, 400)
+            stuck = psutil.Process(worker.pid)
+            worker.kill_if_stuck(time.monotonic() + 3600)  # it has no work, so its silence means nothing
             stuck.suspend()
-            lane.put(ann, b"{}", time.monotonic())
+            worker.put(ann, b"{}", time.monotonic())
             assert await until(lambda: not inbox.messages, 60)
-            lane.kill_if_stuck(time.monotonic())
-            assert not await until(lambda: lane.restarts, 0.3)
-            lane.kill_if_stuck(time.monotonic() + 61)
-            assert await until(lambda: lane.restarts, 60)
-            lane.put(ann, b"{ }", time.monotonic())
+            worker.kill_if_stuck(time.monotonic())
+            assert not await until(lambda: worker.restarts, 0.3)
+            worker.kill_if_stuck(time.monotonic() + 61)
+            assert await until(lambda: worker.restarts, 60)
+            worker.put(ann, b"{ }", time.monotonic())
             assert await until(lambda: done, 120)
         assert not stuck.is_running()
         assert [[content for *_, content in given] for given in (lost, done)] == [[b"{}"], [b"{ }"]]

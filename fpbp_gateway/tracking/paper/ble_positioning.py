@@ -10,7 +10,7 @@ from fpbp_gateway.plan.floor_plan import Point
 from fpbp_gateway.tracking.engine import Heard
 from fpbp_gateway.tracking.paper.rssi_filter import RssiFilter
 from fpbp_gateway.tracking.samples import Rows
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 
 Locator = Callable[[int, Rows, Point | None], Point]
 """From a floor, its heard beacons (strongest first, laid out as for `Gml.locate`) and the previous position."""
@@ -19,7 +19,7 @@ _MOST_FIXES = 16  # per update, so that a gap in the data is no reason to catch 
 
 
 class BlePositioning:
-    def __init__(self, site: Site, locate: Locator | None = None) -> None:
+    def __init__(self, site: SiteMaps, locate: Locator | None = None) -> None:
         self._site = site
         self._locate = locate or self._locate_by_gml
         self._filter = RssiFilter(site.parameters)

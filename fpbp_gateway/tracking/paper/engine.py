@@ -13,14 +13,14 @@ from fpbp_gateway.tracking.engine import Fix, Heard
 from fpbp_gateway.tracking.floors import FloorLogic, FloorVotes
 from fpbp_gateway.tracking.paper.ble_positioning import BlePositioning
 from fpbp_gateway.tracking.paper.fusion import Fusion
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 
 _ASTRAY_S = 3.0
 _DISAGREEMENT_SHARE = 0.05
 
 
 class PaperEngine:
-    def __init__(self, site: Site, floors: FloorLogic, counts: Counter[str], use_plan: bool = True) -> None:
+    def __init__(self, site: SiteMaps, floors: FloorLogic, counts: Counter[str], use_plan: bool = True) -> None:
         """Without `use_plan` this is the paper's BP: no post-position correction."""
         self._floors = floors
         self._counts = counts
@@ -59,7 +59,7 @@ class PaperEngine:
         heading = move.heading if move.north_known else math.nan
         return Fix(floor, *self._position, max(1.0, self._disagreement_m), heading, restart)
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         self._site, self._ble = site, BlePositioning(site)
         self._votes = FloorVotes(site.beacon_floors, len(site.plans))
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fpbp_gateway.tracking.dead_reckoning import Move
 from fpbp_gateway.tracking.engine import Fix, Heard
 from fpbp_gateway.tracking.floors import FloorLogic
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.controls import Controls
 from fpbp_gateway.tracking.tight.filtering import ParticleFilter
 from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
@@ -17,7 +17,7 @@ from fpbp_gateway.tracking.tight.timeline import Timeline
 
 
 class TightEngine:
-    def __init__(self, site: Site, floors: FloorLogic, counts: Counter[str]) -> None:
+    def __init__(self, site: SiteMaps, floors: FloorLogic, counts: Counter[str]) -> None:
         """Of `floors` it uses the barometer alone: the floor is part of the filter's state."""
         self._site, self._settings = site, as_settings(site.parameters)
         self._controls = Controls(floors.barometer, site.parameters)
@@ -32,7 +32,7 @@ class TightEngine:
         if earlier:
             self._timeline = Timeline(ParticleFilter(self._site, earlier._timeline.filter.stride), self._counts)
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         self._site = site
         self._timeline.switch_site(site)
 

@@ -10,7 +10,7 @@ from msgspec.structs import astuple
 from fpbp_gateway.compiled import compiled
 from fpbp_gateway.tracking.engine import Heard
 from fpbp_gateway.tracking.samples import Rows
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.controls import Control
 from fpbp_gateway.tracking.tight.fingerprint_map import Lattice, Overheard
 from fpbp_gateway.tracking.tight.hearing import listen, tempered
@@ -37,7 +37,7 @@ _WORTH_WEIGHING = 0.1  # a map with a lower `poor_match`, as of scarce BLE, is g
 
 
 class ParticleFilter:
-    def __init__(self, site: Site, stride: Stride | None = None) -> None:
+    def __init__(self, site: SiteMaps, stride: Stride | None = None) -> None:
         self.cloud: Cloud = np.empty((FIELDS, 0), np.float32)
         """Empty until something is heard."""
         self.weights: Floats = np.empty(0, np.float32)
@@ -48,7 +48,7 @@ class ParticleFilter:
         self._hears_beacons = False
         self.switch_site(site)
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         self._world = site.radio_map, site.terrain, as_settings(site.parameters)
         self._maps = site.fingerprint_maps
         forget_beacons(self.memory)

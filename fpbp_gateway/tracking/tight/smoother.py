@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fpbp_gateway.compiled import compiled
 from fpbp_gateway.tracking.engine import Fix
 from fpbp_gateway.tracking.samples import Rows
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.controls import Control
 from fpbp_gateway.tracking.tight.filtering import ParticleFilter
 from fpbp_gateway.tracking.tight.follower import Follower
@@ -59,7 +59,7 @@ class Estimate(NamedTuple):
     """The probability of being between floors."""
 
 
-def smooth(site: Site, updates: Sequence[Update], pins: Mapping[int, Pin]) -> list[Estimate]:
+def smooth(site: SiteMaps, updates: Sequence[Update], pins: Mapping[int, Pin]) -> list[Estimate]:
     """One for each update; none at all if nothing was heard or pinned. `pins` has the numbers of updates as keys."""
     state, p = ParticleFilter(site), site.parameters
     for _ in _forwards(site, state, updates, pins):
@@ -92,7 +92,7 @@ def smooth(site: Site, updates: Sequence[Update], pins: Mapping[int, Pin]) -> li
     return estimates
 
 
-def walk_along(site: Site, estimates: Sequence[Estimate]) -> Iterator[Fix]:
+def walk_along(site: SiteMaps, estimates: Sequence[Estimate]) -> Iterator[Fix]:
     """The positions to publish, which keep the promises of live ones."""
     p, fix = site.parameters, None
     follower = Follower(p, Counter())
@@ -104,7 +104,7 @@ def walk_along(site: Site, estimates: Sequence[Estimate]) -> Iterator[Fix]:
 
 
 def _forwards(
-    site: Site, state: ParticleFilter, updates: Sequence[Update], pins: Mapping[int, Pin]
+    site: SiteMaps, state: ParticleFilter, updates: Sequence[Update], pins: Mapping[int, Pin]
 ) -> Iterator[Update]:
     for number, update in enumerate(updates):
         control = update.control if number else update.control._replace(step_m=0.0)  # the run before ended here
@@ -114,7 +114,9 @@ def _forwards(
         yield update
 
 
-def _backwards(site: Site, state: ParticleFilter, updates: Sequence[Update], pins: Mapping[int, Pin]) -> Iterator[None]:
+def _backwards(
+    site: SiteMaps, state: ParticleFilter, updates: Sequence[Update], pins: Mapping[int, Pin]
+) -> Iterator[None]:
     """The way back to an update is the reverse of the move that followed it."""
     control = _reversed(updates[-1].control)._replace(step_m=0.0)
     for number in reversed(range(len(updates))):
@@ -147,7 +149,7 @@ def _turn_round(state: ParticleFilter) -> None:
         state.control = _reversed(state.control)
 
 
-def _pin(site: Site, state: ParticleFilter, control: Control, pin: Pin) -> None:
+def _pin(site: SiteMaps, state: ParticleFilter, control: Control, pin: Pin) -> None:
     """Those that came near weigh more, which teaches the stride and the compass error. Then all are put there."""
     p, (floor, x, y) = site.parameters, pin
     if not state.cloud.size:

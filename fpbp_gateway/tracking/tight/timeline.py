@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fpbp_gateway.tracking.clock import LATEST_READING_S
 from fpbp_gateway.tracking.engine import Heard
-from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import SiteMaps
 from fpbp_gateway.tracking.tight.controls import Control
 from fpbp_gateway.tracking.tight.filtering import ParticleFilter
 from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
@@ -69,7 +69,7 @@ class Timeline:
         self._overtaken_s = 0.0  # by so much have newer readings overtaken older ones
         self._rerun_due = False
 
-    def switch_site(self, site: Site) -> None:
+    def switch_site(self, site: SiteMaps) -> None:
         self.filter.switch_site(site)
         self._settled, self._since, self._rerun_due = None, [], False
 

@@ -4,10 +4,10 @@ import zlib
 from collections.abc import Container
 
 from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES
-from fpbp_gateway.gateway.devices import Device
+from fpbp_gateway.gateway.dispatch.counters import Counters
+from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.log import ThrottledLog, printable
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.gateway.tally import Tally
 from fpbp_gateway.model.names import MAX_ID_LENGTH, id_problem
 
 _BURST_S = 30  # so that a whole walk can be sent at once
@@ -15,7 +15,7 @@ _MOST_STRANGERS = 1000
 
 
 class Intake:
-    def __init__(self, settings: Settings, buildings: Container[str], tally: Tally) -> None:
+    def __init__(self, settings: Settings, buildings: Container[str], tally: Counters) -> None:
         self.devices: dict[tuple[str, str], Device] = {}
         """By building and id."""
         self.strangers: dict[tuple[str, str], Device] = {}

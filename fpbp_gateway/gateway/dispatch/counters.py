@@ -23,7 +23,7 @@ def _zeros(*keys: str) -> defaultdict[str, int]:
 
 
 @dataclass
-class Tally:
+class Counters:
     messages: defaultdict[str, int] = field(default_factory=_zeros)
     """By building; "" stands for all that are not served."""
     positions: defaultdict[str, int] = field(default_factory=_zeros)

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from fpbp_gateway.formats.messages import BadMessage, decode_message
-from fpbp_gateway.gateway.client import BlockingClient
+from fpbp_gateway.gateway.clients.blocking import BlockingClient
 
 _LONGEST_PAUSE_S = 300.0  # a longer gap is taken for a jump of the device's clock
 

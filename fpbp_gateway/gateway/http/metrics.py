@@ -12,11 +12,11 @@ from prometheus_client import ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from fpbp_gateway.gateway.bookkeeper import Bookkeeper
-from fpbp_gateway.gateway.catalogue import Catalogue
-from fpbp_gateway.gateway.fleet import Fleet
-from fpbp_gateway.gateway.link import Link
-from fpbp_gateway.gateway.tally import BUCKETS_S, Histogram
+from fpbp_gateway.gateway.dispatch.counters import BUCKETS_S, Histogram
+from fpbp_gateway.gateway.dispatch.fleet import Fleet
+from fpbp_gateway.gateway.mqtt.connection import Connection
+from fpbp_gateway.gateway.sync.bookkeeper import Bookkeeper
+from fpbp_gateway.gateway.sync.catalogue import Catalogue
 from fpbp_gateway.model.beacon_health import BeaconState
 from fpbp_gateway.tracking.reports import EventType
 
@@ -25,7 +25,7 @@ Values = Mapping[Any, float] | float
 
 
 class Metrics(Collector):
-    def __init__(self, fleet: Fleet, link: Link, catalogue: Catalogue, bookkeeper: Bookkeeper) -> None:
+    def __init__(self, fleet: Fleet, link: Connection, catalogue: Catalogue, bookkeeper: Bookkeeper) -> None:
         self._fleet = fleet
         self._link = link
         self._catalogue = catalogue
@@ -86,8 +86,8 @@ class Metrics(Collector):
         yield _family("beacon_packets_total", "Beacon readings received.", packets, "building", "known")
 
     def _services(self) -> Iterator[Metric]:
-        lanes, books, catalogue = self._fleet.lanes, self._bookkeeper, self._catalogue
-        broken = catalogue.unreadable.union(*(lane.errors for lane in lanes))
+        workers, books, catalogue = self._fleet.workers, self._bookkeeper, self._catalogue
+        broken = catalogue.unreadable.union(*(worker.errors for worker in workers))
         loaded = dict.fromkeys(self._fleet.buildings, 1) | dict.fromkeys(broken, 0)
         yield _family("build_info", "The gateway's version.", {self._version: 1}, "version")
         yield _family("broker_connected", "1 while connected and subscribed.", self._link.online)
@@ -99,16 +99,18 @@ class Metrics(Collector):
         yield _family("history_queued_positions", "Positions waiting to be stored.", books.queued)
 
     def _processes(self) -> Iterator[Metric]:
-        lanes = {str(lane.number): lane for lane in self._fleet.lanes}
+        workers = {str(worker.number): worker for worker in self._fleet.workers}
         load = Counter(device.worker for device in self._fleet.intake.devices.values())
         for name, meaning, value in (
-            ("worker_ready", "1 once it has prepared the buildings.", lambda lane: lane.ready),
-            ("worker_restarts_total", "Times it died and was replaced.", lambda lane: lane.restarts),
-            ("worker_devices", "Devices given to it.", lambda lane: load[lane.number]),
-            ("queued_messages", "Messages waiting for it.", lambda lane: lane.inbox.messages),
+            ("worker_ready", "1 once it has prepared the buildings.", lambda worker: worker.ready),
+            ("worker_restarts_total", "Times it died and was replaced.", lambda worker: worker.restarts),
+            ("worker_devices", "Devices given to it.", lambda worker: load[worker.number]),
+            ("queued_messages", "Messages waiting for it.", lambda worker: worker.inbox.messages),
         ):
-            yield _family(name, meaning, {number: value(lane) for number, lane in lanes.items()}, "worker")
-        pids = {"main": os.getpid()} | {f"worker-{number}": lane.pid for number, lane in lanes.items() if lane.pid}
+            yield _family(name, meaning, {number: value(worker) for number, worker in workers.items()}, "worker")
+        pids = {"main": os.getpid()} | {
+            f"worker-{number}": worker.pid for number, worker in workers.items() if worker.pid
+        }
         usages = {process: _usage(pid) for process, pid in pids.items()}
         for name, meaning in (
             ("process_cpu_seconds_total", "CPU time used."),

@@ -7,11 +7,11 @@ from contextlib import asynccontextmanager
 from dataclasses import replace
 
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.gateway.beacon_watch import BeaconWatch
-from fpbp_gateway.gateway.fleet import Fleet
+from fpbp_gateway.gateway.background import background, every, in_thread
+from fpbp_gateway.gateway.dispatch.beacon_watch import BeaconWatch
+from fpbp_gateway.gateway.dispatch.fleet import Fleet
 from fpbp_gateway.gateway.heap import trim_heap
 from fpbp_gateway.gateway.log import ThrottledLog, logger
-from fpbp_gateway.gateway.tasks import background, every, in_thread
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.parameters import retired_notices
 from fpbp_gateway.store.buildings import building_revisions, load_building

@@ -13,9 +13,9 @@ from typing import cast
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.messages import decode_message
 from fpbp_gateway.gateway.heap import trim_heap
-from fpbp_gateway.gateway.jobs import HEADER_BYTES, Done, Load, Loaded, frame_answer
 from fpbp_gateway.gateway.log import log_to_stderr, logger
-from fpbp_gateway.gateway.trackers import Trackers
+from fpbp_gateway.gateway.workers.protocol import HEADER_BYTES, Done, Load, Loaded, frame_answer
+from fpbp_gateway.gateway.workers.trackers import Trackers
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.warm_up import load_compiled_code

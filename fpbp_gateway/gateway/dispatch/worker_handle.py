@@ -10,11 +10,11 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 
-from fpbp_gateway.gateway.devices import Device
-from fpbp_gateway.gateway.inbox import Inbox
-from fpbp_gateway.gateway.jobs import HEADER_BYTES, Done, Load, Loaded, Task, frame_request, read_answer
+from fpbp_gateway.gateway.background import background
+from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.log import logger
-from fpbp_gateway.gateway.tasks import background
+from fpbp_gateway.gateway.workers.protocol import HEADER_BYTES, Done, Load, Loaded, Task, frame_request, read_answer
 from fpbp_gateway.model.parameters import TrackerName
 
 Given = list[tuple[Device, float, bytes | str]]
@@ -26,14 +26,14 @@ _STUCK_AFTER_S = 60.0
 _RESTART_INTERVAL_S = 1.0
 
 
-class Lane:
+class WorkerHandle:
     def __init__(
         self,
         number: int,
         tracker_name: TrackerName,
         inbox: Inbox,
         on_done: Callable[[Given, Done], None],
-        on_death: Callable[["Lane", Given], None],
+        on_death: Callable[["WorkerHandle", Given], None],
     ) -> None:
         self.number = number
         self.inbox = inbox
@@ -171,7 +171,7 @@ def _spawn(connection: socket.socket, tracker_name: TrackerName) -> subprocess.P
     environment = {name: value for name, value in os.environ.items() if not name.startswith("FPBP_")}  # no secrets
     environment |= {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "fpbp_gateway.gateway.worker", str(connection.fileno()), tracker_name],
+        [sys.executable, "-P", "-m", "fpbp_gateway.gateway.workers.worker", str(connection.fileno()), tracker_name],
         env=environment,
         stdin=subprocess.DEVNULL,
         pass_fds=[connection.fileno()],

@@ -14,9 +14,9 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
-from fpbp_gateway.gateway.access import Access
-from fpbp_gateway.gateway.live import Live
-from fpbp_gateway.gateway.livemap.routes import live_map_routes
+from fpbp_gateway.gateway.http.access import Access
+from fpbp_gateway.gateway.http.live import Live
+from fpbp_gateway.gateway.http.livemap.routes import live_map_routes
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

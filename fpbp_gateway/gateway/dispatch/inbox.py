@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container
 from itertools import islice
 
-from fpbp_gateway.gateway.devices import Device
+from fpbp_gateway.gateway.dispatch.devices import Device
 
 _OVERHEAD_BYTES = 128  # what Python spends on holding a message, so that tiny ones are bounded too
 _MOST_MESSAGES_TAKEN = 64

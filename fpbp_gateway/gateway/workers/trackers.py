@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from operator import itemgetter
 
 from fpbp_gateway.formats.messages import BadMessage, Decoder, encode_report
-from fpbp_gateway.gateway.jobs import Done, Outcome, Task
 from fpbp_gateway.gateway.log import ThrottledLog
+from fpbp_gateway.gateway.workers.protocol import Done, Outcome, Task
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.reports import Event, Position, Report
 from fpbp_gateway.tracking.site import Site

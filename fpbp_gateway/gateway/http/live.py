@@ -5,14 +5,14 @@ These methods are called from other threads too. Each works on a copy of a table
 
 import time
 
-from fpbp_gateway.gateway.fleet import Fleet
-from fpbp_gateway.gateway.link import Link
+from fpbp_gateway.gateway.dispatch.fleet import Fleet
+from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.tracking.reports import Position
 
 
 class Live:
-    def __init__(self, fleet: Fleet, link: Link) -> None:
+    def __init__(self, fleet: Fleet, link: Connection) -> None:
         self._fleet = fleet
         self._link = link
 
@@ -33,7 +33,7 @@ class Live:
 
     def problems(self) -> list[str]:
         """Why devices may get no positions; empty when the gateway is ready."""
-        problems = [f"worker {lane.number} is starting" for lane in self._fleet.lanes if not lane.ready]
+        problems = [f"worker {worker.number} is starting" for worker in self._fleet.workers if not worker.ready]
         if not self._link.online:
             problems.append(f"not connected to the broker: {self._link.problem}")
         return problems

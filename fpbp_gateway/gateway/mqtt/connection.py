@@ -9,16 +9,16 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from fpbp_gateway.gateway.broker import KEEPALIVE_S, Broker, why_unreachable
+from fpbp_gateway.gateway.background import background, until
 from fpbp_gateway.gateway.log import ThrottledLog, logger
-from fpbp_gateway.gateway.tasks import background, until
-from fpbp_gateway.gateway.wire import Wire, WiredClient
+from fpbp_gateway.gateway.mqtt.broker import KEEPALIVE_S, Broker, why_unreachable
+from fpbp_gateway.gateway.mqtt.transport import Transport, TransportClient
 
 _MOST_UNCONFIRMED_EVENTS = 30_000
 _RETRY_S = 1.0
 
 
-class Link:
+class Connection:
     def __init__(self, broker: Broker, status_topic: str, filters: Sequence[str]) -> None:
         self.online = False
         self.problem = "not tried yet"
@@ -28,7 +28,7 @@ class Link:
         self._status_topic = status_topic
         self._filters = filters
         self._log = ThrottledLog()
-        self._client = broker.new_client(WiredClient)
+        self._client = broker.new_client(TransportClient)
         self._client.will_set(status_topic, "offline", qos=1, retain=True)
         self._client.max_inflight_messages_set(0)  # else events would fall behind the positions that follow them
         self._client.max_queued_messages_set(_MOST_UNCONFIRMED_EVENTS)
@@ -71,7 +71,7 @@ class Link:
         """One connection, from its opening to its end."""
         async with asyncio.timeout(KEEPALIVE_S):
             _, wire = await asyncio.get_running_loop().create_connection(
-                lambda: Wire(self._client), *self._broker.address, ssl=self._broker.tls
+                lambda: Transport(self._client), *self._broker.address, ssl=self._broker.tls
             )
         try:
             self.problem = "it closed the connection or does not answer"

@@ -5,18 +5,18 @@ from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from fpbp_gateway.formats.messages import encode_report
-from fpbp_gateway.gateway.beacon_watch import BeaconWatch
-from fpbp_gateway.gateway.devices import Device
-from fpbp_gateway.gateway.inbox import Inbox
-from fpbp_gateway.gateway.intake import Intake
-from fpbp_gateway.gateway.jobs import Done, Load
-from fpbp_gateway.gateway.lane import Given, Lane
-from fpbp_gateway.gateway.link import Link
+from fpbp_gateway.gateway.background import background, every, until
+from fpbp_gateway.gateway.dispatch.beacon_watch import BeaconWatch
+from fpbp_gateway.gateway.dispatch.counters import BUCKETS_S, Counters
+from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.inbox import Inbox
+from fpbp_gateway.gateway.dispatch.intake import Intake
+from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
 from fpbp_gateway.gateway.log import ThrottledLog
+from fpbp_gateway.gateway.mqtt.connection import Connection
+from fpbp_gateway.gateway.mqtt.topics import device_topic
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.gateway.tally import BUCKETS_S, Tally
-from fpbp_gateway.gateway.tasks import background, every, until
-from fpbp_gateway.gateway.topics import device_topic
+from fpbp_gateway.gateway.workers.protocol import Done, Load
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.tracking.reports import Event, Position
 
@@ -24,14 +24,14 @@ _DRAIN_S = 2.0
 
 
 class Fleet:
-    def __init__(self, settings: Settings, link: Link) -> None:
+    def __init__(self, settings: Settings, link: Connection) -> None:
         self.buildings: dict[str, Building] = {}
         self.beacons: dict[str, BeaconWatch] = {}
-        self.tally = Tally()
+        self.tally = Counters()
         self.on_position: Callable[[Position], None] = lambda position: None
         self.intake = Intake(settings, self.buildings, self.tally)
-        self.lanes = [
-            Lane(
+        self.workers = [
+            WorkerHandle(
                 number,
                 settings.tracker,
                 Inbox(settings.max_queue_mib * 2**20, settings.max_wait_s, self._shed),
@@ -40,6 +40,7 @@ class Fleet:
             )
             for number in range(settings.workers)
         ]
+        self.lanes = self.workers  # its released name
         self._idle_timeout_s = settings.idle_timeout_s
         self._link = link
         self._offline_at = 0.0
@@ -49,13 +50,13 @@ class Fleet:
     @property
     def prepared(self) -> bool:
         """Whether every worker runs, and has every building."""
-        return all(lane.prepared for lane in self.lanes)
+        return all(worker.prepared for worker in self.workers)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
-            for lane in self.lanes:
-                await stack.enter_async_context(lane.running())
+            for worker in self.workers:
+                await stack.enter_async_context(worker.running())
             await until(lambda: self.prepared)
             await stack.enter_async_context(background(every(0.5, self._sweep)))
             yield
@@ -63,26 +64,26 @@ class Fleet:
     async def drain(self) -> None:
         """Take no more messages, finish those that wait, and end every track."""
         self._stopping = True
-        await until(lambda: all(lane.idle for lane in self.lanes), _DRAIN_S)
+        await until(lambda: all(worker.idle for worker in self.workers), _DRAIN_S)
         self.remove(lambda device: True, "shutdown")
-        await until(lambda: all(lane.idle for lane in self.lanes), _DRAIN_S)
+        await until(lambda: all(worker.idle for worker in self.workers), _DRAIN_S)
 
     def set_building(self, building: Building, pickled: bytes, beacons: BeaconWatch) -> None:
         self.buildings[building.id] = building
         self.beacons[building.id] = beacons
-        for lane in self.lanes:
-            lane.load(Load(building.id, pickled))
+        for worker in self.workers:
+            worker.load(Load(building.id, pickled))
 
     def remove_building(self, building_id: str) -> None:
         del self.buildings[building_id], self.beacons[building_id]
         self.remove(lambda device: device.building == building_id, "building_removed")
-        for lane in self.lanes:
-            lane.load(Load(building_id, None))
+        for worker in self.workers:
+            worker.load(Load(building_id, None))
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         now = time.monotonic()
         if not self._stopping and (device := self.intake.admit(topic, payload, retained, now)):
-            self.lanes[device.worker].put(device, payload, now)
+            self.workers[device.worker].put(device, payload, now)
 
     def remove(self, chosen: Callable[[Device], bool], reason: str) -> None:
         for key in [key for key, stranger in self.intake.strangers.items() if chosen(stranger)]:
@@ -90,14 +91,14 @@ class Fleet:
         for key in [key for key, device in self.intake.devices.items() if chosen(device)]:
             device = self.intake.devices.pop(key)
             device.gone = True
-            self.lanes[device.worker].inbox.discard(device)
-            self.lanes[device.worker].end_track(device, reason)
+            self.workers[device.worker].inbox.discard(device)
+            self.workers[device.worker].end_track(device, reason)
 
     async def _sweep(self) -> None:
         now = time.monotonic()
-        for lane in self.lanes:
-            lane.inbox.shed_old(now)
-            lane.kill_if_stuck(now)
+        for worker in self.workers:
+            worker.inbox.shed_old(now)
+            worker.kill_if_stuck(now)
         if not self._link.online:
             self._offline_at = now
         cutoff = now - self._idle_timeout_s
@@ -106,7 +107,7 @@ class Fleet:
         self.remove(lambda device: device.last_message_at < cutoff and not device.waiting, "idle")
         for device in self.intake.devices.values():
             if device.has_tracker and device.last_used_at < cutoff and not device.waiting:
-                self.lanes[device.worker].end_track(device, "idle")  # it still sends, but nothing of use
+                self.workers[device.worker].end_track(device, "idle")  # it still sends, but nothing of use
 
     def _on_done(self, given: Given, done: Done) -> None:
         now, clock = time.monotonic(), time.time()
@@ -158,14 +159,14 @@ class Fleet:
             self._publish_event(device, event)
         device.has_tracker, device.status, device.position = False, "", None
 
-    def _on_death(self, lane: Lane, unfinished: Given) -> None:
+    def _on_death(self, worker: WorkerHandle, unfinished: Given) -> None:
         for device, _, content in unfinished:
             if isinstance(content, bytes):
                 self.tally.shed["worker_died"] += 1
             else:
                 self._end(device, device.farewell(content))
         for device in self.intake.devices.values():
-            if device.worker == lane.number:
+            if device.worker == worker.number:
                 self._end(device, device.farewell("restart"))
 
     def _shed(self, device: Device, reason: str) -> None:

@@ -12,10 +12,10 @@ from contextlib import asynccontextmanager, suppress
 from copy import copy
 
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.gateway.devices import Device
-from fpbp_gateway.gateway.fleet import Fleet
+from fpbp_gateway.gateway.background import background, every, in_thread
+from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.fleet import Fleet
 from fpbp_gateway.gateway.log import ThrottledLog, logger
-from fpbp_gateway.gateway.tasks import background, every, in_thread
 from fpbp_gateway.model.beacon_health import BeaconHealth
 from fpbp_gateway.store import forgetting, history, presence
 from fpbp_gateway.store.database import Database

@@ -18,7 +18,7 @@ _MOST_UNREAD = 128  # reads, of up to 256 KiB each
 _MOST_UNSENT_BYTES = 16 * 2**20
 
 
-class Wire(asyncio.Protocol):
+class Transport(asyncio.Protocol):
     """To asyncio a protocol, to paho a socket."""
 
     def __init__(self, client: Client) -> None:
@@ -101,8 +101,8 @@ class Wire(asyncio.Protocol):
         """It never blocks."""
 
 
-class WiredClient(Client):
-    wire: Wire
+class TransportClient(Client):
+    wire: Transport
 
     def _create_socket(self) -> Any:
         return self.wire

@@ -12,7 +12,7 @@ from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo, topic_matches
 from paho.mqtt.reasoncodes import ReasonCode
 
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.gateway.broker import KEEPALIVE_S, Broker, why_unreachable
+from fpbp_gateway.gateway.mqtt.broker import KEEPALIVE_S, Broker, why_unreachable
 
 Listener = Callable[[str, bytes], object]
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from itertools import product
 
-from fpbp_gateway.gateway.devices import Device
+from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.model.beacon_health import NEAR_M, BeaconHealth, UnknownBeacon
 from fpbp_gateway.model.building import Beacon, Building
 from fpbp_gateway.tracking.reports import Position

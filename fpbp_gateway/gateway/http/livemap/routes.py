@@ -16,7 +16,7 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import BaseRoute, Route
 
-from fpbp_gateway.gateway.livemap.scenery import Scenery
+from fpbp_gateway.gateway.http.livemap.scenery import Scenery
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.tracking.reports import Position
 

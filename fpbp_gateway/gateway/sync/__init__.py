@@ -1,0 +1,1 @@
+"""Keeps a running gateway and the database in step."""
