@@ -1,12 +1,19 @@
-"""How this package compiles its per-sample and per-particle loops, and where the machine code is kept."""
+"""How this package compiles its per-sample and per-particle loops, and where the machine code is kept.
 
+This is the one module that reaches below Numba's documented interface, which is why its version has an upper bound.
+"""
+
+import fcntl
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import types
+from numba.core.registry import CPUDispatcher
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,16 +32,59 @@ def _cache_folder() -> Path:
     return Path(os.environ.get("NUMBA_CACHE_DIR") or default) / f"compiled-{digest.hexdigest()[:12]}"
 
 
-_CACHE_FOLDER = str(_cache_folder())
+CACHE_FOLDER = _cache_folder()
+
+
+@contextmanager
+def one_process_at_a_time(job: str) -> Iterator[None]:
+    """Among all that share the cache. The others wait, and then find the job done."""
+    with ExitStack() as held:
+        with suppress(OSError):  # where nothing can be locked, work is merely done twice
+            CACHE_FOLDER.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(held.enter_context((CACHE_FOLDER / f"{job}.lock").open("a")), fcntl.LOCK_EX)
+        yield
+
+
+class _Callee(CPUDispatcher):
+    """A function as compiled code calls it: one variant for all constant arguments, not one for each."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template([types.unliteral(kind) for kind in args], kws)
+
+
+class _Entry(CPUDispatcher):
+    """A function as Python calls it. Only these need the costly code that unpacks Python objects, and are kept."""
+
+    callee: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.callee)
+
+    def compile(self, sig: Any) -> Any:
+        with one_process_at_a_time(f"{self.py_func.__module__}.{self.py_func.__name__}"):
+            return super().compile(sig)
 
 
 def _compile(function: Function, **options: Any) -> Function:
     config: Any = numba.config
-    others_folder, config.CACHE_DIR = config.CACHE_DIR, _CACHE_FOLDER
+    if config.DISABLE_JIT:
+        return function
+    options = {
+        "nopython": True,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        "_nrt": True,
+        "forceinline": False,
+    } | options
+    entry = _Entry(function, targetoptions=options | {"nogil": True})
+    entry.callee = _Callee(function, targetoptions=options | {"no_cpython_wrapper": True})
+    others_folder, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        entry.enable_caching()
     finally:
         config.CACHE_DIR = others_folder
+    return cast(Function, entry)
 
 
 def compiled(function: Function) -> Function:
@@ -44,7 +94,7 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Like `compiled`, for a small function in an inner loop, where a call would cost more than its body."""
-    return _compile(function, inline="always")
+    return _compile(function, forceinline=True, _nrt=False)
 
 
 def vectorised(function: Function) -> Function:

@@ -86,7 +86,8 @@ def _survey_span(detector: Any, orientation: Any, end_t: float, span_s: float) -
         t = end_t - (k + 0.5) / _SAMPLES * span_s
         q, entry = attitude_at(orientation, t, entry)
         _add_axes(frame, q)
-        x, y, z = rotate(q, acceleration_at(detector, t))
+        x, y, z = acceleration_at(detector, t)
+        x, y, z = rotate(q, (np.float64(x), np.float64(y), np.float64(z)))
         east, north, up, wave = east + wave * x, north + wave * y, up + wave * z, wave * turn
     return frame, (east * up.conjugate()).imag, (north * up.conjugate()).imag
 

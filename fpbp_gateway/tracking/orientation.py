@@ -85,7 +85,7 @@ def attitude_at(state: Any, t: float, entry: int) -> tuple[Quaternion, int]:
     while entry > oldest and history[entry % _HISTORY, 0] + history[(entry - 1) % _HISTORY, 0] > 2 * t:
         entry -= 1
     q = state["attitudes"][entry % _HISTORY]
-    return (float(q[0]), float(q[1]), float(q[2]), float(q[3])), entry
+    return (np.float64(q[0]), np.float64(q[1]), np.float64(q[2]), np.float64(q[3])), entry
 
 
 @compiled
