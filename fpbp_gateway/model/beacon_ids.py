@@ -7,6 +7,7 @@ _SEPARATORS = r"[\s:\-_.,;/|{}]"
 _SEPARATOR = re.compile(_SEPARATORS)
 _HEX = re.compile(r"[0-9a-f]+")
 _IBEACON = re.compile(rf"(.+?){_SEPARATORS}+([0-9]{{1,5}}){_SEPARATORS}+([0-9]{{1,5}})")
+_MAC = re.compile(r"[0-9A-Fa-f]{2}(?::[0-9A-Fa-f]{2}){5}")
 _LONGEST_ID = 120
 
 
@@ -18,6 +19,8 @@ def canonical_id(text: str) -> str | None:
     """
     if len(text) > _LONGEST_ID:
         return None
+    if _MAC.fullmatch(text):  # passers-by bring a new one with every message
+        return text.upper()
     text = re.sub(r"\b0x", "", text.strip().lower())
     digits = _SEPARATOR.sub("", text)
     if not _HEX.fullmatch(digits):

@@ -21,18 +21,22 @@ class WaitingScans:
         self._readings: list[Reading] = []
         self._taken_t = -math.inf
 
-    def add(self, batch: Batch) -> float:
-        """Returns when the batch last heard anything that the survey knows; -inf if it never did."""
+    def add(self, batch: Batch, located: bool = False) -> float:
+        """Returns when the batch last heard anything that the survey knows; -inf if it never did.
+
+        Once the device is `located`, BLE is no longer kept for a map that is good for a first fix only.
+        """
         heard_t = -math.inf
         for scan in batch.scans:
             if self._wifi and (overheard := self._wifi.recognise(scan)):
                 self._scans = [*self._scans[-_MOST_WAITING_SCANS:], overheard]
                 heard_t = scan.end_t
-        if self._ble:
+        if self._ble and batch.ble:
             known, taken_t = self._ble.sources, self._taken_t
             if readings := [row for row in batch.ble if row[1] in known and row[0] > taken_t]:
-                self._readings = sorted(self._readings + readings, key=_time)[-_MOST_WAITING_READINGS:]
                 heard_t = max(heard_t, readings[-1][0])
+                if self._ble.worth_weighing or not located:
+                    self._readings = sorted(self._readings + readings, key=_time)[-_MOST_WAITING_READINGS:]
         return heard_t
 
     def take(self, t: float, now_t: float) -> list[Overheard]:

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable
+from typing import cast
 
 from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TrackerName
 from fpbp_gateway.plan.geography import to_lat_lon
@@ -116,7 +117,7 @@ class Tracker:
         if isinstance(self._engine, TightEngine):
             self._engine.succeed(self._learner)
             self._learner = self._engine
-        self._overhearing = self._engine if isinstance(self._engine, Overhearing) else None
+        self._overhearing = cast(Overhearing, self._engine) if hasattr(self._engine, "overhear") else None
 
     def _take_in(self, batch: Batch) -> None:
         if self._data_t == -math.inf and self.position:
@@ -128,7 +129,7 @@ class Tracker:
         self._any_wifi |= bool(batch.scans)
         if self._overhearing and any(self.site.fingerprint_maps):
             self._scans = self._scans or WaitingScans(self.site)
-            self._heard_t = max(self._heard_t, self._scans.add(batch))
+            self._heard_t = max(self._heard_t, self._scans.add(batch, self.position is not None))
         if not batch.ble:
             return
         self._any_ble = True

@@ -23,14 +23,13 @@ class TightEngine:
         self._controls = Controls(floors.barometer, site.parameters)
         self._timeline = Timeline(ParticleFilter(site), counts)
         self._follower = Follower(site.parameters, counts)
-        self._counts = counts
         self._fix: Fix | None = None
         self._scans: Sequence[Overheard] = ()
 
     def succeed(self, earlier: "TightEngine | None") -> None:
         """Start with the stride that an earlier track of this device has learnt."""
         if earlier:
-            self._timeline = Timeline(ParticleFilter(self._site, earlier._timeline.filter.stride), self._counts)
+            self._timeline.filter.stride_prior = earlier._timeline.filter.stride
 
     def switch_site(self, site: SiteMaps) -> None:
         self._site = site
@@ -47,7 +46,12 @@ class TightEngine:
         if not state.cloud.size:
             return None
         floor, x, y, accuracy_m, heading, moving = summarise(
-            state.cloud, state.weights, before.floor if before else -1, control, site.terrain.frames, self._settings
+            state.cloud,
+            state.weights,
+            before.floor if before else -1,
+            tuple(control),
+            site.terrain.frames,
+            self._settings,
         )
         on_this_floor = before if before and before.floor == floor else None
         (x, y), restart = self._follower.follow(site.plans[floor], on_this_floor, (x, y), moving)

@@ -33,7 +33,6 @@ Stride = tuple[float, float]
 """The mean and the deviation of s."""
 
 _NO_READINGS = np.empty((0, 3))
-_WORTH_WEIGHING = 0.1  # a map with a lower `poor_match`, as of scarce BLE, is good for a first fix and no more
 
 
 class ParticleFilter:
@@ -49,7 +48,7 @@ class ParticleFilter:
         self.switch_site(site)
 
     def switch_site(self, site: SiteMaps) -> None:
-        self._world = site.radio_map, site.terrain, as_settings(site.parameters)
+        self._world = tuple(site.radio_map), tuple(site.terrain), as_settings(site.parameters)
         self._maps = site.fingerprint_maps
         forget_beacons(self.memory)
 
@@ -69,9 +68,9 @@ class ParticleFilter:
         """`listened_s` is the time for which `heard` is all that there was to hear."""
         rows = np.fromiter(chain.from_iterable(heard), float, 3 * len(heard)).reshape(-1, 3) if heard else _NO_READINGS
         self._hears_beacons |= bool(heard)  # one that sends only Wi-Fi may not be listening for them
-        given = self.memory, control, rows, listened_s * self._hears_beacons, *self._world, self.random
+        given = self.memory, tuple(control), rows, listened_s * self._hears_beacons, *self._world, self.random
         if self.cloud.size:
-            self.cloud, self.weights = _update(self.cloud, self.weights, self.control or control, *given)
+            self.cloud, self.weights = _update(self.cloud, self.weights, tuple(self.control or control), *given)
         elif heard:
             self.cloud, self.weights = _start(self.stride_prior, *given)
         self.control = control
@@ -81,10 +80,10 @@ class ParticleFilter:
         fingerprints = self._maps[scan.radio]
         if fingerprints is None or self.control is None:
             return
-        if self.cloud.size and fingerprints.resolution.poor_match < _WORTH_WEIGHING:
+        if self.cloud.size and not fingerprints.worth_weighing:
             return
         match = Match(*fingerprints.match(scan), scan.radio, ahead_s, *astuple(fingerprints.resolution))
-        given = self.memory, self.control, match, fingerprints.lattice, *self._world[1:], self.random
+        given = self.memory, tuple(self.control), match, fingerprints.lattice, *self._world[1:], self.random
         self.cloud, self.weights = _overhear(self.cloud, self.stride_prior, *given)
 
 
@@ -92,18 +91,22 @@ class ParticleFilter:
 def _update(
     cloud: Cloud,
     weights: Floats,
-    before: Control,
+    earlier_controls: tuple,
     memories: Memory,
-    control: Control,
+    controls: tuple,
     heard: Rows,
     listened_s: float,
-    radio: RadioMap,
-    terrain: Terrain,
+    radio_tables: tuple,
+    terrain_tables: tuple,
     settings: Settings,
     random: RandomState,
 ) -> tuple[Cloud, Floats]:
-    """One compiled call, since a call from Python costs as much as moving a few hundred particles."""
-    memory, p = memories[0], settings[0]
+    """One compiled call, since a call from Python costs as much as moving a few hundred particles.
+
+    Named tuples come as plain ones, or Numba would compare the name of every field at every call.
+    """
+    memory, p, before, control = memories[0], settings[0], Control(*earlier_controls), Control(*controls)
+    radio, terrain = RadioMap(*radio_tables), Terrain(*terrain_tables)
 
     count, wanted = len(weights), _particles_for(cloud, weights, settings)
     chances = stratified(cloud, weights, len(terrain.layout))
@@ -132,15 +135,16 @@ def _update(
 def _start(
     stride: Stride,
     memories: Memory,
-    control: Control,
+    controls: tuple,
     heard: Rows,
     listened_s: float,
-    radio: RadioMap,
-    terrain: Terrain,
+    radio_tables: tuple,
+    terrain_tables: tuple,
     settings: Settings,
     random: RandomState,
 ) -> tuple[Cloud, Floats]:
-    memory, p = memories[0], settings[0]
+    memory, p, control = memories[0], settings[0], Control(*controls)
+    radio, terrain = RadioMap(*radio_tables), Terrain(*terrain_tables)
     listen(memory, heard, control, listened_s, p)
     evidence = tempered(memory, listened_s, False, p)
     cloud = propose_places(int(p["most_particles"]), 0.0, evidence, radio, terrain, p, random)
@@ -154,14 +158,14 @@ def _overhear(
     cloud: Cloud,
     stride: Stride,
     memories: Memory,
-    control: Control,
+    controls: tuple,
     match: Match,
     lattice: Lattice,
-    terrain: Terrain,
+    terrain_tables: tuple,
     settings: Settings,
     random: RandomState,
 ) -> tuple[Cloud, Floats]:
-    memory, p = memories[0], settings[0]
+    memory, p, control, terrain = memories[0], settings[0], Control(*controls), Terrain(*terrain_tables)
     power, since_s = tempered_scan(memory, match, control, p)
     if not cloud.size:
         masses = masses_of(match.field, power, lattice)[0]

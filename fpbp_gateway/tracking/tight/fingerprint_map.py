@@ -26,6 +26,7 @@ _IGNORANT, _CERTAIN = 0.3, 0.8  # shares of the variance explained, between whic
 _STRAY_COSINE = 0.1  # what a scan may have in common with a wrong place
 _LEAST_MISFIT = 0.2  # of a poor match's; no place fits better than that
 _BEST_POWER = 1.25
+_WORTH_WEIGHING = 0.1
 
 
 class Lattice(NamedTuple):
@@ -78,6 +79,8 @@ class FingerprintMap:
             builder.add_floor(plan)
         self.lattice, self._tables = builder.finish()
         self.covers_any_floor = bool(self.lattice.places[:, 3].any())
+        self.worth_weighing = self.resolution.poor_match >= _WORTH_WEIGHING
+        """Else, as with scarce BLE, it is good for a first fix and no more."""
 
     def recognise(self, scan: Scan) -> Overheard | None:
         """None if the survey heard nothing of it."""

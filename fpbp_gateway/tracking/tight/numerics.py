@@ -10,13 +10,23 @@ from numpy.typing import NDArray
 from fpbp_gateway.compiled import compiled, inlined, vectorised
 
 Floats = NDArray[np.float32]
+Ints = NDArray[np.int32]
 RandomState = NDArray[np.uint64]
 
+_GRAIN = 1024
 DRAW_BITS = 10
 DRAWS = 2**DRAW_BITS
 NORMAL = np.array([NormalDist().inv_cdf((i + 0.5) / DRAWS) for i in range(DRAWS)], np.float32)
 f32: Any = np.float32  # compiled code widens to 64 bits unless it is told not to
+f64: Any = np.float64  # `float` leaves 32 bits as they are, and the callee would be compiled for both
+i32: Any = np.int32
 u32: Any = np.uint32
+
+
+@compiled
+def floats(count: int) -> Floats:
+    """An empty array, cut from one of few sizes: among free blocks of every size, malloc is slow to choose."""
+    return np.empty((count + _GRAIN - 1) & -_GRAIN, np.float32)[:count]
 
 
 def new_random_state() -> RandomState:
@@ -47,7 +57,7 @@ def normal(bits: int, draw: int) -> float:
 @vectorised
 def normals(count: int, random: RandomState) -> Floats:
     """Nearly normal numbers in bulk: a hashed counter gives four bytes, and their sum is bell-shaped."""
-    result, start = np.empty(count, np.float32), u32(random_bits(random))
+    result, start = floats(count), u32(random_bits(random))
     for i in range(count):
         z = u32(u32(start + u32(i)) * u32(0x9E3779B1))
         z = u32(u32(z ^ u32(z >> u32(16))) * u32(0x85EBCA6B))

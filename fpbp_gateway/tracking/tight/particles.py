@@ -8,12 +8,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled, vectorised
+from fpbp_gateway.compiled import compiled, inlined, vectorised
 from fpbp_gateway.tracking.tight.numerics import (
     Floats,
     RandomState,
     dot,
     f32,
+    floats,
     quick_exp,
     quick_log,
     random_bits,
@@ -46,6 +47,15 @@ LOG_WEIGHT = 12
 FIELDS = 13
 
 
+@inlined
+def end_of_floor(floors: Floats, start: int) -> int:
+    """Where the run of particles on one floor ends. They mostly lie together, so a loop over a run pays."""
+    end = np.uint64(start + 1)
+    while end < np.uint64(len(floors)) and floors[end] == floors[np.uint64(start)]:
+        end += np.uint64(1)
+    return np.int64(end)  # type: ignore[return-value]
+
+
 @vectorised
 def normalise(cloud: Cloud) -> Floats:
     """The weights, summing to 1. The log-weights are shifted to match."""
@@ -68,7 +78,7 @@ def _exponentiate(log_weights: Floats) -> tuple[float, Floats]:
     ceiling, units = np.int32(-(2**30)), np.int64(0)
     for i in range(len(log_weights)):
         ceiling = max(ceiling, np.int32(np.ceil(max(log_weights[i], f32(-1e6)) * f32(16))))
-    highest, weights = f32(ceiling) / f32(16), np.empty(len(log_weights), np.float32)
+    highest, weights = f32(ceiling) / f32(16), floats(len(log_weights))
     for i in range(len(weights)):
         weights[i] = quick_exp(log_weights[i] - highest)
         units += np.int32(weights[i] * f32(2**30))
@@ -104,7 +114,7 @@ def stratified(cloud: Cloud, weights: Floats, floors: int) -> Floats:
     """
     if floors == 1:
         return weights
-    shares, chances = np.zeros(floors), np.empty(len(weights), np.float32)
+    shares, chances = np.zeros(floors), floats(len(weights))
     floor, run = int(cloud[FLOOR, 0]), 0.0
     for i in range(len(weights)):  # a floor's particles mostly lie together
         if cloud[FLOOR, i] != floor:
@@ -126,7 +136,7 @@ def stratified(cloud: Cloud, weights: Floats, floors: int) -> Floats:
 def resample(cloud: Cloud, weights: Floats, chances: Floats, count: int, random: RandomState) -> Cloud:
     """The new weights make up for where `chances` differ from `weights`."""
     chosen = pick(chances, count, random)
-    result = np.empty((FIELDS, count), np.float32)
+    result = floats(FIELDS * count).reshape(FIELDS, count)
     for field in range(LOG_WEIGHT):
         for k in range(count):
             result[field, k] = cloud[field, chosen[k]]

@@ -11,7 +11,7 @@ from fpbp_gateway.tracking.tight.controls import Control
 from fpbp_gateway.tracking.tight.hearing import BEACON, LEVEL_DBM, PACKETS, Evidence
 from fpbp_gateway.tracking.tight.likelihood import entry_at, weigh
 from fpbp_gateway.tracking.tight.motion import draw_carry, draw_speed
-from fpbp_gateway.tracking.tight.numerics import RandomState, f32, normal, quick_log, random_bits, uniform
+from fpbp_gateway.tracking.tight.numerics import RandomState, f32, f64, normal, quick_log, random_bits, uniform
 from fpbp_gateway.tracking.tight.particles import (
     EXPECTED,
     FIELDS,
@@ -51,7 +51,7 @@ def propose_places(
 def weigh_afresh(cloud: Cloud, offset_db: float, evidence: Evidence, radio: RadioMap, p: Any) -> None:
     """`weigh`, with nothing known of the phone but a guess at its offset."""
     cloud[OFFSET_DB], cloud[EXPECTED] = offset_db, 0
-    weigh(cloud, evidence, float(p["offset_sigma_db"]) ** 2, 0.0, radio, p)
+    weigh(cloud, evidence, f64(p["offset_sigma_db"] ** 2), 0.0, radio, p)
 
 
 @lean

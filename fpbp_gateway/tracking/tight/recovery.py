@@ -10,7 +10,7 @@ from fpbp_gateway.tracking.tight.controls import Control
 from fpbp_gateway.tracking.tight.fingerprint_map import Lattice
 from fpbp_gateway.tracking.tight.hearing import tempered
 from fpbp_gateway.tracking.tight.height import rule_out_floors
-from fpbp_gateway.tracking.tight.numerics import Floats, RandomState, dot
+from fpbp_gateway.tracking.tight.numerics import Floats, RandomState, dot, f64
 from fpbp_gateway.tracking.tight.particles import (
     EXPECTED,
     FIELDS,
@@ -48,7 +48,7 @@ def recover(
     Unless the recent readings keep fitting another place far better, a good track is unharmed.
     """
     elapsed_s, memory["unchecked_s"] = memory["unchecked_s"], 0.0
-    evidence, offset_db = tempered(memory, 0.0, True, p), float(dot(weights, cloud[OFFSET_DB]))
+    evidence, offset_db = tempered(memory, 0.0, True, p), f64(dot(weights, cloud[OFFSET_DB]))
     track = resample(cloud, weights, weights, _TRACK_SAMPLE, random)
     weigh_afresh(track, offset_db, evidence, radio, p)
     elsewhere = propose_places(_BUILDING_SAMPLE, offset_db, evidence, radio, terrain, p, random)
@@ -108,7 +108,7 @@ def _admit(
 ) -> Cloud:
     """The cloud, and with the odds of being lost the particles from elsewhere."""
     rule_out_floors(fresh, memory["risen_m"], terrain, p)
-    draw_motion(fresh, (float(dot(weights, cloud[STRIDE])), p["stride_sigma"] / 2.0), control, p, random)
+    draw_motion(fresh, (f64(dot(weights, cloud[STRIDE])), p["stride_sigma"] / 2.0), control, p, random)
     shift, expected = memory["lost_log_odds"] - log_total(fresh[LOG_WEIGHT]), dot(weights, cloud[EXPECTED])
     for i in range(fresh.shape[1]):
         fresh[LOG_WEIGHT, i] += shift

@@ -8,7 +8,7 @@ import numpy as np
 from fpbp_gateway.compiled import compiled, inlined, vectorised
 from fpbp_gateway.tracking.tight.controls import Control
 from fpbp_gateway.tracking.tight.motion import measured_direction
-from fpbp_gateway.tracking.tight.numerics import Floats, direction, dot, f32
+from fpbp_gateway.tracking.tight.numerics import Floats, direction, dot, f32, f64, floats
 from fpbp_gateway.tracking.tight.particles import ANGLE, CLIMB, FLOOR, HEIGHT, POINTED, SPEED, Cloud, X, Y
 from fpbp_gateway.tracking.tight.settings import Settings
 
@@ -17,12 +17,12 @@ _AGREEMENT = 0.6  # of the particles' directions, for a heading to be published
 
 @compiled
 def summarise(
-    cloud: Cloud, weights: Floats, floor: int, control: Control, frames: Floats, settings: Settings
+    cloud: Cloud, weights: Floats, floor: int, controls: tuple, frames: Floats, settings: Settings
 ) -> tuple[int, float, float, float, float, float]:
     """The floor, given the one published so far or -1; x and y; the accuracy; the heading; the share that moves."""
-    p = settings[0]
+    p, control = settings[0], Control(*controls)
     floor = choose_floor(cloud, weights, floor, control, p)
-    x, y = centre(cloud, weights, floor, p["nearby_m"])
+    x, y = centre(cloud, weights, floor, f64(p["nearby_m"]))
     spread = dot(weights, _distances(cloud, x, y, 0.0))
     heading, moving, east_m, north_m = way_of_travel(cloud, weights, control)
     sine, cosine = direction(frames[floor, 1])
@@ -36,7 +36,7 @@ def choose_floor(cloud: Cloud, weights: Floats, floor: int, control: Control, p:
 
     One that a lift passes does not.
     """
-    staying = np.empty(len(weights), np.float32)
+    staying = floats(len(weights))
     for i in range(len(weights)):
         other_end = cloud[FLOOR, i] + (f32(1) if cloud[HEIGHT, i] > 0 else f32(-1))
         staying[i] = (cloud[FLOOR, i] == f32(floor)) | (_on_stairs(cloud, i, p) & (other_end == f32(floor)))
@@ -58,10 +58,12 @@ def _on_stairs(cloud: Cloud, i: int, p: Any) -> bool:
 @vectorised
 def centre(cloud: Cloud, weights: Floats, floor: int, soft_m: float) -> tuple[float, float]:
     """Near the geometric median of that floor's particles and those between floors. It stays with the larger group."""
-    counted = np.empty(len(weights), np.float32)
+    counted = floats(len(weights))
     for i in range(len(weights)):
         counted[i] = weights[i] * (f32(1) if (cloud[FLOOR, i] == f32(floor)) | (cloud[CLIMB, i] != 0) else f32(1e-3))
-    pulls = np.ones(len(weights), np.float32)
+    pulls = floats(len(weights))
+    for i in range(len(pulls)):
+        pulls[i] = 1
     x = y = 0.0
     for iteration in range(4):
         if iteration:
@@ -78,12 +80,12 @@ def centre(cloud: Cloud, weights: Floats, floor: int, soft_m: float) -> tuple[fl
 @compiled
 def spread_m(cloud: Cloud, weights: Floats) -> float:
     """The particles' mean distance from their mean, on whichever floor."""
-    return dot(weights, _distances(cloud, float(dot(weights, cloud[X])), float(dot(weights, cloud[Y])), 0.0))
+    return dot(weights, _distances(cloud, f64(dot(weights, cloud[X])), f64(dot(weights, cloud[Y])), 0.0))
 
 
 @vectorised
 def _distances(cloud: Cloud, x: float, y: float, soft_m: float) -> Floats:
-    xs, ys, distances = cloud[X], cloud[Y], np.empty(cloud.shape[1], np.float32)
+    xs, ys, distances = cloud[X], cloud[Y], floats(cloud.shape[1])
     for i in range(len(distances)):
         dx, dy = xs[i] - f32(x), ys[i] - f32(y)
         distances[i] = math.sqrt(dx * dx + dy * dy + f32(soft_m * soft_m))
@@ -96,7 +98,8 @@ def way_of_travel(cloud: Cloud, weights: Floats, control: Control) -> tuple[floa
 
     Without steps, the readings are half an update old and the position will stand for another. The lead makes that up.
     """
-    parts, angles, pointed, speeds = np.empty((5, len(weights)), np.float32), cloud[ANGLE], cloud[POINTED], cloud[SPEED]
+    parts = floats(5 * len(weights)).reshape(5, len(weights))
+    angles, pointed, speeds = cloud[ANGLE], cloud[POINTED], cloud[SPEED]
     heading, course = measured_direction(1.0, control), measured_direction(0.0, control)
     for i in range(len(weights)):
         parts[0, i], parts[1, i] = direction(angles[i] + (heading if pointed[i] else course))

@@ -4,13 +4,33 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fpbp_gateway.compiled import compiled, inlined, lean
 from fpbp_gateway.tracking.tight.controls import Control
-from fpbp_gateway.tracking.tight.numerics import Floats, RandomState, direction, f32, random_bits, uniform
-from fpbp_gateway.tracking.tight.particles import ANGLE, CLIMB, FLOOR, HEIGHT, LOG_WEIGHT, STRIDE, Cloud, X, Y
-from fpbp_gateway.tracking.tight.terrain import CLEARANCE, IN_FTA, Terrain, is_clear, pixel_at
+from fpbp_gateway.tracking.tight.numerics import (
+    Floats,
+    Ints,
+    RandomState,
+    direction,
+    f32,
+    floats,
+    i32,
+    random_bits,
+    uniform,
+)
+from fpbp_gateway.tracking.tight.particles import (
+    ANGLE,
+    CLIMB,
+    FLOOR,
+    HEIGHT,
+    LOG_WEIGHT,
+    STRIDE,
+    Cloud,
+    X,
+    Y,
+    end_of_floor,
+)
+from fpbp_gateway.tracking.tight.terrain import CLEARANCE, IN_FTA, Terrain, entry_of, is_clear, pixel_at
 
 
 @compiled
@@ -21,48 +41,86 @@ def travel(cloud: Cloud, moves: Floats, control: Control, terrain: Terrain, p: A
     Walking near a wall earns some weight back, or narrow passages would lose all their particles. It goes by
     the particle's own stride, like the loss, or short strides would win.
     """
-    doubtful = np.empty(cloud.shape[1] + 1, np.uint32)
-    count = _travel_in_the_open(
-        cloud, moves, f32(p["wall_affinity"] * control.step_m), p["nearby_m"], terrain, doubtful
-    )
-    _travel_with_care(cloud, moves, doubtful[:count], control, terrain, p, random)
+    count, affinity = cloud.shape[1], f32(p["wall_affinity"] * control.step_m)
+    work = floats(3 * count + 1).view(np.int32)
+    here, there, doubtful = work[:count], work[count : 2 * count], work[2 * count :]
+    start = 0
+    while start < count:
+        end, floor = end_of_floor(cloud[FLOOR], start), int(cloud[FLOOR, start])
+        xs, ys, dxs, dys = cloud[X, start:end], cloud[Y, start:end], moves[0, start:end], moves[1, start:end]
+        _turn_to_plan(dxs, dys, terrain.frames[floor, 1])
+        _read_pixels(xs, ys, dxs, dys, f32(0), terrain, floor, here[start:end])
+        _read_pixels(xs, ys, dxs, dys, f32(1), terrain, floor, there[start:end])
+        scale = terrain.frames[floor, 0]
+        _reward_walls(
+            cloud[LOG_WEIGHT, start:end], cloud[STRIDE, start:end], here[start:end], affinity, scale * p["nearby_m"]
+        )
+        _judge_moves(dxs, dys, scale, here[start:end], there[start:end])
+        start = end
+    _advance(cloud[X], moves[0], there)
+    _advance(cloud[Y], moves[1], there)
+    _travel_with_care(cloud, moves, doubtful[: _list_doubtful(there, doubtful)], control, terrain, p, random)
 
 
 @lean
-def _travel_in_the_open(
-    cloud: Cloud, moves: Floats, affinity: float, nearby_m: float, terrain: Terrain, doubtful: NDArray[np.uint32]
-) -> int:
-    """Turn the moves to the plan's axes, and make those that are plainly free. Lists and counts the others.
+def _turn_to_plan(dxs: Floats, dys: Floats, north: float) -> None:
+    sine, cosine = direction(north)
+    for i in range(len(dxs)):
+        dxs[i], dys[i] = cosine * dxs[i] + sine * dys[i], cosine * dys[i] - sine * dxs[i]
 
-    Nothing here branches on a pixel, so the processor fetches many of them at once.
-    """
-    pixels, count = terrain.pixels, 0
-    floor, first, width, height, scale, sine, cosine = -1, 0, 0, 0, f32(1), f32(0), f32(1)
-    for i in range(cloud.shape[1]):
-        if cloud[FLOOR, i] != floor:
-            floor = int(cloud[FLOOR, i])
-            first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
-            scale = terrain.frames[floor, 0]
-            sine, cosine = direction(terrain.frames[floor, 1])
-        dx, dy = cosine * moves[0, i] + sine * moves[1, i], cosine * moves[1, i] - sine * moves[0, i]
-        x, y = cloud[X, i], cloud[Y, i]
-        here = pixel_at(pixels, first, width, height, x * scale, y * scale)
-        there = pixel_at(pixels, first, width, height, (x + dx) * scale, (y + dy) * scale) & CLEARANCE
-        free = (here > 0) & (here < IN_FTA) & (there > 0) & (max(abs(dx), abs(dy)) * scale < f32(here + there - 2))
-        remoteness = f32(here & CLEARANCE) / (scale * nearby_m)
-        cloud[LOG_WEIGHT, i] += affinity * (f32(1) + cloud[STRIDE, i]) / (f32(1) + remoteness * remoteness)
-        moves[0, i], moves[1, i] = dx, dy
-        cloud[X, i], cloud[Y, i] = x + dx * f32(free), y + dy * f32(free)
+
+@lean
+def _read_pixels(
+    xs: Floats, ys: Floats, dxs: Floats, dys: Floats, share: float, terrain: Terrain, floor: int, found: Ints
+) -> None:
+    """The pixels after a share of each move. Finding them runs in SIMD lanes, and then many are fetched at once."""
+    width, height, scale = i32(terrain.layout[floor, 1]), i32(terrain.layout[floor, 2]), terrain.frames[floor, 0]
+    for i in range(len(found)):
+        u, v = (xs[i] + share * dxs[i]) * scale, (ys[i] + share * dys[i]) * scale
+        inside = (u >= f32(0)) & (v >= f32(0)) & (u < f32(width)) & (v < f32(height))
+        column, row = i32(u if inside else f32(0)), i32(v if inside else f32(0))
+        found[i] = i32(entry_of(0, width, column, row)) if inside else i32(-1)
+    pixels = terrain.pixels[terrain.layout[floor, 0] :]
+    for i in range(len(found)):
+        found[i] = pixels[np.uint32(found[i])] if found[i] >= 0 else 0
+
+
+@lean
+def _reward_walls(log_weights: Floats, strides: Floats, here: Ints, affinity: float, nearby_px: float) -> None:
+    for i in range(len(here)):
+        remoteness = f32(i32(here[i] & CLEARANCE)) / nearby_px
+        log_weights[i] += affinity * (f32(1) + strides[i]) / (f32(1) + remoteness * remoteness)
+
+
+@lean
+def _judge_moves(dxs: Floats, dys: Floats, scale: float, here: Ints, there: Ints) -> None:
+    """`there` becomes 1 where the clearances at a move's ends show that it is free, and else 0."""
+    for i in range(len(here)):
+        start, end = here[i], i32(there[i] & CLEARANCE)
+        short = max(abs(dxs[i]), abs(dys[i])) * scale < f32(i32(start + end - 2))
+        there[i] = (start > 0) & (start < IN_FTA) & (end > 0) & short
+
+
+@lean
+def _advance(places: Floats, moves: Floats, free: Ints) -> None:
+    for i in range(len(places)):
+        places[i] += moves[i] * f32(free[i])
+
+
+@lean
+def _list_doubtful(free: Ints, doubtful: Ints) -> int:
+    count = np.uint64(0)
+    for i in range(len(free)):
         doubtful[count] = i
-        count += not free
-    return count
+        count += np.uint64(1 - free[i])
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @lean
 def _travel_with_care(
     cloud: Cloud,
     moves: Floats,
-    chosen: NDArray[np.uint32],
+    chosen: Ints,
     control: Control,
     terrain: Terrain,
     p: Any,
@@ -71,7 +129,8 @@ def _travel_with_care(
     pixels, guided = terrain.pixels, not math.isnan(control.heading)
     glance = f32(math.radians(2 * p["heading_bias_deg"]))
     sine, cosine = f32(math.sin(glance)), f32(math.cos(glance))
-    for i in chosen:
+    for k in range(len(chosen)):
+        i: Any = np.uint32(chosen[k])
         floor = int(cloud[FLOOR, i])
         first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
         scale = terrain.frames[floor, 0]
