@@ -53,7 +53,7 @@ def demo(walkers: int, duration: float, tracker: TrackerName, http: str | None, 
     ):
         save_building(db, building)
         with running_gateway(settings, db) as gateway:
-            click.echo("Starting. The first run compiles the tracker, which takes about a minute.")
+            click.echo("Starting.")
             simulator = Simulator(building)
             next(simulator.roam(0))  # loads the simulator's compiled code before the walkers' clocks start
             while not gateway.wait_ready(0):

@@ -26,6 +26,7 @@ COMMANDS = {
     "simulate": "Make simulated walkers, live or as files.",
     "schema": "Print the JSON Schema of a message.",
     "db": "Inspect and upgrade the database.",
+    "compile": "Compile the tracker ahead of the first start.",
 }
 
 

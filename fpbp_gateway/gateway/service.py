@@ -127,7 +127,7 @@ class Gateway:
             await start(embedded_broker(self._mqtt_listener, settings.username, settings.password))
             logger.info("Embedded broker at mqtt://%s", self._mqtt_address)
         if not await until(lambda: fleet.prepared, timeout_s=5):
-            logger.info("Preparing the buildings. The first start also compiles the tracker, which takes a while.")
+            logger.info("Preparing the buildings")
             await until(lambda: fleet.prepared)
         await start(self._link.running(fleet.receive))
         units.push_async_callback(fleet.drain)

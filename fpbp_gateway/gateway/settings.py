@@ -42,7 +42,9 @@ class Settings(BrokerSettings, frozen=True, kw_only=True):
         tuple[str, ...], _about("PREFIX", "Read devices from PREFIX/fpbp/v1/...; may be repeated.")
     ] = ()
     tracker: Annotated[TrackerName, _about("paper|tight", "The tracking method.")] = DEFAULT_TRACKER
-    workers: Annotated[int, _about("N", "Processes that track.", ge=1, le=64)] = 1
+    workers: Annotated[
+        int, _about("N", "Processes that track; by default as needed, up to one a core.", ge=0, le=64)
+    ] = 0
     idle_timeout_s: Annotated[
         float, _about("SECONDS", "A device is lost after this long without data.", ge=1, le=86400)
     ] = 60.0

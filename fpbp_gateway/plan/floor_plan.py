@@ -18,7 +18,7 @@ class FloorPlan:
     def __init__(self, floor: Floor) -> None:
         self.floor = floor
         self.scale = float(floor.pixels_per_metre)
-        self.cells: NDArray[np.uint8] = floor.features[::-1].copy()
+        self.cells: NDArray[np.uint8] = np.require(floor.features[::-1], requirements=["C", "W"])
 
     @cached_property
     def rooms(self) -> NDArray[np.int32]:

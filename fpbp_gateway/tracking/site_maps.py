@@ -8,7 +8,7 @@ import numpy as np
 
 from fpbp_gateway.model.building import Building, Feature
 from fpbp_gateway.model.fingerprints import RADIOS
-from fpbp_gateway.model.parameters import parse_parameters
+from fpbp_gateway.model.parameters import TrackerName, parse_parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.tracking.beacons import beacon_models, outdated_beacons
 from fpbp_gateway.tracking.paper.gml import Gml
@@ -18,6 +18,7 @@ from fpbp_gateway.tracking.tight.terrain import Terrain, build_terrain
 from fpbp_gateway.tracking.zones import ZoneMap
 
 _FTA_SAMPLE_M, _FTA_SQUARE_M = 0.5, 2.0
+_READ_BY = {"paper": ("gml", "_fta_squares"), "tight": ("terrain", "radio_map", "fingerprint_maps")}
 
 
 class SiteMaps:
@@ -74,6 +75,13 @@ class SiteMaps:
     def _ground(self) -> tuple[object, ...]:
         floors = [(p.floor.id, p.scale, p.cells.shape, zlib.crc32(p.cells.data)) for p in self.plans]
         return floors, self.elevations_m, self.parameters
+
+    def build(self, tracker_name: TrackerName) -> None:
+        """Build at once all that this tracker reads. After that it needs no calibration."""
+        for name in ("_ground", *_READ_BY[tracker_name]):
+            getattr(self, name)
+        for plan in self.plans if tracker_name == "paper" else ():
+            plan.room_at(0, 0)
 
     def continues(self, other: "SiteMaps") -> bool:
         """Whether a track in `other` is still valid here: only beacons, zones, names or the calibration differ."""

@@ -125,12 +125,12 @@ def faulty_workers(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         """
 import sys
-if "fpbp_gateway.gateway.workers.worker" in sys.orig_argv:
+if {"fpbp_gateway.gateway.workers.worker", "fpbp_gateway.gateway.workers.builder"} & {*sys.orig_argv}:
     from fpbp_gateway.tracking.site import Site
     from fpbp_gateway.tracking.tracker import Tracker
-    feed, prepare = Tracker.feed, Site.prepare
+    feed, build = Tracker.feed, Site.build
     Tracker.feed = lambda self, batch: 1 / 0 if len(batch.pressure) else feed(self, batch)
-    Site.prepare = lambda self, name: 1 / 0 if self.building.id == "ruin" else prepare(self, name)
+    Site.build = lambda self, name: 1 / 0 if self.building.id == "ruin" else build(self, name)
 """
     )
     return {"PYTHONPATH": str(tmp_path)}

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
+from functools import partial
 
 from fpbp_gateway.formats.messages import encode_report
 from fpbp_gateway.gateway.background import background, every, until
@@ -11,12 +12,13 @@ from fpbp_gateway.gateway.dispatch.counters import BUCKETS_S, Counters
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.dispatch.intake import Intake
+from fpbp_gateway.gateway.dispatch.pool import Pool
 from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
 from fpbp_gateway.gateway.log import ThrottledLog
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.mqtt.topics import device_topic
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.gateway.workers.protocol import Done, Load
+from fpbp_gateway.gateway.workers.protocol import Done
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.tracking.reports import Event, Position
 
@@ -29,36 +31,25 @@ class Fleet:
         self.beacons: dict[str, BeaconWatch] = {}
         self.tally = Counters()
         self.on_position: Callable[[Position], None] = lambda position: None
-        self.intake = Intake(settings, self.buildings, self.tally)
-        self.workers = [
-            WorkerHandle(
-                number,
-                settings.tracker,
-                Inbox(settings.max_queue_mib * 2**20, settings.max_wait_s, self._shed),
-                self._on_done,
-                self._on_death,
-            )
-            for number in range(settings.workers)
-        ]
-        self.lanes = self.workers  # its released name
+        self.pool = Pool(settings, self.buildings, partial(self._new_worker, settings))
+        self.workers = self.lanes = self.pool.workers  # the latter is its released name
+        self.intake = Intake(settings, self.buildings, self.tally, self.pool.place)
         self._idle_timeout_s = settings.idle_timeout_s
         self._link = link
         self._offline_at = 0.0
         self._stopping = False
+        self._leaving: set[Device] = set()
         self._log = ThrottledLog()
 
     @property
     def prepared(self) -> bool:
         """Whether every worker runs, and has every building."""
-        return all(worker.prepared for worker in self.workers)
+        return self.pool.prepared
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        async with AsyncExitStack() as stack:
-            for worker in self.workers:
-                await stack.enter_async_context(worker.running())
+        async with self.pool.running(), background(every(0.5, self._sweep)):
             await until(lambda: self.prepared)
-            await stack.enter_async_context(background(every(0.5, self._sweep)))
             yield
 
     async def drain(self) -> None:
@@ -71,14 +62,12 @@ class Fleet:
     def set_building(self, building: Building, pickled: bytes, beacons: BeaconWatch) -> None:
         self.buildings[building.id] = building
         self.beacons[building.id] = beacons
-        for worker in self.workers:
-            worker.load(Load(building.id, pickled))
+        self.pool.set_building(building.id, pickled)
 
     def remove_building(self, building_id: str) -> None:
         del self.buildings[building_id], self.beacons[building_id]
         self.remove(lambda device: device.building == building_id, "building_removed")
-        for worker in self.workers:
-            worker.load(Load(building_id, None))
+        self.pool.remove_building(building_id)
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         now = time.monotonic()
@@ -93,6 +82,11 @@ class Fleet:
             device.gone = True
             self.workers[device.worker].inbox.discard(device)
             self.workers[device.worker].end_track(device, reason)
+            self._leaving.add(device)
+
+    def _new_worker(self, settings: Settings, number: int) -> WorkerHandle:
+        inbox = Inbox(settings.max_queue_mib * 2**20, settings.max_wait_s, self._shed)
+        return WorkerHandle(number, settings.tracker, inbox, self._on_done, self._on_death)
 
     async def _sweep(self) -> None:
         now = time.monotonic()
@@ -114,6 +108,8 @@ class Fleet:
         tally = self.tally
         tally.trackers.update(done.counts)
         for (device, arrived, content), outcome in zip(given, done.outcomes, strict=True):
+            if device.gone and isinstance(content, str):
+                self._let_go(device)
             if outcome.rejected:
                 self.intake.reject(device, outcome.rejected, outcome.status)
                 if outcome.rejected == "internal_error":
@@ -159,12 +155,18 @@ class Fleet:
             self._publish_event(device, event)
         device.has_tracker, device.status, device.position = False, "", None
 
+    def _let_go(self, device: Device) -> None:
+        if device in self._leaving:
+            self._leaving.remove(device)
+            self.pool.release((device.building, device.id))
+
     def _on_death(self, worker: WorkerHandle, unfinished: Given) -> None:
         for device, _, content in unfinished:
             if isinstance(content, bytes):
                 self.tally.shed["worker_died"] += 1
             else:
                 self._end(device, device.farewell(content))
+                self._let_go(device)
         for device in self.intake.devices.values():
             if device.worker == worker.number:
                 self._end(device, device.farewell("restart"))

@@ -1,7 +1,6 @@
 """Which device a message is from, and whether it is let in."""
 
-import zlib
-from collections.abc import Container
+from collections.abc import Callable, Container
 
 from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES
 from fpbp_gateway.gateway.dispatch.counters import Counters
@@ -15,7 +14,14 @@ _MOST_STRANGERS = 1000
 
 
 class Intake:
-    def __init__(self, settings: Settings, buildings: Container[str], tally: Counters) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        buildings: Container[str],
+        tally: Counters,
+        place: Callable[[tuple[str, str]], int] = lambda key: 0,
+    ) -> None:
+        """`place` names the worker for a new device."""
         self.devices: dict[tuple[str, str], Device] = {}
         """By building and id."""
         self.strangers: dict[tuple[str, str], Device] = {}
@@ -23,6 +29,7 @@ class Intake:
         self._settings = settings
         self._buildings = buildings
         self._tally = tally
+        self._place = place
         self._log = ThrottledLog()
 
     def admit(self, topic: str, payload: bytes, retained: bool, now: float) -> Device | None:
@@ -67,8 +74,7 @@ class Intake:
             self._turn_away(key, now, "device_limit", f"{len(self.devices)} devices are live; see --max-devices")
         else:
             self.strangers.pop(key, None)
-            worker = zlib.crc32(name.encode()) % self._settings.workers
-            self.devices[key] = Device(building, name, now, worker=worker)
+            self.devices[key] = Device(building, name, now, worker=self._place(key))
         return self.devices.get(key)
 
     def _turn_away(self, key: tuple[str, str], now: float, reason: str, detail: str) -> None:

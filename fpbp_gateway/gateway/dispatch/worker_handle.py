@@ -1,10 +1,7 @@
 """One worker as the main process sees it: its process, its inbox, and the work that it has been given."""
 
 import asyncio
-import os
 import socket
-import subprocess
-import sys
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable
@@ -14,11 +11,15 @@ from fpbp_gateway.gateway.background import background
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.log import logger
-from fpbp_gateway.gateway.workers.protocol import HEADER_BYTES, Done, Load, Loaded, Task, frame_request, read_answer
+from fpbp_gateway.gateway.processes import end, spawn_apart
+from fpbp_gateway.gateway.workers.memory_file import MemoryFile
+from fpbp_gateway.gateway.workers.protocol import Done, Load, Loaded, Task, frame_request, next_answer
 from fpbp_gateway.model.parameters import TrackerName
 
 Given = list[tuple[Device, float, bytes | str]]
 """For each task of a job: its device, when it arrived, and its content."""
+
+_Version = tuple[Load, MemoryFile | None]
 
 _JOBS_AHEAD = 2  # one being worked on and one behind it; all else waits in the inbox, where it can be shed
 _SEND_BUFFER_BYTES = 2**20  # room for those jobs, or the worker would wait for the rest of each
@@ -44,7 +45,9 @@ class WorkerHandle:
         self._tracker_name = tracker_name
         self._on_done = on_done
         self._on_death = on_death
-        self._buildings: dict[str, Load] = {}
+        self._buildings: dict[str, _Version] = {}
+        self._unsent: dict[str, _Version] = {}
+        self._loading = False
         self._loaded: set[str] = set()
         self._warm = False
         self._endings: Given = []
@@ -71,14 +74,14 @@ class WorkerHandle:
         async with background(self._keep_alive()):
             yield
 
-    def load(self, load: Load) -> None:
+    def load(self, load: Load, site: MemoryFile | None = None) -> None:
         if load.pickled is None:
             self._buildings.pop(load.building, None)
             self._loaded.discard(load.building)
         else:
-            self._buildings[load.building] = load
-        if self._writer:
-            self._writer.write(frame_request(load))
+            self._buildings[load.building] = load, site
+        self._unsent[load.building] = load, site
+        self._send_next_load()
 
     def put(self, device: Device, payload: bytes, now: float) -> None:
         self.inbox.put(device, payload, now)
@@ -92,6 +95,16 @@ class WorkerHandle:
         if self._jobs and now - self._progress_at > _STUCK_AFTER_S:
             logger.error("Worker %d has not answered for %.0f s", self.number, _STUCK_AFTER_S)
             self._process.kill()
+
+    def _send_next_load(self) -> None:
+        """One at a time, since a socket holds only so many files."""
+        if self._writer and self._unsent and not self._loading:
+            self._loading = True
+            load, site = self._unsent.pop(next(iter(self._unsent)))
+            if site:
+                with suppress(ConnectionError):  # its death will be noticed
+                    socket.send_fds(self._files, [b"."], [site.descriptor])
+            self._writer.write(frame_request(load))
 
     def _dispatch_soon(self) -> None:
         if not self._dispatch_due:
@@ -131,22 +144,22 @@ class WorkerHandle:
         ours, theirs = socket.socketpair()
         ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
         reader, writer = await asyncio.open_connection(sock=ours, limit=2**22)
+        self._files, their_files = socket.socketpair()
         try:
-            with theirs:
-                self._process = _spawn(theirs, self._tracker_name)
+            with theirs, their_files:
+                descriptors = [theirs.fileno(), their_files.fileno()]
+                self._process = spawn_apart("worker", *descriptors, self._tracker_name, pass_fds=descriptors)
             self.pid = self._process.pid
-            self._writer = writer
-            for load in self._buildings.values():
-                writer.write(frame_request(load))
+            self._writer, self._unsent, self._loading = writer, self._buildings.copy(), False
+            self._send_next_load()
             with suppress(asyncio.IncompleteReadError, ConnectionError):
                 while True:
-                    size = int.from_bytes(await reader.readexactly(HEADER_BYTES))
-                    self._handle(read_answer(await reader.readexactly(size)))
+                    self._handle(await next_answer(reader))
         finally:
             writer.transport.abort()
+            self._files.close()
             if self._writer:
-                self._process.kill()  # it holds nothing that needs saving
-                self._process.wait()
+                end(self._process)
             self._writer, self._warm, self.pid = None, False, 0
             self._loaded.clear()
 
@@ -157,23 +170,13 @@ class WorkerHandle:
             self._dispatch()
             self._on_done(given, answer)
             return
+        self._loading = False
+        self._send_next_load()
         self.errors.pop(answer.building, None)
         if answer.error:
             self.errors[answer.building] = answer.error
-            logger.error("Worker %d cannot prepare %s: %s", self.number, answer.building, answer.error)
-        if answer.building in self._buildings:
+            logger.error("Worker %d has no site for %s: %s", self.number, answer.building, answer.error)
+        if answer.building in self._buildings and answer.building not in self._unsent:
             self._loaded.add(answer.building)
         self._warm = self._warm or self.prepared
         self._dispatch()
-
-
-def _spawn(connection: socket.socket, tracker_name: TrackerName) -> subprocess.Popen[bytes]:
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("FPBP_")}  # no secrets
-    environment |= {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "fpbp_gateway.gateway.workers.worker", str(connection.fileno()), tracker_name],
-        env=environment,
-        stdin=subprocess.DEVNULL,
-        pass_fds=[connection.fileno()],
-        process_group=0,  # Ctrl-C is for the main process, which still needs its workers to end the tracks
-    )

@@ -33,7 +33,7 @@ class Live:
 
     def problems(self) -> list[str]:
         """Why devices may get no positions; empty when the gateway is ready."""
-        problems = [f"worker {worker.number} is starting" for worker in self._fleet.workers if not worker.ready]
+        problems = [f"worker {number} is starting" for number in self._fleet.pool.starting()]
         if not self._link.online:
             problems.append(f"not connected to the broker: {self._link.problem}")
         return problems

@@ -87,7 +87,7 @@ class Metrics(Collector):
 
     def _services(self) -> Iterator[Metric]:
         workers, books, catalogue = self._fleet.workers, self._bookkeeper, self._catalogue
-        broken = catalogue.unreadable.union(*(worker.errors for worker in workers))
+        broken = catalogue.unreadable.union(self._fleet.pool.errors, *(worker.errors for worker in workers))
         loaded = dict.fromkeys(self._fleet.buildings, 1) | dict.fromkeys(broken, 0)
         yield _family("build_info", "The gateway's version.", {self._version: 1}, "version")
         yield _family("broker_connected", "1 while connected and subscribed.", self._link.online)

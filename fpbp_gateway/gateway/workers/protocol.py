@@ -1,8 +1,9 @@
 """What the main process and a worker say to each other: messages after their length, on a private socket pair.
 
-Requests are pickles, since they carry buildings. Answers are MessagePack, which takes reports far more quickly.
+Requests are pickles. Answers are MessagePack, which takes reports far more quickly.
 """
 
+import asyncio
 import pickle
 
 import msgspec
@@ -13,11 +14,13 @@ HEADER_BYTES = 8
 
 
 class Load(msgspec.Struct):
-    """Build or rebuild a building's site. Answered by `Loaded`, whenever that is done."""
+    """Take up a building's new site. Answered by `Loaded`, whenever that is done."""
 
     building: str
     pickled: bytes | None
-    """The `Building`; None when it was removed."""
+    """None when it was removed. Empty if the builder's file comes on the second socket; or else the `Building`."""
+    error: str = ""
+    """Why the builder made no file."""
 
 
 class Loaded(msgspec.Struct, tag=True):
@@ -54,6 +57,10 @@ class Done(msgspec.Struct, tag=True):
 
 
 read_answer = msgspec.msgpack.Decoder(Loaded | Done).decode
+
+
+async def next_answer(stream: asyncio.StreamReader) -> Loaded | Done:
+    return read_answer(await stream.readexactly(int.from_bytes(await stream.readexactly(HEADER_BYTES))))
 
 
 def frame_request(request: Load | list[Task]) -> bytes:
