@@ -3,13 +3,13 @@
 import math
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import cast
 
 from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TrackerName
 from fpbp_gateway.plan.geography import to_lat_lon
 from fpbp_gateway.tracking.clock import Clock
-from fpbp_gateway.tracking.dead_reckoning import DeadReckoning
+from fpbp_gateway.tracking.dead_reckoning import DeadReckoning, Move
 from fpbp_gateway.tracking.engine import Engine, Fix, Heard, Overhearing
 from fpbp_gateway.tracking.floors import FloorLogic
 from fpbp_gateway.tracking.overhearing import WaitingScans
@@ -66,7 +66,18 @@ class Tracker:
 
     def feed(self, batch: Batch) -> list[Report]:
         reports: list[Report] = []
-        for piece in self._clock.admit(batch):
+        for _ in self.feed_gradually(batch, reports):
+            pass
+        return reports
+
+    def feed_gradually(self, batch: Batch, reports: list[Report]) -> Iterator[None]:
+        """`feed` in short steps that add to `reports`, so that one long message need not hold up other devices.
+
+        If it is left unfinished, the rest of the message is lost, and no more than that.
+        """
+        for number, piece in enumerate(self._clock.admit(batch)):
+            if number:
+                yield
             if piece is None:
                 self._restart = "clock_jump"
                 self._start_timeline()
@@ -75,8 +86,9 @@ class Tracker:
                 self._restart = self._restart or "pause"
                 self._start_timeline()
             self._take_in(piece)
-            self._run(reports)
-        return reports
+            while move := self._motion.next_move(_IDLE_INTERVAL_S):
+                self._update(move, reports)
+                yield
 
     def expire(self, reason: str) -> list[Report]:
         """Give the device up. If it goes on sending, it is acquired anew."""
@@ -150,16 +162,15 @@ class Tracker:
             del self._waiting[:-_MOST_WAITING_READINGS]
             self._heard_t = max(self._heard_t, self._waiting[-1][0])
 
-    def _run(self, reports: list[Report]) -> None:
-        while move := self._motion.next_move(_IDLE_INTERVAL_S):
-            if self.position and move.t - self._heard_t > self.site.parameters.lost_after_s:
-                reports += self.expire("no_beacons")
-            due = bisect_right(self._waiting, (move.t + _LOOK_AHEAD_S,))
-            heard, self._waiting = self._waiting[:due], self._waiting[due:]
-            if self._scans and self._overhearing and (scans := self._scans.take(move.t, self._data_t)):
-                self._overhearing.overhear(scans)
-            if fix := self._engine.update(move, heard):
-                self._report(round(move.t, 3), fix, reports)
+    def _update(self, move: Move, reports: list[Report]) -> None:
+        if self.position and move.t - self._heard_t > self.site.parameters.lost_after_s:
+            reports += self.expire("no_beacons")
+        due = bisect_right(self._waiting, (move.t + _LOOK_AHEAD_S,))
+        heard, self._waiting = self._waiting[:due], self._waiting[due:]
+        if self._scans and self._overhearing and (scans := self._scans.take(move.t, self._data_t)):
+            self._overhearing.overhear(scans)
+        if fix := self._engine.update(move, heard):
+            self._report(round(move.t, 3), fix, reports)
 
     def _report(self, t: float, fix: Fix, reports: list[Report]) -> None:
         site, before = self.site, self.position

@@ -128,8 +128,8 @@ import sys
 if {"fpbp_gateway.gateway.workers.worker", "fpbp_gateway.gateway.workers.builder"} & {*sys.orig_argv}:
     from fpbp_gateway.tracking.site import Site
     from fpbp_gateway.tracking.tracker import Tracker
-    feed, build = Tracker.feed, Site.build
-    Tracker.feed = lambda self, batch: 1 / 0 if len(batch.pressure) else feed(self, batch)
+    feed, build = Tracker.feed_gradually, Site.build
+    Tracker.feed_gradually = lambda self, batch, out: 1 / 0 if len(batch.pressure) else feed(self, batch, out)
     Site.build = lambda self, name: 1 / 0 if self.building.id == "ruin" else build(self, name)
 """
     )

@@ -37,6 +37,16 @@ class Device:
     passing_t: float = -math.inf
     """When, on its own clock, it last counted as passing by beacons."""
     wifi_scans: int = 0
+    in_job: bool = False
+    """A worker has messages of it, and may give some back. So it gets no more until it has answered."""
+    begun: bool = False
+    """Its worker is part of the way through the first waiting message."""
+    slow: bool = False
+    """It used up its last turn."""
+
+    @property
+    def busy(self) -> bool:
+        return self.in_job or bool(self.waiting)
 
     def explanation(self) -> str:
         """The tracker's status; without one, why no message has reached a tracker."""

@@ -18,7 +18,7 @@ from fpbp_gateway.gateway.log import ThrottledLog
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.mqtt.topics import device_topic
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.gateway.workers.protocol import Done
+from fpbp_gateway.gateway.workers.protocol import FINISHED, UNTOUCHED, Done
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.tracking.reports import Event, Position
 
@@ -98,9 +98,9 @@ class Fleet:
         cutoff = now - self._idle_timeout_s
         if self._offline_at > cutoff:
             return  # a device that could not be heard has not left
-        self.remove(lambda device: device.last_message_at < cutoff and not device.waiting, "idle")
+        self.remove(lambda device: device.last_message_at < cutoff and not device.busy, "idle")
         for device in self.intake.devices.values():
-            if device.has_tracker and device.last_used_at < cutoff and not device.waiting:
+            if device.has_tracker and device.last_used_at < cutoff and not device.busy:
                 self.workers[device.worker].end_track(device, "idle")  # it still sends, but nothing of use
 
     def _on_done(self, given: Given, done: Done) -> None:
@@ -116,13 +116,14 @@ class Fleet:
                     self._end(device, device.farewell("error"))
             elif isinstance(content, str):
                 self._end(device, [report for report in outcome.reports if isinstance(report, Event)])
-            else:
+            elif outcome.progress != UNTOUCHED:
                 device.has_tracker, device.status, device.last_used_at = True, outcome.status, now
                 device.wifi_scans += outcome.had_wifi
                 if outcome.heard_beacons:
                     device.heard_beacons_at = now
-                tally.processing.observe(outcome.processing_s)
-                tally.latency.observe(now - arrived)
+                if outcome.progress == FINISHED:
+                    tally.processing.observe(outcome.processing_s)
+                    tally.latency.observe(now - arrived)
                 for report in outcome.reports:
                     if isinstance(report, Event):
                         self._publish_event(device, report)
@@ -169,6 +170,7 @@ class Fleet:
                 self._let_go(device)
         for device in self.intake.devices.values():
             if device.worker == worker.number:
+                device.begun = False
                 self._end(device, device.farewell("restart"))
 
     def _shed(self, device: Device, reason: str) -> None:

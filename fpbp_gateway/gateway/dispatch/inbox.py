@@ -3,17 +3,22 @@
 from collections.abc import Callable, Container
 from itertools import islice
 
-from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.devices import Device, Waiting
 
 _OVERHEAD_BYTES = 128  # what Python spends on holding a message, so that tiny ones are bounded too
 _MOST_MESSAGES_TAKEN = 64
 _MOST_BYTES_TAKEN = 2**18
+_SLOW_SHARE = 0.25
+_LONGEST_TURN_S = 1.0
+
+Taken = list[tuple[Device, float, bytes]]
 
 
 class Inbox:
-    """Devices take turns, one message each, so a flood delays only its sender.
+    """Devices take turns, so a flood delays only its sender.
 
-    `shed(device, reason)` is called for each message that is given up.
+    A turn is limited by work. Those that used theirs up wait in a line of their own, and all together get a quarter
+    of the worker's time while others wait. `shed(device, reason)` is called for each message that is given up.
     """
 
     def __init__(self, most_bytes: int, longest_wait_s: float, shed: Callable[[Device, str], None]) -> None:
@@ -22,67 +27,107 @@ class Inbox:
         self._most_bytes = most_bytes
         self._longest_wait_s = longest_wait_s
         self._shed = shed
-        self._turns: dict[Device, None] = {}  # those with messages, next first
+        self._lines: tuple[dict[Device, None], ...] = {}, {}  # by `Device.slow`: those with messages, next first
+        self._slow_due_at = 0.0
 
     def put(self, device: Device, payload: bytes, now: float) -> None:
-        size = len(payload) + _OVERHEAD_BYTES
         device.waiting.append((now, payload))
-        device.waiting_bytes += size
-        self._bytes += size
-        self.messages += 1
-        self._turns[device] = None
+        self._count_in(device, payload)
         if self._bytes > self._most_bytes:
             self._make_room()
 
-    def take(self, buildings: Container[str], now: float) -> list[tuple[Device, float, bytes]]:
+    def take(self, buildings: Container[str], now: float) -> Taken:
         """A few milliseconds' work, with arrival times. Devices outside `buildings` keep waiting."""
-        taken: list[tuple[Device, float, bytes]] = []
-        size = 0
-        while round_ := list(islice((d for d in self._turns if d.building in buildings), _MOST_MESSAGES_TAKEN)):
-            for device in round_:
-                self._shed_old(device, now)
-                if not device.waiting:
-                    continue
-                arrived, payload = self._pop(device)
-                taken.append((device, arrived, payload))
-                if device.waiting:
-                    self._turns[device] = self._turns.pop(device)
-                size += len(payload)
-                if len(taken) == _MOST_MESSAGES_TAKEN or size >= _MOST_BYTES_TAKEN:
-                    return taken
-        return taken
+        if self._lines[True] and now >= self._slow_due_at:
+            return self._take_slow(buildings, now) or self._take(False, buildings, now)
+        return self._take(False, buildings, now) or self._take_slow(buildings, now)
+
+    def give_back(self, device: Device, message: Waiting, begun: bool) -> None:
+        """One that was taken, and not finished within the device's turn. It is the first again."""
+        device.waiting.appendleft(message)
+        device.begun = begun
+        self._count_in(device, message[1])
+
+    def judge(self, device: Device, overrun_s: float, now: float) -> None:
+        """After a turn. `overrun_s` is how long it took if it was used up, or else 0."""
+        if device.slow:
+            self._slow_due_at = now + overrun_s * (1 / _SLOW_SHARE - 1)
+        self._lines[device.slow].pop(device, None)
+        device.slow = overrun_s > 0
+        if device.waiting:
+            self._lines[device.slow][device] = None
 
     def shed_old(self, now: float) -> None:
-        for device in list(self._turns):
+        for device in self._devices():
             self._shed_old(device, now)
 
     def discard(self, device: Device) -> None:
         while device.waiting:
             self._pop(device)
 
+    def _devices(self) -> list[Device]:
+        return [device for line in self._lines for device in line]
+
+    def _take_slow(self, buildings: Container[str], now: float) -> Taken:
+        if taken := self._take(True, buildings, now):
+            self._slow_due_at = now + _LONGEST_TURN_S  # until it is judged
+        return taken
+
+    def _take(self, slow: bool, buildings: Container[str], now: float) -> Taken:
+        """Round after round of a message each. A slow device has a job to itself."""
+        line, size = self._lines[slow], 0
+        free = (device for device in line if not device.in_job and device.building in buildings)
+        round_ = list(islice(free, 1 if slow else _MOST_MESSAGES_TAKEN))
+        taken: Taken = []
+        while round_:
+            for device in round_:
+                if now - device.waiting[0][0] > self._longest_wait_s:
+                    self._shed_old(device, now)
+                    if not device.waiting:
+                        continue
+                arrived, payload = self._pop(device)
+                taken.append((device, arrived, payload))
+                if device.waiting:
+                    line[device] = line.pop(device)
+                size += len(payload)
+                if len(taken) == _MOST_MESSAGES_TAKEN or size >= _MOST_BYTES_TAKEN:
+                    return taken
+            round_ = [device for device in round_ if device.waiting]
+        return taken
+
     def _shed_old(self, device: Device, now: float) -> None:
         while device.waiting and now - device.waiting[0][0] > self._longest_wait_s:
-            self._pop(device)
-            self._shed(device, "too_old")
+            self._give_up(device, "too_old")
 
     def _make_room(self) -> None:
         """Shed the oldest messages of those who hold more than an equal share. Frees a tenth, to be needed rarely."""
         goal_bytes = 0.9 * self._most_bytes
-        hoarders = sorted(self._turns, key=lambda device: device.waiting_bytes)
+        hoarders = sorted(self._devices(), key=lambda device: device.waiting_bytes)
         room_bytes = goal_bytes
         for served, device in enumerate(hoarders):
             share_bytes = room_bytes / (len(hoarders) - served)
             while device.waiting_bytes > share_bytes:
-                self._pop(device)
-                self._shed(device, "queue_full")
+                self._give_up(device, "queue_full")
             room_bytes -= device.waiting_bytes
 
-    def _pop(self, device: Device) -> tuple[float, bytes]:
+    def _give_up(self, device: Device, reason: str) -> None:
+        self._pop(device)
+        device.begun = False
+        self._shed(device, reason)
+
+    def _count_in(self, device: Device, payload: bytes) -> None:
+        size = len(payload) + _OVERHEAD_BYTES
+        device.waiting_bytes += size
+        self._bytes += size
+        self.messages += 1
+        self._lines[device.slow][device] = None
+
+    def _pop(self, device: Device) -> Waiting:
         arrived, payload = device.waiting.popleft()
         size = len(payload) + _OVERHEAD_BYTES
         device.waiting_bytes -= size
         self._bytes -= size
         self.messages -= 1
         if not device.waiting:
-            del self._turns[device]
+            del self._lines[device.slow][device]
         return arrived, payload

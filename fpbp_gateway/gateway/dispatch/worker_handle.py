@@ -13,7 +13,7 @@ from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.log import logger
 from fpbp_gateway.gateway.processes import end, spawn_apart
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
-from fpbp_gateway.gateway.workers.protocol import Done, Load, Loaded, Task, frame_request, next_answer
+from fpbp_gateway.gateway.workers.protocol import BEGUN, FINISHED, Done, Load, Loaded, Task, frame_request, next_answer
 from fpbp_gateway.model.parameters import TrackerName
 
 Given = list[tuple[Device, float, bytes | str]]
@@ -115,14 +115,17 @@ class WorkerHandle:
         self._dispatch_due = False
         now = time.monotonic()
         while self._writer and len(self._jobs) < _JOBS_AHEAD:
-            given: Given = [*self._endings, *self.inbox.take(self._loaded, now)]
-            if not given:
+            tasks: list[Task] = [(device.building, device.id, reason) for device, _, reason in self._endings]
+            taken = self.inbox.take(self._loaded, now)
+            for device, _, payload in taken:
+                tasks.append((device.building, device.id, None if device.begun else payload))
+                device.in_job, device.begun = True, False
+            if not tasks:
                 return
-            self._endings = []
             if not self._jobs:
                 self._progress_at = now
-            self._jobs.append(given)
-            tasks: list[Task] = [(device.building, device.id, content) for device, _, content in given]
+            self._jobs.append([*self._endings, *taken])
+            self._endings = []
             self._writer.write(frame_request(tasks))
 
     async def _keep_alive(self) -> None:
@@ -135,6 +138,8 @@ class WorkerHandle:
                 logger.exception("Worker %d failed; starting another", self.number)
             self.restarts += 1
             unfinished = [task for job in [*self._jobs, self._endings] for task in job]
+            for device, _, _ in unfinished:
+                device.in_job = False
             self._jobs.clear()
             self._endings = []
             self._on_death(self, unfinished)
@@ -163,10 +168,23 @@ class WorkerHandle:
             self._writer, self._warm, self.pid = None, False, 0
             self._loaded.clear()
 
+    def _end_turns(self, given: Given, done: Done) -> None:
+        overran = {given[index][0]: seconds for index, seconds in done.overran.items()}
+        for device, _, content in given:
+            if device.in_job and isinstance(content, bytes):
+                device.in_job = False
+                if device.slow or device in overran:
+                    self.inbox.judge(device, overran.get(device, 0.0), self._progress_at)
+        if overran:
+            for (device, arrived, content), outcome in zip(given[::-1], done.outcomes[::-1], strict=True):
+                if outcome.progress != FINISHED and isinstance(content, bytes) and not device.gone:
+                    self.inbox.give_back(device, (arrived, content), outcome.progress == BEGUN)
+
     def _handle(self, answer: Loaded | Done) -> None:
         if isinstance(answer, Done):
             self._progress_at = time.monotonic()
             given = self._jobs.popleft()
+            self._end_turns(given, answer)
             self._dispatch()
             self._on_done(given, answer)
             return

@@ -28,8 +28,13 @@ class Loaded(msgspec.Struct, tag=True):
     error: str
 
 
-Task = tuple[str, str, bytes | str]
-"""Building, device, and either a message or the reason to end the device's track."""
+Task = tuple[str, str, bytes | str | None]
+"""Building, device, and a message; or the reason to end the device's track; or None to go on with a begun message."""
+
+TURN_S = 0.005
+"""What one device may take of one job. That is some twenty usual messages."""
+
+FINISHED, BEGUN, UNTOUCHED = range(3)
 
 
 class Outcome(msgspec.Struct, array_like=True, gc=False):
@@ -44,6 +49,8 @@ class Outcome(msgspec.Struct, array_like=True, gc=False):
     heard_beacons: bool = False
     processing_s: float = 0.0
     had_wifi: bool = False
+    progress: int = FINISHED
+    """If the device's turn ran out, the task has to be given again."""
 
 
 class Done(msgspec.Struct, tag=True):
@@ -54,6 +61,8 @@ class Done(msgspec.Struct, tag=True):
     """By building and beacon id."""
     counts: dict[str, int]
     """What the trackers counted."""
+    overran: dict[int, float] = {}
+    """For each device that used up its turn: the index of a task of it, and the seconds that it took."""
 
 
 read_answer = msgspec.msgpack.Decoder(Loaded | Done).decode

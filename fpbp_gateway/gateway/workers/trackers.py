@@ -1,39 +1,55 @@
 """A worker's trackers, one for each device."""
 
-import time
+import math
 import traceback
-from collections import Counter, defaultdict
-from operator import itemgetter
+from collections import defaultdict
+from collections.abc import Iterator
+from time import perf_counter
 
 from fpbp_gateway.formats.messages import BadMessage, Decoder, encode_report
 from fpbp_gateway.gateway.log import ThrottledLog
-from fpbp_gateway.gateway.workers.protocol import Done, Outcome, Task
+from fpbp_gateway.gateway.workers.protocol import BEGUN, UNTOUCHED, Done, Outcome, Task
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.reports import Event, Position, Report
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
 
-_beacon_id = itemgetter(1)
+
+class _Track:
+    """A device's tracker, and the message that it is working on."""
+
+    __slots__ = ("decoder", "had_ble", "had_wifi", "job", "message_s", "reports", "steps", "tracker", "turn_s")
+
+    def __init__(self, tracker: Tracker) -> None:
+        self.tracker, self.decoder = tracker, Decoder(())
+        self.steps: Iterator[None] | tuple[()] = ()
+        self.reports: list[Report] = []
+        self.had_ble = self.had_wifi = False
+        self.message_s = self.turn_s = 0.0  # spent on that message, and within `job`
+        self.job = 0
 
 
 class Trackers:
-    def __init__(self, tracker_name: TrackerName) -> None:
+    def __init__(self, tracker_name: TrackerName, turn_s: float = math.inf) -> None:
+        """Once a device has taken `turn_s` of one call of `work`, the rest of its tasks are left unfinished."""
         self.sites: dict[str, Site] = {}
         """Another thread may put a new site here at any time. Each tracker moves over with its next message."""
         self._tracker_name = tracker_name
-        self._tracks: dict[tuple[str, str], tuple[Tracker, Decoder]] = {}
+        self._turn_s = turn_s
+        self._tracks: dict[tuple[str, str], _Track] = {}
+        self._jobs = 0
         self._log = ThrottledLog()
 
     def work(self, tasks: list[Task]) -> Done:
-        outcomes, counts = [], Counter[str]()
-        heard: defaultdict[str, list[str]] = defaultdict(list)
+        done = Done([], defaultdict(lambda: defaultdict(int)), defaultdict(int))
+        self._jobs += 1
         for building, device, content in tasks:
             try:
-                if isinstance(content, bytes):
-                    outcome = self._feed(building, device, content, heard[building], counts)
-                else:
+                if isinstance(content, str):
                     track = self._tracks.pop((building, device), None)
-                    outcome = Outcome(_encoded(track[0].expire(content)) if track else [], content)
+                    outcome = Outcome(_encoded(track.tracker.expire(content)) if track else [], content)
+                else:
+                    outcome = self._take_turn(building, device, content, done)
             except BadMessage as error:
                 outcome = Outcome([], str(error), error.reason)
             except Exception as error:
@@ -41,28 +57,56 @@ class Trackers:
                 self._tracks.pop((building, device), None)
                 self._log_failure(device, error)
                 outcome = Outcome([], f"the tracker failed ({type(error).__name__})", "internal_error")
-            outcomes.append(outcome)
-        return Done(outcomes, {building: Counter(ids) for building, ids in heard.items()}, counts)
+            done.outcomes.append(outcome)
+        return done
 
-    def _feed(self, building: str, device: str, payload: bytes, heard: list[str], counts: Counter[str]) -> Outcome:
-        started = time.perf_counter()
+    def _take_turn(self, building: str, device: str, payload: bytes | None, done: Done) -> Outcome:
+        started = perf_counter()
         site = self.sites.get(building)
         if site is None:
             raise BadMessage("broken_building", "the building could not be loaded; see the gateway's log")
         track = self._tracks.get((building, device))
         if track is None:
-            track = self._tracks[building, device] = Tracker(site, device, self._tracker_name), Decoder(())
-        tracker, decoder = track
-        decoder.known_ids = site.beacon_index
-        batch = decoder.decode(payload)
-        reports = [] if tracker.site is site else tracker.switch_site(site)
-        reports += tracker.feed(batch)
-        heard += map(_beacon_id, batch.ble)
+            track = self._tracks[building, device] = _Track(Tracker(site, device, self._tracker_name))
+        if track.job != self._jobs:
+            track.job, track.turn_s = self._jobs, 0.0
+        elif track.turn_s > self._turn_s:
+            return Outcome([], "", progress=UNTOUCHED)
+        deadline, finished = started + self._turn_s - track.turn_s, True
+        try:
+            if payload is not None:
+                self._begin(track, site, payload, done.packets[building])
+            for _ in track.steps:
+                if perf_counter() > deadline:
+                    finished = False
+                    break
+        finally:  # a bad message takes time too
+            elapsed_s = perf_counter() - started
+            track.turn_s += elapsed_s
+            track.message_s += elapsed_s
+            if not finished or track.turn_s > self._turn_s:
+                done.overran[len(done.outcomes)], track.turn_s = track.turn_s, math.inf
+        tracker, reports = track.tracker, _encoded(track.reports)
+        track.reports.clear()
         if tracker.counts:
-            counts.update(tracker.counts)
+            for name, count in tracker.counts.items():
+                done.counts[name] += count
             tracker.counts.clear()
-        elapsed_s = time.perf_counter() - started
-        return Outcome(_encoded(reports), tracker.status, "", bool(batch.ble), elapsed_s, bool(batch.wifi))
+        if not finished:
+            return Outcome(reports, tracker.status, progress=BEGUN)
+        track.steps = ()
+        return Outcome(reports, tracker.status, "", track.had_ble, track.message_s, track.had_wifi)
+
+    def _begin(self, track: _Track, site: Site, payload: bytes, packets: dict[str, int]) -> None:
+        """What is left of an earlier message was shed."""
+        track.decoder.known_ids, track.message_s, track.steps = site.beacon_index, 0.0, ()
+        batch = track.decoder.decode(payload)
+        if track.tracker.site is not site:
+            track.reports += track.tracker.switch_site(site)
+        for _, beacon, _ in batch.ble:
+            packets[beacon] += 1
+        track.had_ble, track.had_wifi = bool(batch.ble), bool(batch.wifi)
+        track.steps = track.tracker.feed_gradually(batch, track.reports)
 
     def _log_failure(self, device: str, error: Exception) -> None:
         trace = "".join(traceback.format_exception(error)).rstrip()

@@ -15,7 +15,7 @@ from fpbp_gateway.gateway.heap import trim_heap
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.workers.compiling import load_tracking_code, with_compiled_code
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
-from fpbp_gateway.gateway.workers.protocol import HEADER_BYTES, Done, Load, Loaded, frame_answer
+from fpbp_gateway.gateway.workers.protocol import HEADER_BYTES, TURN_S, Done, Load, Loaded, frame_answer
 from fpbp_gateway.gateway.workers.trackers import Trackers
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.site import Site
@@ -28,7 +28,7 @@ class Worker:
         self._connection = connection
         self._files = files
         self._tracker_name = tracker_name
-        self._trackers = Trackers(tracker_name)
+        self._trackers = Trackers(tracker_name, TURN_S)
         self._loads: queue.SimpleQueue[Load] = queue.SimpleQueue()
         self._sending = threading.Lock()
 
