@@ -46,7 +46,7 @@ def test_a_flag_beats_a_variable_which_beats_the_file(tmp_path):
     ("text", "complaint"),
     [
         ("wrokers = 2", "did you mean workers"),
-        ("workers = 0", ">= 1"),
+        ("workers = -1", ">= 0"),
         ('workers = "many"', "--workers"),
         ("idle_timeout_s = nan", "--idle-timeout-s"),
         ('tracker = "best"', "paper|tight"),

@@ -13,6 +13,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.gateway.mqtt.broker import KEEPALIVE_S, Broker, why_unreachable
+from fpbp_gateway.gateway.mqtt.topics import subscriptions
 
 Listener = Callable[[str, bytes], object]
 
@@ -71,8 +72,9 @@ class BlockingClient:
         """`listener(topic, payload)` runs in the network thread. Retained messages are skipped."""
         self._answers = queue.SimpleQueue()
         self._listeners = self._listeners | dict.fromkeys(filters, listener)
-        self._paho.subscribe([(topic, 0) for topic in filters])
-        self._await_answer("subscribe at")
+        for lot in subscriptions(filters):
+            self._paho.subscribe(lot)
+            self._await_answer("subscribe at")
 
     def publish(self, topic: str, payload: bytes) -> bool:
         """Waits while the broker lags. False if the message was dropped, for want of a connection."""
@@ -93,8 +95,8 @@ class BlockingClient:
             raise UserError(f"Cannot {action} the broker {self._broker.url}: {refusal}")
 
     def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
-        if self._listeners and not reason.is_failure:
-            self._paho.subscribe([(topic, 0) for topic in self._listeners])
+        for lot in () if reason.is_failure else subscriptions(list(self._listeners)):
+            self._paho.subscribe(lot)
         self._answers.put(str(reason).lower() if reason.is_failure else "")
 
     def _on_disconnect(self, *_: Any) -> None:

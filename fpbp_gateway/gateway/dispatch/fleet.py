@@ -93,7 +93,7 @@ class Fleet:
         for worker in self.workers:
             worker.inbox.shed_old(now)
             worker.kill_if_stuck(now)
-        if not self._link.online:
+        if not self._link.subscribed:
             self._offline_at = now
         cutoff = now - self._idle_timeout_s
         if self._offline_at > cutoff:

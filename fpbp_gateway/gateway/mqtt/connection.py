@@ -3,30 +3,38 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
+from itertools import count
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from fpbp_gateway.gateway.background import background, until
 from fpbp_gateway.gateway.log import ThrottledLog, logger
 from fpbp_gateway.gateway.mqtt.broker import KEEPALIVE_S, Broker, why_unreachable
-from fpbp_gateway.gateway.mqtt.transport import Transport, TransportClient
+from fpbp_gateway.gateway.mqtt.topics import claims_topic, subscriptions
+from fpbp_gateway.gateway.mqtt.transport import Receiver, Transport, TransportClient
 
 _MOST_UNCONFIRMED_EVENTS = 30_000
 _RETRY_S = 1.0
+_ECHO_S = 3
 
 
 class Connection:
     def __init__(self, broker: Broker, status_topic: str, filters: Sequence[str]) -> None:
+        self.subscribed = False
         self.online = False
+        """Subscribed, and its own status has come back. A broker may grant a subscription and then deliver nothing."""
         self.problem = "not tried yet"
         """Why it is not online."""
         self.connections = 0
         self._broker = broker
         self._status_topic = status_topic
         self._filters = filters
+        self._unanswered: dict[int | None, list[str]] = {}  # the filters of each SUBSCRIBE
+        self._claims_listener: Callable[[bytes], None] | None = None
+        self._hears_claims = False
         self._log = ThrottledLog()
         self._client = broker.new_client(TransportClient)
         self._client.will_set(status_topic, "offline", qos=1, retain=True)
@@ -34,10 +42,9 @@ class Connection:
         self._client.max_queued_messages_set(_MOST_UNCONFIRMED_EVENTS)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
-        self._client.on_message = self._on_message
 
     @asynccontextmanager
-    async def running(self, receive: Callable[[str, bytes, bool], None]) -> AsyncIterator[None]:
+    async def running(self, receive: Receiver) -> AsyncIterator[None]:
         """`receive(topic, payload, retained)` gets every message of a device."""
         self._receive = receive
         async with background(self._stay_connected()):
@@ -48,13 +55,22 @@ class Connection:
 
     def publish_position(self, topic: str, payload: bytes) -> bool:
         """At most once, since the next position replaces it. False if it had to be dropped."""
-        if not self.online or self._client.wire.congested:
+        if not self.subscribed or self._client.wire.congested:
             return False
-        return not self._client.publish(topic, payload).rc
+        self._client.wire.publish(topic, payload)
+        return True
 
     def publish_event(self, topic: str, payload: bytes) -> bool:
         """At least once: it is kept through an outage. False if too many are waiting already."""
         return self._client.publish(topic, payload, qos=1).rc != MQTTErrorCode.MQTT_ERR_QUEUE_SIZE
+
+    def listen_to_claims(self, listener: Callable[[bytes], None]) -> None:
+        """Those of all gateways, this one included. Call it before the connection runs."""
+        self._claims_listener = listener
+
+    def publish_claims(self, gateway: str, payload: bytes) -> None:
+        if self._hears_claims:  # a broker that refuses the subscription may hang up on whoever publishes there
+            self.publish_position(claims_topic(gateway), payload)
 
     async def _stay_connected(self) -> None:
         while True:
@@ -71,7 +87,7 @@ class Connection:
         """One connection, from its opening to its end."""
         async with asyncio.timeout(KEEPALIVE_S):
             _, wire = await asyncio.get_running_loop().create_connection(
-                lambda: Transport(self._client), *self._broker.address, ssl=self._broker.tls
+                lambda: Transport(self._client, self._on_message), *self._broker.address, ssl=self._broker.tls
             )
         try:
             self.problem = "it closed the connection or does not answer"
@@ -80,17 +96,23 @@ class Connection:
             async with background(self._keep_alive()):
                 await wire.closed.wait()
         finally:
-            self.online = False
+            self.online = self.subscribed = False
             wire.close()
 
     async def _keep_alive(self) -> None:
-        while True:
+        for second in count(1):
             await asyncio.sleep(1)
             self._client.loop_misc()
+            if self.subscribed and not self.online and second % _ECHO_S == 0:
+                self._log.warn("echo", "No answer from %s: %s", self._broker.url, self.problem)
+                self._say_online()
+
+    def _say_online(self) -> None:
+        self._client.publish(self._status_topic, "online", qos=1, retain=True)
 
     async def _say_goodbye(self) -> None:
-        if self.online:
-            self.online = False
+        if self.subscribed:
+            self.online = self.subscribed = False
             goodbye = self._client.publish(self._status_topic, "offline", qos=1, retain=True)
             # Without confirmation the connection is just dropped, and the last will says the same.
             if not goodbye.rc and await until(goodbye.is_published, timeout_s=3):
@@ -99,27 +121,39 @@ class Connection:
     def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
         if reason.is_failure:
             self.problem = f"it refused the login ({str(reason).lower()})"
-        else:
-            self._client.subscribe([(topic, 0) for topic in [*self._filters, self._status_topic]])
-
-    def _on_subscribe(self, _client: Client, _data: Any, _mid: int, reasons: list[ReasonCode], _more: Any) -> None:
-        if refused := [topic for topic, reason in zip(self._filters, reasons, strict=False) if reason.is_failure]:
-            self.problem = f"it refused the subscription to {refused[0]}"
-            self._client.wire.close()
             return
-        self.online = True
-        self.connections += 1
-        self._log = ThrottledLog()
-        self._client.publish(self._status_topic, "online", qos=1, retain=True)
-        logger.info("Connected to %s", self._broker.url)
+        filters = [*self._filters, self._status_topic, *[claims_topic("+")] * bool(self._claims_listener)]
+        self._unanswered = {self._client.subscribe(lot)[1]: [one for one, _ in lot] for lot in subscriptions(filters)}
+        self._hears_claims = True
 
-    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = ""
-        if topic != self._status_topic:
-            self._receive(topic, bytes(message.payload), message.retain)
-        elif self.online and message.payload == b"offline" and not message.retain:
+    def _on_subscribe(self, _client: Client, _data: Any, mid: int, reasons: list[ReasonCode], _more: Any) -> None:
+        for topic, reason in zip(self._unanswered.pop(mid, ()), reasons, strict=False):
+            if reason.is_failure and topic == claims_topic("+"):
+                self._hears_claims = False
+            elif reason.is_failure and topic != self._status_topic:
+                self.problem = f"it refused the subscription to {topic}"
+                self._client.wire.close()
+                return
+        if not self._unanswered:
+            self.subscribed = True
+            self.problem = (
+                f"this gateway's own status does not come back; its login needs to read and write {self._status_topic}"
+            )
+            self._say_online()
+
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if not (topic.endswith(("/status", "/claims")) or topic == self._status_topic):
+            self._receive(topic, payload, retained)
+        elif retained or not self.subscribed:
+            return
+        elif topic != self._status_topic:
+            if self._claims_listener:
+                self._claims_listener(payload)
+        elif payload == b"offline":
             # After a power cut the broker may notice the old connection's death only now, and send its last will.
-            self._client.publish(self._status_topic, "online", qos=1, retain=True)
+            self._say_online()
+        elif not self.online:
+            self.online = True
+            self.connections += 1
+            self._log = ThrottledLog()
+            logger.info("Connected to %s", self._broker.url)

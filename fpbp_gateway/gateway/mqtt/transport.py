@@ -1,33 +1,37 @@
-"""paho speaks MQTT, and asyncio moves the bytes.
+"""paho speaks MQTT, and asyncio moves the bytes. Only the bulk, which is published with QoS 0, goes past paho.
 
-Left to itself paho makes four system calls for each message that it reads and one for each that it writes;
-this way many messages share one.
+Such a packet is a length, a topic and a payload, and needs no answer. paho would spend a quarter of the gateway's time
+on them, with four system calls for each that it reads; this way many share one.
 """
 
 import asyncio
 import io
-from collections import deque
+from collections.abc import Callable
 from typing import Any, cast
 
 from paho.mqtt.client import Client
 
+Receiver = Callable[[str, bytes, bool], None]
+"""Takes a topic, a payload, and whether it was retained."""
+
 _GATHER_S = 0.02  # reading rests this long, so that a busy gateway wakes once for many messages
 _BURST_BYTES = 200_000  # after a read this large more is waiting, so there is no rest
-_SLICE_BYTES = 16_000
-_MOST_UNREAD = 128  # reads, of up to 256 KiB each
 _MOST_UNSENT_BYTES = 16 * 2**20
+_PUBLISH, _RETAIN = 0x30, 0x01
 
 
 class Transport(asyncio.Protocol):
-    """To asyncio a protocol, to paho a socket."""
+    """To asyncio a protocol, to paho a socket. Without `receive`, paho gets every packet."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Client, receive: Receiver | None = None) -> None:
         self.closed = asyncio.Event()
         self.congested = False
         self._client = client
+        self._receive = receive
         self._loop = asyncio.get_running_loop()
-        self._unread: deque[bytes] = deque()
-        self._received = io.BytesIO()
+        self._unread: list[bytes] = []
+        self._missing_bytes = 0  # of the packet with which they begin
+        self._for_paho = io.BytesIO()
         self._unsent: list[bytes] = []
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -44,40 +48,60 @@ class Transport(asyncio.Protocol):
         self.congested = False
 
     def data_received(self, data: bytes) -> None:
-        if not self._unread:
-            self._loop.call_soon(self._parse)
-        self._unread.append(data)
-        if len(data) < _BURST_BYTES or len(self._unread) > _MOST_UNREAD:
+        if len(data) < _BURST_BYTES:
             self.transport.pause_reading()
             self._loop.call_later(_GATHER_S, self._resume)
+        self._unread.append(data)
+        self._missing_bytes -= len(data)
+        if self._missing_bytes <= 0:
+            self._unread = [self._parse(b"".join(self._unread))]
 
     def _resume(self) -> None:
-        if len(self._unread) > _MOST_UNREAD:
-            self._loop.call_later(_GATHER_S, self._resume)
-        elif not self.transport.is_closing():
+        if not self.transport.is_closing():
             self.transport.resume_reading()
 
-    def _parse(self) -> None:
-        """A slice for each turn of the loop. So reading runs ahead in a burst, of which the broker would drop some."""
-        data = self._unread.popleft()
-        if len(data) >= _BURST_BYTES:
-            self._unread.appendleft(data[_SLICE_BYTES:])
-            data = data[:_SLICE_BYTES]
-        if self._unread:
-            self._loop.call_soon(self._parse)
-        self._received = received = io.BytesIO(data)
-        try:
-            while received.tell() < len(data) and not self.closed.is_set():
-                if self._client.loop_read():
-                    self.close()
-                    return
-        except Exception:
-            self.close()  # paho has lost its place in the stream
-            raise
-        self._client.loop_write()
+    def _parse(self, data: bytes) -> bytes:
+        """Hands on the whole packets (MQTT 3.1.1, 2.2 and 3.3), and returns the rest."""
+        start, available, receive = 0, len(data), self._receive
+        while start < available:
+            body, size, shift, more = start + 1, 0, 0, True
+            while more:
+                if body == available:
+                    return data[start:]
+                if shift > 21:
+                    self.close()  # this is no MQTT
+                    return b""
+                size, more = size | (data[body] & 127) << shift, data[body] > 127
+                body, shift = body + 1, shift + 7
+            end = body + size
+            if end > available:
+                self._missing_bytes = end - available
+                break
+            if receive and data[start] & ~_RETAIN == _PUBLISH and size >= 2:
+                payload = min(end, body + 2 + (data[body] << 8 | data[body + 1]))
+                receive(data[body + 2 : payload].decode(errors="replace"), data[payload:end], data[start] != _PUBLISH)
+            elif not self._give_to_paho(data[start:end]):
+                self.close()
+                return b""
+            start = end
+        return data[start:]
+
+    def _give_to_paho(self, packet: bytes) -> bool:
+        self._for_paho = io.BytesIO(packet)
+        return not (self.transport.is_closing() or self._client.loop_read() or self._client.loop_write())
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """With QoS 0."""
+        name, header = topic.encode(), bytearray([_PUBLISH])
+        size = 2 + len(name) + len(payload)
+        while size > 127:
+            header.append(size & 127 | 128)
+            size >>= 7
+        header.append(size)
+        self.send(b"".join((header, len(name).to_bytes(2), name, payload)))
 
     def recv(self, size: int) -> bytes:
-        if data := self._received.read(size):
+        if data := self._for_paho.read(size):
             return data
         raise BlockingIOError
 
@@ -102,6 +126,8 @@ class Transport(asyncio.Protocol):
 
 
 class TransportClient(Client):
+    """Overrides a private method, which is why paho's version has an upper bound."""
+
     wire: Transport
 
     def _create_socket(self) -> Any:
