@@ -3,6 +3,8 @@
 import hashlib
 import secrets
 import time
+from collections.abc import Container, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,9 +12,10 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Mapped, mapped_column
 
 from fpbp_gateway.store.database import Database
-from fpbp_gateway.store.history import Selection, erase_positions
+from fpbp_gateway.store.history import Selection, erase_positions, insert_positions
 from fpbp_gateway.store.models import Base
 from fpbp_gateway.store.presence import erase_presence, live_gateways
+from fpbp_gateway.tracking.reports import Position
 
 _REQUEST_KEPT_S = 7 * 86400  # for a gateway that is cut off from the database, and still holds positions
 
@@ -25,6 +28,10 @@ class ForgetRequestRow(Base):
     salt: Mapped[str] = mapped_column(primary_key=True)
     digest: Mapped[str]
     made_at: Mapped[float]
+
+
+class _Overtaken(Exception):
+    pass
 
 
 class Request(NamedTuple):
@@ -48,13 +55,14 @@ class Forgotten:
 def forget_device(db: Database, device: str, patience_s: float) -> Forgotten:
     gateways = live_gateways(db)
     was_live = any(live.device == device for presence in gateways.values() for live in presence.devices)
-    salt = secrets.token_hex(8)
+    salt, selection = secrets.token_hex(8), Selection(device=device)
+    positions = erase_positions(db, selection)
     with db.session() as session:
         session.add(ForgetRequestRow(salt=salt, digest=_digest(salt, device), made_at=time.time()))
     deadline = time.monotonic() + patience_s
     while (silent := _yet_to_confirm(db, salt)) and time.monotonic() < deadline:
         time.sleep(0.2)
-    positions = erase_positions(db, Selection(device=device))  # only now, when no gateway holds any more of them
+    positions += erase_positions(db, selection)  # what gateways wrote before they saw the request
     erase_presence(db, device)
     return Forgotten(positions, was_live, silent, scrub(db))
 
@@ -63,6 +71,21 @@ def open_requests(db: Database) -> list[Request]:
     query = select(ForgetRequestRow.salt, ForgetRequestRow.digest).order_by(ForgetRequestRow.salt)
     with db.snapshot() as session:
         return [Request(*row) for row in session.execute(query)]
+
+
+def append_unless_forgotten(
+    db: Database, positions: Sequence[Position], expires_at: float, seen: Container[str]
+) -> bool:
+    """Stores nothing, and returns False, if there is by then a request whose salt is not among `seen`.
+
+    It looks after the insert, so however long that was held up, it does not outlast an erasure.
+    """
+    with suppress(_Overtaken), db.session() as session:
+        insert_positions(session, positions, expires_at)
+        if any(salt not in seen for salt in session.scalars(select(ForgetRequestRow.salt))):
+            raise _Overtaken
+        return True
+    return False
 
 
 def purge_requests(db: Database) -> None:

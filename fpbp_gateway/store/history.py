@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from msgspec.structs import asdict
 from sqlalchemy import BigInteger, ColumnElement, ForeignKey, Index, Integer, delete, func, insert, select
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from fpbp_gateway.store.database import Database
+from fpbp_gateway.store.database import Database, DatabaseError
 from fpbp_gateway.store.models import Base, BuildingRow
 from fpbp_gateway.tracking.reports import Position
 
@@ -59,11 +59,14 @@ class Selection:
 
 
 def append_positions(db: Database, positions: Sequence[Position], expires_at: float) -> None:
-    rows = [asdict(position) for position in positions]
     with db.session() as session:
-        buildings = set(session.scalars(select(BuildingRow.id)))  # one may just have been removed
-        if rows := [row for row in rows if row["building"] in buildings]:
-            session.connection().execute(insert(PositionRow).values(expires_at=expires_at), rows)
+        insert_positions(session, positions, expires_at)
+
+
+def insert_positions(session: Session, positions: Sequence[Position], expires_at: float) -> None:
+    buildings = set(session.scalars(select(BuildingRow.id)))  # one may just have been removed
+    if rows := [asdict(position) for position in positions if position.building in buildings]:
+        session.connection().execute(insert(PositionRow).values(expires_at=expires_at), rows)
 
 
 def read_positions(db: Database, selection: Selection) -> Iterator[Position]:
@@ -89,8 +92,14 @@ def erase_positions(db: Database, selection: Selection) -> int:
 
 def purge_expired(db: Database) -> bool:
     """Erases a batch of the positions whose time is up. True if none are left."""
-    batch = select(PositionRow.id).where(PositionRow.expires_at <= time.time()).limit(_PURGE_ROWS)
-    return _delete(db, PositionRow.id.in_(batch)) < _PURGE_ROWS
+    expired, rows = select(PositionRow.id).where(PositionRow.expires_at <= time.time()), _PURGE_ROWS
+    while True:
+        try:
+            return _delete(db, PositionRow.id.in_(expired.limit(rows))) < rows
+        except DatabaseError as error:  # erasing takes room in the log, so a full disk allows small batches only
+            if rows < 10 or "full" not in str(error):
+                raise
+            rows //= 10
 
 
 def _delete(db: Database, *conditions: ColumnElement[bool]) -> int:

@@ -1,15 +1,17 @@
 """All that a running gateway writes to the database, and the requests to forget that it reads there.
 
 One unit does these in turn, so that nothing of a device is written after the request to forget it was read.
+None of its chores depends on the success of another.
 """
 
 import asyncio
 import math
 import time
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from copy import copy
+from functools import partial
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.gateway.background import background, every, in_thread
@@ -41,8 +43,9 @@ class Bookkeeper:
         self._retention_s = history_days * 86400
         self._fleet = fleet
         self._requests: list[str] = []
+        self._written_since: set[str] = set()  # devices, since the requests were last read
         self._announced = Presence()
-        self._announced_at = self._purge_at = -math.inf
+        self._announced_at = self._purge_at = self._tidy_at = -math.inf
         self._saved_health: dict[tuple[str, str], BeaconHealth] = {}
         self._turn = asyncio.Lock()
         self._log = ThrottledLog()
@@ -60,7 +63,7 @@ class Bookkeeper:
             try:
                 yield
             finally:
-                with suppress(TimeoutError, UserError):
+                with suppress(TimeoutError):
                     await asyncio.wait_for(self._close_books(), _LAST_WRITE_S)
                 if self.queued:
                     logger.warning("%d positions could not be written to the history", self.queued)
@@ -74,31 +77,55 @@ class Bookkeeper:
 
     async def _keep_books(self) -> None:
         async with self._turn:
-            try:
-                await self._forget()
-                await self._announce()
-                await self._save_health(_LAST_HEARD_STEP_S)
-                await self._write_history()
-                await self._purge()
-            except UserError as error:
-                self._log.warn("database", "Cannot write history, device list or beacon health. %s", error)
+            await self._attempt(
+                {
+                    "read the requests to forget": self._forget,
+                    "erase old positions": self._purge,
+                    "write the device list": self._announce,
+                    "write beacon health": partial(self._save_health, _LAST_HEARD_STEP_S),
+                    "write the history": self._write_history,
+                    "erase old reports and requests": self._tidy,
+                }
+            )
 
     async def _close_books(self) -> None:
         await self._turn.acquire()  # for good
-        await self._forget()
-        await self._write_history()
-        await self._save_health(0.0)
-        await in_thread(presence.withdraw, self._db, self._gateway)
+        await self._attempt(
+            {
+                "write the history": self._write_history,
+                "read the requests to forget": self._forget,
+                "write beacon health": partial(self._save_health, 0.0),
+                "leave the device list": partial(in_thread, presence.withdraw, self._db, self._gateway),
+            }
+        )
+
+    async def _attempt(self, chores: Mapping[str, Callable[[], Awaitable[None]]]) -> None:
+        failures = {}
+        for name, chore in chores.items():
+            try:
+                await chore()
+            except UserError as error:
+                failures[name] = error
+            except Exception:
+                logger.exception("Unexpected error while trying to %s", name)
+        if failures:
+            self._log.warn("database", "Cannot %s. %s", ", nor ".join(failures), next(iter(failures.values())))
 
     async def _forget(self) -> None:
         requests = await in_thread(forgetting.open_requests, self._db)
         seen = set(self._requests)
         if new := [request for request in requests if request.salt not in seen]:
             known = [*self._fleet.intake.devices, *self._fleet.intake.strangers]
-            names = {name for _, name in known} | {position.device for position in self._unwritten}
+            names = (
+                {name for _, name in known} | {position.device for position in self._unwritten} | self._written_since
+            )
             doomed = {name for name in names if any(request.names(name) for request in new)}
             self._fleet.remove(lambda device: device.id in doomed, "forgotten")
             self._unwritten = deque(position for position in self._unwritten if position.device not in doomed)
+            for name in doomed & self._written_since:  # a slow commit may have come after the erasure
+                if await in_thread(history.erase_positions, self._db, history.Selection(device=name)):
+                    await in_thread(forgetting.scrub, self._db)
+        self._written_since.clear()
         self._requests = [request.salt for request in requests]
 
     async def _announce(self) -> None:
@@ -130,23 +157,38 @@ class Bookkeeper:
 
     async def _write_history(self) -> None:
         for _ in range(math.ceil(len(self._unwritten) / _BATCH_ROWS)):
-            batch = [self._unwritten.popleft() for _ in range(min(_BATCH_ROWS, len(self._unwritten)))]
-            self._being_written = len(batch)
-            try:
-                await in_thread(history.append_positions, self._db, batch, time.time() + self._retention_s)
-            except (UserError, asyncio.CancelledError):
+            while self._unwritten and not await self._write_batch():
+                await self._forget()
+
+    async def _write_batch(self) -> bool:
+        """False if a new request to forget has to be carried out first."""
+        batch = [self._unwritten.popleft() for _ in range(min(_BATCH_ROWS, len(self._unwritten)))]
+        self._being_written, stored = len(batch), False
+        self._written_since.update(position.device for position in batch)
+        try:
+            expires_at = time.time() + self._retention_s
+            stored = await in_thread(
+                forgetting.append_unless_forgotten, self._db, batch, expires_at, set(self._requests)
+            )
+        except UserError:
+            self._purge_at = -math.inf  # it may be for want of space
+            raise
+        finally:
+            self._being_written = 0
+            self.written += len(batch) * stored
+            if not stored:
                 self._unwritten.extendleft(reversed(batch))
-                raise
-            finally:
-                self._being_written = 0
-            self.written += len(batch)
+        return stored
 
     async def _purge(self) -> None:
-        if time.monotonic() > self._purge_at:
+        if time.monotonic() > self._purge_at and await in_thread(history.purge_expired, self._db):  # else more is left
+            self._purge_at = time.monotonic() + min(_PURGE_INTERVAL_S, self._retention_s or math.inf)
+
+    async def _tidy(self) -> None:
+        if time.monotonic() > self._tidy_at:
             await in_thread(presence.purge_stale, self._db)
             await in_thread(forgetting.purge_requests, self._db)
-            if await in_thread(history.purge_expired, self._db):  # else more is left, for the next turn
-                self._purge_at = time.monotonic() + min(_PURGE_INTERVAL_S, self._retention_s or math.inf)
+            self._tidy_at = time.monotonic() + _PURGE_INTERVAL_S
 
 
 def _describe(device: Device, clock_offset_s: float) -> LiveDevice:
