@@ -29,6 +29,13 @@ groups:
         annotations:
           summary: The latest version of {{ $labels.building }} could not be loaded. The log says why.
 
+      - alert: FpbpBuildingNotServed
+        expr: max by (building, source) (fpbp_serving) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No gateway serves {{ $labels.building }}. A standby takes over only while it has broker and database.
+
       - alert: FpbpWorkerRestarted
         expr: increase(fpbp_worker_restarts_total[15m]) > 0
         labels: {severity: warning}

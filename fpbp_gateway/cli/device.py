@@ -5,6 +5,7 @@ import time
 import click
 from msgspec.structs import asdict
 
+from fpbp_gateway.cli.device_token import token
 from fpbp_gateway.cli.options import accept_db, confirm, db_option, json_option, yes_option
 from fpbp_gateway.cli.output import counted, print_records
 from fpbp_gateway.errors import UserError
@@ -18,7 +19,10 @@ _CONFIRMATION_S = 10.0
 @click.group()
 @accept_db
 def device() -> None:
-    """See who is live, or erase a device."""
+    """See who is live, give a device a token, or erase it."""
+
+
+device.add_command(token)
 
 
 @device.command("list")
@@ -55,7 +59,7 @@ def list_devices(db: Database, building_id: str | None, as_json: bool) -> None:
 @db_option
 @yes_option
 def forget(device_id: str, db: Database, yes: bool) -> None:
-    """Erase a device's history in every building, and all that running gateways hold of it.
+    """Erase a device's history in every building, its token, and all that running gateways hold of it.
 
     A device that goes on sending is tracked anew. Logs, backups and exports are not touched.
     """
@@ -66,8 +70,10 @@ def forget(device_id: str, db: Database, yes: bool) -> None:
     if result.positions or result.was_live:
         live = " and its live state" if result.was_live else ""
         click.echo(f"Erased {counted(result.positions, 'stored position')} of {device_id}{live}.")
-    else:
+    elif not result.had_token:
         click.echo(f"Nothing was known of {device_id}. Ids are case-sensitive.")
+    if result.had_token:
+        click.echo(f"Revoked the token of {device_id}.")
     if result.silent_gateways:
         names = ", ".join(result.silent_gateways)
         click.echo(f"No answer from {names}: if still running, it forgets when it next reads the database.", err=True)

@@ -16,7 +16,7 @@ COMMANDS = {
     "floor": "List, edit and draw floors.",
     "beacon": "Keep the beacon inventory and see its health.",
     "zone": "Name rooms and areas.",
-    "device": "See who is live, or erase a device.",
+    "device": "See who is live, give a device a token, or erase it.",
     "history": "Export and draw stored positions.",
     "record": "Save a device's stream as a walk.",
     "calibrate": "Learn a building's beacons and fingerprints from walks with truth.",

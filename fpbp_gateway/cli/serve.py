@@ -7,6 +7,7 @@ import click
 from fpbp_gateway.cli.options import accept_db, database_url
 from fpbp_gateway.cli.settings_options import settings_options
 from fpbp_gateway.cli.stopping import stop_signals
+from fpbp_gateway.gateway.heap import trim_heap
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.service import running_gateway
 from fpbp_gateway.gateway.settings import Settings
@@ -25,9 +26,10 @@ def serve(settings: Settings) -> None:
         announced = False
         while not asked_to_stop(0.1):
             gateway.check()
-            if not announced and gateway.wait_ready(0):
+            if not announced and (gateway.standing_by or gateway.wait_ready(0)):
                 announced = True
                 gc.freeze()  # full collections need not walk the imported libraries again and again
-                logger.info("Gateway %s is ready", gateway.name)
+                trim_heap()
+                logger.info("Gateway %s is ready%s", gateway.name, " to take over" * gateway.standing_by)
         logger.info("Stopping")
     gateway.check()

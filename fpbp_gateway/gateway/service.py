@@ -83,6 +83,11 @@ class Gateway:
             time.sleep(0.02)
         return not self._live.problems()
 
+    @property
+    def standing_by(self) -> bool:
+        """Whether other gateways serve all that this one was given. It is not ready then."""
+        return self._fleet.intake.claims.all_standby
+
     def _run(self) -> None:
         try:
             with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
@@ -107,19 +112,28 @@ class Gateway:
 
         from fpbp_gateway.gateway.sync.bookkeeper import Bookkeeper
         from fpbp_gateway.gateway.sync.catalogue import Catalogue
+        from fpbp_gateway.gateway.sync.device_tokens import DeviceTokens
         from fpbp_gateway.store.database import Database
 
         db = self._db if isinstance(self._db, Database) else units.enter_context(closing(Database(self._db)))
+        if db.engine.dialect.name == "postgresql":
+            from fpbp_gateway.gateway.sync.failover import Failover
+
+            await start(Failover(db, self.name, fleet, self._link).running())
         catalogue = Catalogue(db, settings.building, fleet)
         bookkeeper = Bookkeeper(db, self.name, settings.history_days, fleet)
         await start(catalogue.running())
         await start(bookkeeper.running())
+        tokens = DeviceTokens(db)
+        await start(tokens.running())
 
         from fpbp_gateway.gateway.http.metrics import Metrics
+        from fpbp_gateway.gateway.http.push import Push
         from fpbp_gateway.gateway.http.server import web_server
 
         metrics = Metrics(fleet, self._link, catalogue, bookkeeper)
-        await start(web_server(self._http_listener, settings.token, self._live, metrics))
+        push = Push(fleet, tokens, open_locally=not settings.token)
+        await start(web_server(self._http_listener, settings.token, self._live, metrics, push.routes))
         logger.info("Live map and metrics at %s", self.http_url)
         if self._mqtt_listener:
             from fpbp_gateway.gateway.mqtt.embedded_broker import embedded_broker

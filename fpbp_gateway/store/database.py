@@ -33,7 +33,7 @@ class Database:
         self.name = describe_url(self._url)
         """The path, or the URL without its password."""
         self._sqlite = self._url.get_backend_name() == "sqlite"
-        with self._errors():
+        with self.plain_errors():
             self.engine = _sqlite_engine(self._url) if self._sqlite else _postgres_engine(self._url)
         self._checked = False
         self._checking = threading.Lock()
@@ -78,7 +78,7 @@ class Database:
 
     @contextmanager
     def _transaction(self, write: bool) -> Iterator[Connection]:
-        with self._errors(), self.engine.connect() as connection:
+        with self.plain_errors(), self.engine.connect() as connection:
             if not (write or self._sqlite):
                 connection.execution_options(isolation_level="REPEATABLE READ")
             with connection.begin():
@@ -87,7 +87,8 @@ class Database:
                 yield connection
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
+    def plain_errors(self) -> Iterator[None]:
+        """Turns the driver's errors into a `DatabaseError`."""
         try:
             yield
         except SQLAlchemyError as error:

@@ -12,6 +12,7 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Mapped, mapped_column
 
 from fpbp_gateway.store.database import Database
+from fpbp_gateway.store.device_tokens import revoke_token
 from fpbp_gateway.store.history import Selection, erase_positions, insert_positions
 from fpbp_gateway.store.models import Base
 from fpbp_gateway.store.presence import erase_presence, live_gateways
@@ -50,6 +51,7 @@ class Forgotten:
     """Those that did not confirm in time. They carry the request out when they next reach the database."""
     scrubbed: bool
     """False if a long-running reader kept SQLite from emptying its log."""
+    had_token: bool = False
 
 
 def forget_device(db: Database, device: str, patience_s: float) -> Forgotten:
@@ -64,7 +66,8 @@ def forget_device(db: Database, device: str, patience_s: float) -> Forgotten:
         time.sleep(0.2)
     positions += erase_positions(db, selection)  # what gateways wrote before they saw the request
     erase_presence(db, device)
-    return Forgotten(positions, was_live, silent, scrub(db))
+    had_token = revoke_token(db, device)
+    return Forgotten(positions, was_live, silent, scrub(db), had_token)
 
 
 def open_requests(db: Database) -> list[Request]:

@@ -19,6 +19,10 @@ SCENARIOS = {
     "FpbpBrokerDisconnected": ({"fpbp_broker_connected": "1x59 0"}, {"fpbp_broker_connected": "0x60"}),
     "FpbpDatabaseDown": ({"fpbp_database_up": "1x58 0 0"}, {"fpbp_database_up": "0x60"}),
     "FpbpBuildingNotLoaded": ({"fpbp_building_loaded": "1x60"}, {"fpbp_building_loaded": "0x60"}),
+    "FpbpBuildingNotServed": tuple(
+        {'fpbp_serving{building="hq",instance="one"}': "0x60", 'fpbp_serving{building="hq",instance="two"}': other}
+        for other in ("1x60", "0x60")
+    ),
     "FpbpWorkerRestarted": ({"fpbp_worker_restarts_total": "0 1x59"}, {"fpbp_worker_restarts_total": "0x55 1x4"}),
     "FpbpTrackerFailed": (
         {'fpbp_messages_rejected_total{reason="not_json"}': "0+1x60"},

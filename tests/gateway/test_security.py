@@ -9,8 +9,9 @@ from starlette.responses import PlainTextResponse
 from fpbp_gateway.formats.walks import write_walk
 from fpbp_gateway.gateway.http.access import Access
 from fpbp_gateway.gateway.settings import Address, Settings, is_loopback
+from tests.support.brokers import BrokerProcess
 from tests.support.hall import standing, walking
-from tests.support.processes import program
+from tests.support.processes import free_port, program
 
 PASSWORD, TOKEN = "mqtt-s3cret", "map+s3cret"
 
@@ -43,18 +44,45 @@ def test_the_map_needs_its_token_and_the_embedded_broker_its_login(hall_url, ser
 
     public = "".join(gateway.get(path).raise_for_status().text for path in ("/metrics", "/healthz", "/readyz"))
     assert "s3cret" not in public + gateway.log
+    assert gateway.get("/metrics", headers={"Host": "rebound.example"}).status_code == 401
 
 
-@pytest.mark.parametrize(
-    ("host", "status"), [("localhost:8080", 200), ("127.0.0.1", 200), ("[::1]:8080", 200), ("rebound.example", 403)]
-)
-def test_without_a_token_the_map_answers_to_local_names_only(host, status):
+def status(path, headers, token="", listening="127.0.0.1"):
     async def ask():
-        transport = httpx.ASGITransport(Access(PlainTextResponse("map"), "", 8080))
+        transport = httpx.ASGITransport(Access(PlainTextResponse("page"), token, 8080))
         async with httpx.AsyncClient(transport=transport) as client:
-            return await client.get("http://localhost/", headers={"Host": host})
+            return await client.get(f"http://{listening}:8080{path}", headers=headers)
 
-    assert asyncio.run(ask()).status_code == status
+    return asyncio.run(ask()).status_code
+
+
+@pytest.mark.parametrize("path", ["/", "/metrics"])
+def test_without_a_token_only_local_names_are_answered_and_no_proxy(path):
+    assert [status(path, {"Host": host}) for host in ("localhost:8080", "127.0.0.1", "[::1]:8080")] == [200] * 3
+    assert status(path, {"Host": "rebound.example"}) == 403
+    for header in ("Forwarded", "X-Forwarded-For", "X-Forwarded-Proto", "X-Real-IP", "Via"):
+        assert (status(path, {header: "192.0.2.1"}), status("/readyz", {header: "192.0.2.1"})) == (403, 200)
+
+
+def test_with_a_token_metrics_are_open_on_the_network_but_not_through_loopback():
+    assert status("/metrics", {"Host": "gateway:8080"}, TOKEN, listening="192.0.2.1") == 200
+    assert status("/metrics", {"Via": "proxy"}, TOKEN) == 401
+    assert status("/metrics", {"Via": "proxy", "Authorization": f"Bearer {TOKEN}"}, TOKEN) == 200
+
+
+def test_nginx_with_nothing_but_proxy_pass_opens_nothing(hall_url, serve, spawn, tmp_path):
+    gateway, port = serve(hall_url), free_port()
+    folders = "".join(f"{kind}_temp_path {tmp_path};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    (tmp_path / "nginx.conf").write_text(
+        f"daemon off; master_process off; pid {tmp_path}/pid; events {{}} http {{ access_log off; {folders} "
+        f"server {{ listen 127.0.0.1:{port}; location / {{ proxy_pass {gateway.http}; }} }} }}"
+    )
+    command = [program("nginx"), "-e", "stderr", "-c", tmp_path / "nginx.conf"]
+    spawn(command, kind=BrokerProcess).wait_until_listening(port)
+    gateway.http = f"http://127.0.0.1:{port}"
+    paths = "/healthz", "/", "/metrics", "/map/api/buildings/hall/positions"
+    assert [gateway.get(path).status_code for path in paths] == [200, 403, 403, 403]
+    assert gateway.push("hall", "ann", {}).status_code == 401
 
 
 def test_a_refused_login_is_explained_without_the_password(hall_url, start_mosquitto, serve):

@@ -15,9 +15,22 @@ class Served(Process):
 
         return httpx.get(self.http + path, timeout=30, trust_env=False, verify=False, **options)
 
+    def push(self, building, device, message, token=None, **headers):
+        """A dict or bytes, by HTTP."""
+        import httpx
+
+        body = {"content" if isinstance(message, bytes) else "json": message}
+        headers = {name.replace("_", "-"): value for name, value in headers.items()}
+        headers |= {"authorization": f"Bearer {token}"} if token else {}
+        url = f"{self.http}/api/v1/{building}/{device}/sensors"
+        return httpx.post(url, timeout=60, trust_env=False, verify=False, headers=headers, **body)
+
     def wait_ready(self):
         self.wait_for(lambda: " is ready" in self.log, _COLD_START_S)
         self.wait_for(lambda: self.get("/readyz").status_code == 200)
+
+    def wait_standing_by(self):
+        self.wait_for(lambda: "standing by" in self.get("/readyz").text, _COLD_START_S)
 
     def wait_listening(self):
         self.wait_for(lambda: "Live map and metrics at" in self.log)

@@ -33,6 +33,7 @@ class Counters:
         default_factory=lambda: _zeros(
             *("not_json", "bad_row", "time_unit", "too_large", "retained", "bad_topic", "unknown_building"),
             *("broken_building", "rate_limit", "device_limit", "internal_error"),
+            *("unauthorized", "forbidden", "bad_encoding", "too_slow"),
         )
     )
     shed: defaultdict[str, int] = field(default_factory=lambda: _zeros("too_old", "queue_full", "worker_died"))

@@ -1,22 +1,22 @@
 """All devices: their messages go to the workers, and what comes back goes to the broker."""
 
+import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 from functools import partial
 
-from fpbp_gateway.formats.messages import encode_report
 from fpbp_gateway.gateway.background import background, every, until
 from fpbp_gateway.gateway.dispatch.beacon_watch import BeaconWatch
-from fpbp_gateway.gateway.dispatch.counters import BUCKETS_S, Counters
-from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.counters import Counters
+from fpbp_gateway.gateway.dispatch.devices import Device, Refusal
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.dispatch.intake import Intake
+from fpbp_gateway.gateway.dispatch.outlet import Outlet
 from fpbp_gateway.gateway.dispatch.pool import Pool
 from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
 from fpbp_gateway.gateway.log import ThrottledLog
 from fpbp_gateway.gateway.mqtt.connection import Connection
-from fpbp_gateway.gateway.mqtt.topics import device_topic
 from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.gateway.workers.protocol import FINISHED, UNTOUCHED, Done
 from fpbp_gateway.model.building import Building
@@ -36,6 +36,7 @@ class Fleet:
         self.intake = Intake(settings, self.buildings, self.tally, self.pool.place)
         self._idle_timeout_s = settings.idle_timeout_s
         self._link = link
+        self._outlet = Outlet(link, self.tally, lambda position: self.on_position(position))
         self._offline_at = 0.0
         self._stopping = False
         self._leaving: set[Device] = set()
@@ -62,17 +63,36 @@ class Fleet:
     def set_building(self, building: Building, pickled: bytes, beacons: BeaconWatch) -> None:
         self.buildings[building.id] = building
         self.beacons[building.id] = beacons
+        self.intake.claims.add_building(building.id)
         self.pool.set_building(building.id, pickled)
 
     def remove_building(self, building_id: str) -> None:
         del self.buildings[building_id], self.beacons[building_id]
         self.remove(lambda device: device.building == building_id, "building_removed")
         self.pool.remove_building(building_id)
+        self.intake.claims.remove_building(building_id)
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         now = time.monotonic()
         if not self._stopping and (device := self.intake.admit(topic, payload, retained, now)):
             self.workers[device.worker].put(device, payload, now)
+
+    async def push(self, key: tuple[str, str], payload: bytes, flaw: str = "") -> Device:
+        """Like `receive`, but it waits until the message is tracked, or raises a `Refusal`.
+
+        `key` is the building and the device. `flaw` is what kept the message from being unpacked, if anything did.
+        """
+        now = time.monotonic()
+        if self._stopping:
+            raise Refusal("shutdown", "the gateway is stopping")
+        device = self.intake.let_in(self.intake.claims.push_source, key, len(payload), now)
+        if flaw:
+            self.intake.refuse(device, "not_json", flaw)
+        answer = device.askers[now] = asyncio.get_running_loop().create_future()
+        self.workers[device.worker].put(device, payload, now)
+        if refusal := await answer:
+            raise refusal
+        return device
 
     def remove(self, chosen: Callable[[Device], bool], reason: str) -> None:
         for key in [key for key, stranger in self.intake.strangers.items() if chosen(stranger)]:
@@ -83,6 +103,8 @@ class Fleet:
             self.workers[device.worker].inbox.discard(device)
             self.workers[device.worker].end_track(device, reason)
             self._leaving.add(device)
+            for arrived in list(device.askers):
+                device.answer(arrived, Refusal(reason, "the device's track has just been ended"))
 
     def _new_worker(self, settings: Settings, number: int) -> WorkerHandle:
         inbox = Inbox(settings.max_queue_mib * 2**20, settings.max_wait_s, self._shed)
@@ -124,36 +146,27 @@ class Fleet:
                 if outcome.progress == FINISHED:
                     tally.processing.observe(outcome.processing_s)
                     tally.latency.observe(now - arrived)
-                for report in outcome.reports:
-                    if isinstance(report, Event):
-                        self._publish_event(device, report)
-                    elif not device.gone:
-                        self._publish_position(device, *report, now, clock)
+                self._pass_on(device, outcome.reports, now)
+            if device.askers and outcome.progress == FINISHED:
+                device.answer(arrived, Refusal(outcome.rejected, outcome.status) if outcome.rejected else None)
         for building, packets in done.packets.items():
             if building in self.beacons:
                 self.beacons[building].heard(packets, clock)
 
-    def _publish_position(self, device: Device, position: Position, payload: bytes, now: float, clock: float) -> None:
-        device.position = position
-        if self._link.publish_position(device_topic(device.building, device.id, "position"), payload):
-            self.tally.positions[device.building] += 1
-        else:
-            self.tally.unpublished["position"] += 1
-        if 0 <= clock - position.t <= BUCKETS_S[-1]:  # else it is a recording, or the device's clock is wrong
-            self.tally.position_age.observe(clock - position.t)
-        self.beacons[device.building].passed(device, position, now)
-        self.on_position(position)
-
-    def _publish_event(self, device: Device, event: Event) -> None:
-        if event.type == "lost":
-            device.position = None
-        self.tally.events[device.building, event.type] += 1
-        if not self._link.publish_event(device_topic(device.building, device.id, "event"), encode_report(event)):
-            self.tally.unpublished["event"] += 1
+    def _pass_on(self, device: Device, reports: list[tuple[Position, bytes] | Event], now: float) -> None:
+        for report in reports:
+            if isinstance(report, Event):
+                if report.type == "lost":
+                    device.position = None
+                self._outlet.event(device, report)
+            elif not device.gone:
+                device.position = report[0]
+                self.beacons[device.building].passed(device, device.position, now)
+                self._outlet.position(device, *report)
 
     def _end(self, device: Device, events: Iterable[Event]) -> None:
         for event in events:
-            self._publish_event(device, event)
+            self._outlet.event(device, event)
         device.has_tracker, device.status, device.position = False, "", None
 
     def _let_go(self, device: Device) -> None:
@@ -162,8 +175,9 @@ class Fleet:
             self.pool.release((device.building, device.id))
 
     def _on_death(self, worker: WorkerHandle, unfinished: Given) -> None:
-        for device, _, content in unfinished:
+        for device, arrived, content in unfinished:
             if isinstance(content, bytes):
+                device.answer(arrived, Refusal("worker_died", "its worker died, and is being replaced"))
                 self.tally.shed["worker_died"] += 1
             else:
                 self._end(device, device.farewell(content))

@@ -1,1 +1,1 @@
-"""The HTTP server: probes, metrics and the live map."""
+"""The HTTP server: probes, metrics, the live map, and devices' pushes."""

@@ -1,4 +1,4 @@
-"""Who may see the live map."""
+"""Who may see the live map and the metrics, and where a request comes from."""
 
 import hashlib
 import hmac
@@ -12,6 +12,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from fpbp_gateway.gateway.settings import is_loopback
 
 OPEN_PATHS = ("/metrics", "/healthz", "/readyz")  # they tell nothing of any one person
+DEVICE_API = "/api/v1/"  # it has tokens of its own
+_PROXY_HEADERS = ("forwarded", "via", "x-forwarded-", "x-real-ip", "x-original-", "cf-connecting-ip", "true-client-ip")
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer", "Cache-Control": "no-store"}
 
 
@@ -32,26 +34,34 @@ class Access:
                     headers.setdefault(name, value)
             await send(message)
 
-        answer = None if scope["path"] in OPEN_PATHS else self._intercept(Request(scope))
+        answer = None if self._is_open(scope) else self._intercept(Request(scope))
         await (answer or self._app)(scope, receive, send_with_headers)
+
+    def _is_open(self, scope: Scope) -> bool:
+        """Who can reach a network address may read the metrics there. Loopback is open to proxies and web pages."""
+        if scope["path"] == "/metrics":
+            by_network = self._token and not is_loopback((scope.get("server") or ["localhost"])[0])
+            return bool(by_network) or is_local(Request(scope))
+        return scope["path"] in OPEN_PATHS or scope["path"].startswith(DEVICE_API)
 
     def _intercept(self, request: Request) -> Response | None:
         if not self._token:
-            # Any web site can point a name of its own at 127.0.0.1 and then read the answers (DNS rebinding).
-            host = request.headers.get("host", "").lower()
-            if is_loopback(host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]):
+            if is_local(request):
                 return None
-            return PlainTextResponse("Without a token the map answers on localhost only. Set FPBP_TOKEN.\n", 403)
+            return PlainTextResponse(
+                "Without a token this answers on localhost only, and no proxy. Set FPBP_TOKEN.\n", 403
+            )
         # A query turns the + of a base64 token into a space.
         if _same(request.query_params.get("token", "").replace(" ", "+"), self._token.replace(" ", "+")):
             return self._log_in(request) if request.scope["path"] == "/" else None
-        scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
-        if scheme.lower() == "bearer" and _same(bearer, self._token):
+        if _same(bearer_token(request), self._token):
             return None
         if _same(request.cookies.get(self._cookie_name, ""), self._cookie):
             return None
         return PlainTextResponse(
-            "The live map needs the gateway's token: open /?token=TOKEN\n", 401, {"WWW-Authenticate": "Bearer"}
+            "This needs the gateway's token: open /?token=TOKEN, or send it as a bearer token\n",
+            401,
+            {"WWW-Authenticate": "Bearer"},
         )
 
     def _log_in(self, request: Request) -> Response:
@@ -61,6 +71,32 @@ class Access:
         secure = request.headers.get("x-forwarded-proto") == "https"
         response.set_cookie(self._cookie_name, self._cookie, httponly=True, samesite="lax", secure=secure)
         return response
+
+
+def is_local(request: Request) -> bool:
+    """Whether a request to a loopback address was meant for it, and came straight from this machine.
+
+    Any web site can point a name of its own at 127.0.0.1 and then read the answers (DNS rebinding).
+    A proxy shows by the headers that it adds; nginx may add none, but speaks HTTP/1.0 unless it is told otherwise.
+    """
+    host = request.headers.get("host", "").lower()
+    relayed = request.scope.get("http_version") == "1.0" or any(
+        name.startswith(_PROXY_HEADERS) for name in request.headers
+    )
+    return not relayed and is_loopback(host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0])
+
+
+def is_from_another_origin(request: Request) -> bool:
+    """Browsers say so, and other programs say nothing."""
+    if site := request.headers.get("sec-fetch-site"):
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("origin")
+    return origin is not None and origin.partition("://")[2].lower() != request.headers.get("host", "?").lower()
+
+
+def bearer_token(request: Request) -> str:
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    return token.strip() if scheme.lower() == "bearer" else ""
 
 
 def _same(given: str, expected: str) -> bool:

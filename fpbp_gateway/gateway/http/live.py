@@ -33,7 +33,12 @@ class Live:
 
     def problems(self) -> list[str]:
         """Why devices may get no positions; empty when the gateway is ready."""
+        claims = self._fleet.intake.claims
         problems = [f"worker {number} is starting" for number in self._fleet.pool.starting()]
         if not self._link.online:
             problems.append(f"not connected to the broker: {self._link.problem}")
+        elif claims.all_standby:
+            problems.append("standing by: another gateway serves its buildings")
+        elif claims.all and not any(claims.served().values()):
+            problems.append("making sure that no other gateway serves its buildings")
         return problems

@@ -94,6 +94,8 @@ class Metrics(Collector):
         yield _family("broker_connections_total", "Connections made to the broker.", self._link.connections)
         yield _family("database_up", "1 while the database answers.", catalogue.database_up)
         yield _family("building_loaded", "0 if its latest version could not be loaded.", loaded, "building")
+        served = self._fleet.intake.claims.served()
+        yield _family("serving", "1 while it is this gateway that publishes for them.", served, "building", "source")
         yield _family("history_written_total", "Positions stored.", books.written)
         yield _family("history_dropped_total", "Positions given up because the database lagged.", books.dropped)
         yield _family("history_queued_positions", "Positions waiting to be stored.", books.queued)

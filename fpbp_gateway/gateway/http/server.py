@@ -1,8 +1,8 @@
-"""The HTTP server: metrics, probes and the live map."""
+"""The HTTP server: metrics, probes, the live map and the routes that it is given."""
 
 import asyncio
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
 import uvicorn
@@ -12,7 +12,7 @@ from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
-from starlette.routing import Route
+from starlette.routing import BaseRoute, Route
 
 from fpbp_gateway.gateway.http.access import Access
 from fpbp_gateway.gateway.http.live import Live
@@ -30,7 +30,9 @@ class _Snapshot(Collector):
 
 
 @asynccontextmanager
-async def web_server(listener: socket.socket, token: str, live: Live, collector: Collector) -> AsyncIterator[None]:
+async def web_server(
+    listener: socket.socket, token: str, live: Live, collector: Collector, more_routes: Sequence[BaseRoute] = ()
+) -> AsyncIterator[None]:
     async def metrics(_: Request) -> Response:
         # Read on the loop, where the figures agree with each other; formatted beside it, which takes longer.
         text = await run_in_threadpool(generate_latest, _Snapshot(collector))
@@ -45,7 +47,7 @@ async def web_server(listener: socket.socket, token: str, live: Live, collector:
 
     routes = [Route("/metrics", metrics), Route("/healthz", healthz), Route("/readyz", readyz), *live_map_routes(live)]
     config = uvicorn.Config(
-        Access(Starlette(routes=routes), token, listener.getsockname()[1]),
+        Access(Starlette(routes=[*more_routes, *routes]), token, listener.getsockname()[1]),
         log_config=None,
         log_level="error",
         access_log=False,  # it would show tokens
