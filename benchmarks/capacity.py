@@ -1,19 +1,21 @@
 """The whole gateway under load: real mall walks, calibrated, through a real Mosquitto on loopback.
 
-python -m benchmarks.capacity [--write] [--devices 100 --devices 1000] [--minutes 1] [--workers 1]
+python -m benchmarks.capacity [--write] [--devices 100 --devices 1000] [--own-connections] [--minutes 1] [--workers N]
 python -m benchmarks.capacity [--write] --soak [--devices 200] [--minutes 30]
 """
 
 import gc
 import getpass
 import multiprocessing
+import re
+import resource
 import shutil
 import tempfile
 import threading
 import time
 import urllib.request
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,8 +32,8 @@ from fpbp_gateway.tracking.site import Site
 from tests.support.brokers import BrokerProcess
 from tests.support.processes import FPBP, Process, free_port
 
-_BARE_S = 15  # at the end of the run, a bare subscriber receives the same messages
-_IDLE_S = 10  # so that the devices being tracked are hardly more than those that send
+_BARE_S = 30  # at the end of the run, a bare subscriber receives the same messages
+_RUNS = (100, False), (1000, False), (2000, False), (2000, True)  # devices, and whether each has its own connection
 
 
 class Sample(NamedTuple):
@@ -45,6 +47,18 @@ class Sample(NamedTuple):
     memory_bytes: int
 
 
+def memory_of(main: psutil.Process) -> int:
+    """What a gateway's processes have resident, with the files in memory that they share counted once and whole."""
+    statuses = [Path(f"/proc/{process.pid}/status").read_text() for process in (main, *main.children())]
+    resident = sum(1024 * int(kb) for status in statuses for kb in re.findall(r"Rss(?:Anon|File):\s+(\d+)", status))
+    files = {}
+    for descriptor in Path(f"/proc/{main.pid}/fd").iterdir():
+        with suppress(FileNotFoundError):
+            if "memfd:" in str(descriptor.readlink()):
+                files[descriptor.stat().st_ino] = descriptor.stat().st_size
+    return resident + sum(files.values())
+
+
 class Bench:
     def __init__(self, folder: Path, workers: int, stack: ExitStack) -> None:
         port, self._http = free_port(), f"127.0.0.1:{free_port()}"
@@ -53,26 +67,16 @@ class Bench:
             f"listener {port} 127.0.0.1",
             "allow_anonymous true",
             "set_tcp_nodelay true",
+            "max_queued_messages 20000",  # as deploy/mosquitto has it
         ]
         (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
         command = [shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", folder / "mosquitto.conf"]
         stack.callback(BrokerProcess(command, folder / "mosquitto.log").wait_until_listening(port).kill)
         self._port = port
-        flags = [
-            "--broker",
-            f"mqtt://127.0.0.1:{port}",
-            "--http",
-            self._http,
-            "--workers",
-            workers,
-            "--idle-timeout-s",
-            _IDLE_S,
-        ]
-        start_s = time.monotonic()
+        flags = ["--broker", f"mqtt://127.0.0.1:{port}", "--http", self._http, "--workers", workers]
         self._gateway = Process([*FPBP, "serve", "--db", folder / "mall.db", *flags], folder / "gateway.log")
         stack.callback(self._gateway.stop)
         self._gateway.wait_for(lambda: " is ready" in self._gateway.log, 600)
-        self.start_s = time.monotonic() - start_s
         self.bare_on = multiprocessing.Event()
         self._bare = multiprocessing.Process(target=bare_subscriber, args=(port, self.bare_on))
         self._bare.start()
@@ -94,7 +98,7 @@ class Bench:
             sum(sum(process.cpu_times()[:2]) for process in gateway),
             sum(psutil.Process(self._bare.pid).cpu_times()[:2]),
         )
-        memory = sum(process.memory_info().rss for process in gateway)
+        memory = memory_of(main)
         busy_s = sum(machine) - machine.idle - machine.steal
         return Sample(time.monotonic(), load.sent, len(load.latencies_s), *cpu_s, busy_s, machine.steal, memory)
 
@@ -117,20 +121,19 @@ def bench(folder: Path, workers: int) -> Iterator[Bench]:
         yield Bench(folder, workers, stack)
 
 
-def capacity(folder: Path, walks: list[Script], devices: int, seconds: float, workers: int) -> dict[str, str]:
-    load = Load(walks, devices)
+def capacity(folder: Path, load: Load, seconds: float, workers: int) -> dict[str, str]:
     with bench(folder, workers) as running:
         threading.Timer(RAMP_S + seconds, running.bare_on.set).start()
         samples = running.run(load, seconds + 5 + _BARE_S)
         unprocessed = load.sent - running.metric("fpbp_processing_seconds_count")
-    idle, first, *_, last, joined = samples[: -_BARE_S // 5]
-    messages, span_s, end = last.sent - first.sent, last.t - first.t, samples[-1]
-    gateway_us = 1e6 * (last.gateway_cpu_s - first.gateway_cpu_s) / messages
+        workers = round(running.metric("fpbp_worker_ready"))
+    _, first, *_, last, joined = samples[: -_BARE_S // 5]
+    span_s, end = last.t - first.t, samples[-1]
+    gateway_us = 1e6 * (end.gateway_cpu_s - joined.gateway_cpu_s) / (end.sent - joined.sent)
     bare_us = 1e6 * (end.bare_cpu_s - joined.bare_cpu_s) / (end.sent - joined.sent)
     p50, p99, worst = 1000 * np.percentile(load.latencies_s[first.positions : last.positions], [50, 99, 100])
-    peak_bytes = max(sample.memory_bytes for sample in samples)
     return {
-        "messages a second": f"{messages / span_s:.0f}",
+        "messages a second": f"{(last.sent - first.sent) / span_s:.0f}",
         "messages dropped": f"{unprocessed:.0f}",
         "positions missing, or unlike `replay`": f"{len(load.awaited)}, {load.wrong}",
         "publish to position: p50, p99, worst": f"{p50:.0f}, {p99:.0f}, {worst:.0f} ms",
@@ -139,9 +142,8 @@ def capacity(folder: Path, walks: list[Script], devices: int, seconds: float, wo
         "ratio": f"{gateway_us / bare_us:.1f}",
         "cores busy, with broker and load": f"{(last.machine_cpu_s - first.machine_cpu_s) / span_s:.2f}",
         "cores withheld by the host (steal)": f"{(last.stolen_s - first.stolen_s) / span_s:.2f}",
-        "memory when idle": f"{idle.memory_bytes / 1e6:.0f} MB",
-        "memory added per device": f"{(peak_bytes - idle.memory_bytes) / devices / 1e3:.0f} kB",
-        "warm start until ready": f"{running.start_s:.1f} s",
+        "workers": f"{workers}",
+        "memory at most": f"{max(sample.memory_bytes for sample in samples) / 1e6:.0f} MB",
     }
 
 
@@ -161,12 +163,16 @@ def soak(folder: Path, walks: list[Script], devices: int, seconds: float, worker
 @click.command()
 @click.option("--devices", type=click.IntRange(1), multiple=True)
 @click.option("--minutes", type=click.FloatRange(0.25, 600))
-@click.option("--workers", type=click.IntRange(1), default=1)
+@click.option("--workers", type=click.IntRange(0), default=0, help="By default as many as the gateway starts.")
+@click.option("--own-connections", is_flag=True, help="With --devices: each has its own connection to the broker.")
 @click.option("--soak", "long_run", is_flag=True, help="Watch memory over a long run instead.")
 @click.option("--write", is_flag=True, help="Also update docs/performance.md.")
-def main(devices: tuple[int, ...], minutes: float | None, workers: int, long_run: bool, write: bool) -> None:
+def main(
+    devices: tuple[int, ...], minutes: float | None, workers: int, own_connections: bool, long_run: bool, write: bool
+) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     mall = recordings.building("mall", calibrated=True)
     recordings.walks.cache_clear()
     walks = scripts(Site(mall))
@@ -175,16 +181,17 @@ def main(devices: tuple[int, ...], minutes: float | None, workers: int, long_run
         folder = Path(name)
         with closing(Database(str(folder / "mall.db"))) as db:
             save_building(db, mall)
-        with bench(folder, workers):  # fills the caches, so that the starts that count are warm
-            pass
         if long_run:
             soak(folder, walks, max(devices, default=200), 60 * (minutes or 30), workers, write)
             return
         runs = {
-            count: capacity(folder, walks, count, 60 * (minutes or 1), workers) for count in devices or (100, 500, 1000)
+            f"{count:,}{', a connection each' * own}": capacity(
+                folder, Load(walks, count, own), 60 * (minutes or 1), workers
+            )
+            for count, own in [(count, own_connections) for count in devices] or _RUNS
         }
     rows = [[figure, *(run[figure] for run in runs.values())] for figure in next(iter(runs.values()))]
-    documents.publish("performance.md", "capacity", ["devices", *(f"{count:,}" for count in runs)], rows, write)
+    documents.publish("performance.md", "capacity", ["devices", *runs], rows, write)
 
 
 if __name__ == "__main__":

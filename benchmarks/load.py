@@ -9,7 +9,7 @@ from multiprocessing.synchronize import Event
 import msgspec
 
 from benchmarks import recordings
-from benchmarks.bulk_client import BulkClient, logged_in
+from benchmarks.bulk_client import BulkClient, OwnConnections, logged_in
 from fpbp_gateway.formats.messages import decode_message
 from fpbp_gateway.formats.walks import read_messages
 from fpbp_gateway.tracking.reports import Position
@@ -48,6 +48,7 @@ class Load:
 
     walks: list[Script]
     devices: int
+    own_connections: bool = False
     sent: int = 0
     wrong: int = 0
     """Positions that `fpbp replay` would not have given."""
@@ -63,7 +64,8 @@ class Load:
         ]
         heapq.heapify(queue)
         decoder = msgspec.json.Decoder(Position)
-        phones, consumer = BulkClient(port), BulkClient(port, "fpbp/v1/mall/+/position")
+        phones = (OwnConnections if self.own_connections else BulkClient)(port)
+        consumer = BulkClient(port, "fpbp/v1/mall/+/position")
         end_s = start_s + seconds
         while time.monotonic() < end_s + 10 * bool(self.awaited):
             while queue[0][0] < min(end_s, time.monotonic()):
@@ -72,6 +74,7 @@ class Load:
                 if index + 1 < len(self.walks[walk]):
                     heapq.heapreplace(queue, (due_s + INTERVAL_S, number, walk, index + 1))
                 else:
+                    phones.finish(f"fpbp/v1/mall/d{number}/sensors")
                     heapq.heapreplace(queue, (due_s + INTERVAL_S, serial, chance.randrange(len(self.walks)), 0))
                     serial += 1
             phones.flush()
@@ -81,7 +84,7 @@ class Load:
 
     def _send(
         self,
-        phones: BulkClient,
+        phones: BulkClient | OwnConnections,
         device: str,
         payload: bytes,
         positions: list[Position],
