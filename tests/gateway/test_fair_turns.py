@@ -75,3 +75,16 @@ def test_slow_devices_together_get_a_quarter_while_others_wait_and_else_everythi
             inbox.judge(taken[0][0], 1 / 8, now + 1 / 8)
     assert order[:132] == [True, False, False, False] * 33
     assert inbox.messages == 0
+
+
+def test_a_turn_that_runs_out_once_is_forgiven_and_so_in_time_are_many():
+    inbox, device = Inbox(2**20, 15, lambda *_: None), Device("hall", "ann", 0)
+
+    def slow_after(*turns):
+        for now, overrun_s in turns:
+            inbox.judge(device, overrun_s, now)
+        return device.slow
+
+    assert not slow_after(*((10 * n, 0.03) for n in range(10)))
+    assert slow_after(*((100, overrun_s) for overrun_s in (0.006, 0, 0) * 10))
+    assert slow_after((101, 60), (105, 0)) and not slow_after((107, 0))

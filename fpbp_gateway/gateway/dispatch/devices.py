@@ -52,7 +52,9 @@ class Device:
     begun: bool = False
     """Its worker is part of the way through the first waiting message."""
     slow: bool = False
-    """It used up its last turn."""
+    """It keeps using up its turns."""
+    paid_off_at: float = -math.inf
+    """When those will have been forgiven."""
     claim: Claim = field(default_factory=Claim)
     askers: dict[float, Future[Refusal | None]] = field(default_factory=dict)
     """By a message's arrival: the HTTP request that waits to hear what became of it."""

@@ -9,6 +9,8 @@ _OVERHEAD_BYTES = 128  # what Python spends on holding a message, so that tiny o
 _MOST_MESSAGES_TAKEN = 64
 _MOST_BYTES_TAKEN = 2**18
 _SLOW_SHARE = 0.25
+_FORGIVEN_SHARE = 0.01  # of the time; on a busy machine any device's turn may run out now and then
+_CREDIT_S = 5.0  # so a device is slow after 50 ms of used-up turns in a row
 _LONGEST_TURN_S = 1.0
 
 Taken = list[tuple[Device, float, bytes]]
@@ -17,7 +19,7 @@ Taken = list[tuple[Device, float, bytes]]
 class Inbox:
     """Devices take turns, so a flood delays only its sender.
 
-    A turn is limited by work. Those that used theirs up wait in a line of their own, and all together get a quarter
+    A turn is limited by work. Those that keep using theirs up wait in a line of their own, and all together get a quarter
     of the worker's time while others wait. `shed(device, reason)` is called for each message that is given up.
     """
 
@@ -53,7 +55,8 @@ class Inbox:
         if device.slow:
             self._slow_due_at = now + overrun_s * (1 / _SLOW_SHARE - 1)
         self._lines[device.slow].pop(device, None)
-        device.slow = overrun_s > 0
+        device.paid_off_at = min(max(device.paid_off_at, now) + overrun_s / _FORGIVEN_SHARE, now + 2 * _CREDIT_S)
+        device.slow = device.paid_off_at > now + _CREDIT_S
         if device.waiting:
             self._lines[device.slow][device] = None
 

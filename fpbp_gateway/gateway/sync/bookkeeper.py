@@ -26,6 +26,7 @@ from fpbp_gateway.tracking.reports import Position
 
 _INTERVAL_S = 1.0
 _HEARTBEAT_S = presence.STALE_AFTER_S / 3
+_LISTED_PER_S = 500  # devices; a longer list is written less often
 _LAST_HEARD_STEP_S = 10.0
 _PURGE_INTERVAL_S = 60.0
 _MOST_UNWRITTEN = 200_000
@@ -131,6 +132,9 @@ class Bookkeeper:
     async def _announce(self) -> None:
         now, clock = time.monotonic(), time.time()
         intake = self._fleet.intake
+        rested = now - self._announced_at > min(len(intake.devices) / _LISTED_PER_S, _HEARTBEAT_S / 2)
+        if not rested and self._requests == self._announced.forgotten:
+            return
         devices = [*intake.devices.values(), *intake.strangers.values()]
         state = Presence(
             [_describe(device, clock - now) for device in devices],
