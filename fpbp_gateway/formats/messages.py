@@ -13,12 +13,13 @@ from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.sensor_logger import Recording
 from fpbp_gateway.model.beacon_ids import cached_id
 from fpbp_gateway.tracking.reports import Report
-from fpbp_gateway.tracking.samples import COLUMNS, NO_ROWS, Batch, Reading, Rows
+from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Rows
 
 MAX_MESSAGE_BYTES = 2**20
 _LATEST_TIME_S = 1e11  # the year 5138 in seconds, but 1973 in milliseconds
 _LARGEST_VALUE = 1e6
 _INERTIAL = ("accel", "gyro", "mag", "rotation")
+_NO_INERTIAL = [NO_ROWS[stream] for stream in _INERTIAL]
 
 Time = Annotated[float, Meta(ge=0, le=_LATEST_TIME_S)]
 Value = Annotated[float, Meta(ge=-_LARGEST_VALUE, le=_LARGEST_VALUE)]
@@ -124,15 +125,14 @@ def _is_sensor_logger(message: _AnyMessage) -> bool:
     return bool(message.message_id or message.session_id) and not has_streams
 
 
-def _quick_inertial(message: _AnyMessage) -> dict[str, Rows] | None:
+def _quick_inertial(message: _AnyMessage) -> list[Rows] | None:
     """None if the rows need a closer look, which will also name what is wrong with them."""
-    inertial = {}
-    for stream in _INERTIAL:
-        text = getattr(message, stream)
-        rows = _row_reader()(bytes(text), COLUMNS[stream], _LATEST_TIME_S, _LARGEST_VALUE) if text else NO_ROWS[stream]
+    read, inertial = _row_reader(), []
+    for text, none in zip((message.accel, message.gyro, message.mag, message.rotation), _NO_INERTIAL, strict=True):
+        rows = read(bytes(text), none.shape[1], _LATEST_TIME_S, _LARGEST_VALUE) if text else none
         if rows is None:
             return None
-        inertial[stream] = rows
+        inertial.append(rows)
     return inertial
 
 
@@ -143,17 +143,19 @@ def _row_reader() -> Callable[[bytes, int, float, float], Rows | None]:
     return read_rows
 
 
-def _thorough_inertial(payload: bytes) -> dict[str, Rows]:
+def _thorough_inertial(payload: bytes) -> list[Rows]:
     message = _thorough_decoder.decode(payload)
     rotation = [(q.t, q.x, q.y, q.z, _missing_w(q) if q.w is None else q.w) for q in message.rotation]
     streams: tuple[list, ...] = message.accel, message.gyro, message.mag, rotation
-    return {stream: _rows(stream, rows) for stream, rows in zip(_INERTIAL, streams, strict=True)}
+    return [_rows(stream, rows) for stream, rows in zip(_INERTIAL, streams, strict=True)]
 
 
-def _batch(message: _AnyMessage, inertial: dict[str, Rows]) -> Batch:
-    pressure, steps = _rows("pressure", message.pressure), _rows("steps", message.steps)
-    ble, wifi = _readings(message.ble), _readings(message.wifi) if message.wifi else ()
-    return Batch(ble=ble, pressure=pressure, steps=steps, wifi=wifi, scans=(), **inertial)
+def _batch(message: _AnyMessage, inertial: list[Rows]) -> Batch:
+    accel, gyro, mag, rotation = inertial
+    pressure = _rows("pressure", message.pressure) if message.pressure else NO_ROWS["pressure"]
+    steps = _rows("steps", message.steps) if message.steps else NO_ROWS["steps"]
+    ble, wifi = _readings(message.ble) if message.ble else [], _readings(message.wifi) if message.wifi else ()
+    return Batch(ble, accel, gyro, mag, rotation, pressure, steps, wifi)
 
 
 def _readings(rows: list[tuple[float, str, float | None]]) -> list[Reading]:

@@ -46,7 +46,7 @@ class Clock:
         first, last = _sort(batch)
         if first > last:
             return []
-        if overdue := self._overdue(batch, last):
+        if first < self.now - LONGEST_SLICE_S / 2 and (overdue := self._overdue(batch, last)):
             rest = replace(batch, ble=batch.ble[len(overdue.ble) :], scans=batch.scans[len(overdue.scans) :])
             return [overdue, *self.admit(rest)]
         if last - first <= LONGEST_SLICE_S and self.now - _LATE_S <= first <= self.now + _GAP_S:

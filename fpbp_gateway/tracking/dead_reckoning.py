@@ -65,9 +65,9 @@ class DeadReckoning:
                 self._own_step_t, self._own_heading = t, math.radians(heading_deg)
                 self._waiting.append((t, length_m, self._own_heading))
         if len(batch.accel):
-            steps = self._detector.feed(batch.accel)
-            if not self._counts_own_steps():
-                self._waiting.extend((t, length_m, None) for t, length_m in steps)
+            for t, length_m in self._detector.feed(batch.accel):
+                if not self._counts_own_steps():
+                    self._waiting.append((t, length_m, None))
 
     def next_move(self, interval_s: float) -> Move | None:
         """The next step, or a move without one every `interval_s`; None until the data reach far enough."""

@@ -19,8 +19,8 @@ Taken = list[tuple[Device, float, bytes]]
 class Inbox:
     """Devices take turns, so a flood delays only its sender.
 
-    A turn is limited by work. Those that keep using theirs up wait in a line of their own, and all together get a quarter
-    of the worker's time while others wait. `shed(device, reason)` is called for each message that is given up.
+    A turn is limited by work. Those that keep using theirs up wait in a line of their own, and together get a
+    quarter of the worker's time while others wait. `shed(device, reason)` is called for each message that is given up.
     """
 
     def __init__(self, most_bytes: int, longest_wait_s: float, shed: Callable[[Device, str], None]) -> None:

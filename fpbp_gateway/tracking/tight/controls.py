@@ -83,6 +83,8 @@ class Controls:
 
     def _vertical(self, move: Move, elapsed_s: float) -> tuple[float, float, float, float]:
         before_m, self._height_m = self._height_m, self._barometer.height_m(move.t)
+        if math.isnan(self._height_m) and not move.lift_speed:  # nothing measures a climb
+            return math.nan, 0.0, 0.0, 1.0
         rise_m = self._height_m - before_m
         speed = (self._height_m - self._barometer.height_m(move.t - SPEED_SECONDS)) / SPEED_SECONDS
         evidence = elapsed_s * climb_evidence(speed, move.lift_speed, move.length_m > 0, self._parameters)

@@ -75,6 +75,11 @@ class Timeline:
 
     def update(self, t: float, control: Control, heard: Sequence[Heard], scans: Sequence[Overheard] = ()) -> None:
         """`heard` and `scans` are in order of time."""
+        if heard and heard[0][0] >= t - _PROMPT_S and not (scans or self._overtaken_s or self._rerun_due):  # as usual
+            self._settled, self._since, self._settled_t = None, [], t
+            self._heard_t = max(self._heard_t, heard[-1][0])
+            self.filter.update(control, heard, control.elapsed_s)
+            return
         update, late, late_scans = split_off_late(t, control, heard, scans)
         if late or late_scans:
             self._file(t, late, late_scans)
