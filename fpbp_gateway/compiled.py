@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from platformdirs import user_cache_path
 
@@ -45,8 +47,33 @@ def one_process_at_a_time(job: str) -> Iterator[None]:
         yield
 
 
+class _Unfinished(JITCodeLibrary):
+    """Code that only ever runs as a part of its callers, who optimise it and make machine code of it."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _CalleeCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        state: Any = self.state
+        state.flags.no_compile = True
+        state.library = _Unfinished(state.targetctx.codegen(), "callee")
+        return super().define_pipelines()
+
+
 class _Callee(CPUDispatcher):
     """A function as compiled code calls it: one variant for all constant arguments, not one for each."""
+
+    def add_overload(self, cres: Any) -> None:
+        cres = self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=object())
+        self.targetctx.insert_user_function(cres.entry_point, cres.fndesc, [cres.library])
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         return super().get_call_template([types.unliteral(kind) for kind in args], kws)
@@ -78,7 +105,9 @@ def _compile(function: Function, **options: Any) -> Function:
         "forceinline": False,
     } | options
     entry = _Entry(function, targetoptions=options | {"nogil": True})
-    entry.callee = _Callee(function, targetoptions=options | {"no_cpython_wrapper": True})
+    entry.callee = _Callee(
+        function, targetoptions=options | {"no_cpython_wrapper": True}, pipeline_class=_CalleeCompiler
+    )
     others_folder, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
     try:
         entry.enable_caching()
