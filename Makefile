@@ -1,13 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint figures
+.PHONY: demo test test-lowest test-newest lint figures
 
 demo: .venv/.run
 	$(BIN)/fpbp demo
 
+# Many tests mostly wait for brokers and gateways, so there are more processes than a small machine has cores.
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(PYTEST_FLAGS)
+	$(BIN)/fpbp compile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(PYTEST_FLAGS)
+
+# The same tests on the lowest or the newest versions that pyproject.toml allows, in an environment of their own.
+test-lowest: RESOLUTION := lowest-direct
+test-newest: RESOLUTION := highest
+test-lowest test-newest: .venv/.dev
+	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution $(RESOLUTION) --extra dxf --extra postgres \
+		--no-header --no-annotate pyproject.toml > .venv/$@.txt
+	$(PYTHON) -m venv --clear .venv/$@
+	.venv/$@/bin/python -m pip install --quiet --constraint .venv/$@.txt --editable '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/$@/compiled .venv/$@/bin/pytest --numprocesses 2 --dist loadfile $(PYTEST_FLAGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
