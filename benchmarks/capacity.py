@@ -59,20 +59,26 @@ def memory_of(main: psutil.Process) -> int:
     return resident + sum(files.values())
 
 
+def start_mosquitto(folder: Path, stack: ExitStack) -> BrokerProcess:
+    port = free_port()
+    lines = [
+        f"user {getpass.getuser()}",
+        f"listener {port} 127.0.0.1",
+        "allow_anonymous true",
+        "set_tcp_nodelay true",
+        "max_queued_messages 20000",  # as deploy/mosquitto has it
+    ]
+    (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
+    command = [shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", folder / "mosquitto.conf"]
+    broker = BrokerProcess(command, folder / "mosquitto.log")
+    stack.callback(broker.kill)
+    return broker.wait_until_listening(port)
+
+
 class Bench:
     def __init__(self, folder: Path, workers: int, stack: ExitStack) -> None:
-        port, self._http = free_port(), f"127.0.0.1:{free_port()}"
-        lines = [
-            f"user {getpass.getuser()}",
-            f"listener {port} 127.0.0.1",
-            "allow_anonymous true",
-            "set_tcp_nodelay true",
-            "max_queued_messages 20000",  # as deploy/mosquitto has it
-        ]
-        (folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
-        command = [shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", folder / "mosquitto.conf"]
-        stack.callback(BrokerProcess(command, folder / "mosquitto.log").wait_until_listening(port).kill)
-        self._port = port
+        self._port = port = start_mosquitto(folder, stack).port
+        self._http = f"127.0.0.1:{free_port()}"
         flags = ["--broker", f"mqtt://127.0.0.1:{port}", "--http", self._http, "--workers", workers]
         self._gateway = Process([*FPBP, "serve", "--db", folder / "mall.db", *flags], folder / "gateway.log")
         stack.callback(self._gateway.stop)

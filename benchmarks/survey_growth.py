@@ -4,16 +4,14 @@ python -m benchmarks.survey_growth [--write]
 """
 
 import math
-import tempfile
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import click
 import numpy as np
-import psutil
 
 from benchmarks import documents, recordings
+from benchmarks.footprint import idle_gateway
 from fpbp_gateway.formats.calibration import encode_calibration
 from fpbp_gateway.formats.walks import read_walk
 from fpbp_gateway.model.building import Building
@@ -22,8 +20,6 @@ from fpbp_gateway.survey.calibrate import calibrate
 from fpbp_gateway.survey.observations import SPOT_M, Observations, observe
 from fpbp_gateway.survey.scoring import score
 from fpbp_gateway.tracking.site import Site
-from tests.support.hall import store
-from tests.support.processes import FPBP, Process, free_port
 
 COPIES = 1, 10
 
@@ -56,20 +52,6 @@ def moved(walk: Observations, copy: int, pitch_m: float) -> Observations:
     return Observations(stays, packets, scans)
 
 
-def idle_gateway(building: Building) -> tuple[float, int]:
-    """The seconds until it is ready, and its bytes then."""
-    with tempfile.TemporaryDirectory() as folder:
-        url = store(f"sqlite:///{folder}/mall.db", building)
-        flags = "--embedded-broker", f"127.0.0.1:{free_port()}", "--http", f"127.0.0.1:{free_port()}"
-        start_s, gateway = time.monotonic(), Process([*FPBP, "serve", "--db", url, *flags], Path(folder, "log"))
-        try:
-            gateway.wait_for(lambda: " is ready" in gateway.log, 600)
-            main = psutil.Process(gateway.pid)
-            return time.monotonic() - start_s, sum(process.memory_info().rss for process in (main, *main.children()))
-        finally:
-            gateway.stop()
-
-
 def measure(mall: Building, walks: list[Observations], copies: int, tracing_s: float) -> dict[str, str]:
     pitch_m = SPOT_M * math.ceil(max(floor.width_m for floor in mall.floors) / SPOT_M)
     plain = side_by_side(mall, copies, pitch_m)
@@ -79,7 +61,7 @@ def measure(mall: Building, walks: list[Observations], copies: int, tracing_s: f
     learning_s, building = time.monotonic() - start_s, replace(plain, calibration=calibration)
     site, test = Site(building), recordings.walks("mall-ambient/test")
     result = min((score(site, run_method(site, test, "tight")) for _ in range(3)), key=lambda one: one.cpu_ms_per_s)
-    ready_s, memory = idle_gateway(building)
+    ready_s, memory, _ = idle_gateway(building)
     return {
         "walks": f"{len(survey):,}",
         "ids kept": f"{sum(len(one.ids) for one in calibration.fingerprints):,}",

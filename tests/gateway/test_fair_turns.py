@@ -12,15 +12,7 @@ from fpbp_gateway.gateway.workers.trackers import Trackers
 from fpbp_gateway.tracking.reports import Position
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
-from tests.support.hall import START_T, WEST, hall, readings, standing
-
-
-def ten_minutes(number):
-    return {"ble": [row for second in range(590) for row in readings(START_T + 590 * number + second, *WEST)[:3]]}
-
-
-def in_milliseconds_since_boot(number):
-    return {"ble": [row for tick in range(0, 500, 5) for row in readings(86_400_000 + 500 * number + tick, *WEST)[:2]]}
+from tests.support.hall import hall, in_milliseconds_since_boot, standing, ten_minutes
 
 
 def replayed(messages):

@@ -70,6 +70,14 @@ def walking(seconds=20, start_t=START_T):
     return messages
 
 
+def ten_minutes(number):
+    return {"ble": [row for second in range(590) for row in readings(START_T + 590 * number + second, *WEST)[:3]]}
+
+
+def in_milliseconds_since_boot(number):
+    return {"ble": [row for tick in range(0, 500, 5) for row in readings(86_400_000 + 500 * number + tick, *WEST)[:2]]}
+
+
 @pytest.fixture
 def hall_url(sqlite_url):
     """A SQLite database that holds the hall."""
