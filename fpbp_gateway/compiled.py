@@ -123,7 +123,8 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Like `compiled`, for a small function in an inner loop, where a call would cost more than its body."""
-    return _compile(function, forceinline=True, _nrt=False)
+    ours = function.__module__.startswith("fpbp_gateway.")  # these allocate nothing; a program's own may
+    return _compile(function, forceinline=True, _nrt=not ours)
 
 
 def vectorised(function: Function) -> Function:
