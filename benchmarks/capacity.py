@@ -33,7 +33,7 @@ from tests.support.brokers import BrokerProcess
 from tests.support.processes import FPBP, Process, free_port
 
 _BARE_S = 30  # at the end of the run, a bare subscriber receives the same messages
-_RUNS = (100, False), (1000, False), (2000, False), (2000, True)  # devices, and whether each has its own connection
+_RUNS = (1000, False), (2000, False), (2000, True)  # devices, and whether each has its own connection
 
 
 class Sample(NamedTuple):

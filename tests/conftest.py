@@ -7,6 +7,7 @@ from hypothesis import settings
 pytest_plugins = [f"tests.support.{path.stem}" for path in sorted(Path(__file__).parent.glob("support/[!_]*.py"))]
 
 _ABSENT = "the real recordings are absent; set FPBP_DATA to their folder"
+_LONG_FILES = "accuracy_on_real_data", "failover", "installed_wheel", "serving_real_walks", "the_same_result_every_time"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -36,6 +37,11 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"skipped under --no-skips: {report.longrepr}"
     return report
+
+
+def pytest_collection_modifyitems(items):
+    """Or one process would still be at a long file when the others have finished."""
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in _LONG_FILES)
 
 
 def pytest_addoption(parser):
