@@ -138,14 +138,14 @@ def capacity(folder: Path, load: Load, seconds: float, workers: int) -> dict[str
     gateway_us = 1e6 * (end.gateway_cpu_s - joined.gateway_cpu_s) / (end.sent - joined.sent)
     bare_us = 1e6 * (end.bare_cpu_s - joined.bare_cpu_s) / (end.sent - joined.sent)
     p50, p99, worst = 1000 * np.percentile(load.latencies_s[first.positions : last.positions], [50, 99, 100])
-    return {
+    return {  # a message that was shed costs next to nothing, and would flatter the CPU time
         "messages a second": f"{(last.sent - first.sent) / span_s:.0f}",
         "messages dropped": f"{unprocessed:.0f}",
         "positions missing, or unlike `replay`": f"{len(load.awaited)}, {load.wrong}",
         "publish to position: p50, p99, worst": f"{p50:.0f}, {p99:.0f}, {worst:.0f} ms",
-        "gateway CPU per message": f"{gateway_us:.0f} µs",
+        "gateway CPU per message": "overloaded" if unprocessed else f"{gateway_us:.0f} µs",
         "bare paho CPU per message": f"{bare_us:.0f} µs",
-        "ratio": f"{gateway_us / bare_us:.1f}",
+        "ratio": "" if unprocessed else f"{gateway_us / bare_us:.1f}",
         "cores busy, with broker and load": f"{(last.machine_cpu_s - first.machine_cpu_s) / span_s:.2f}",
         "cores withheld by the host (steal)": f"{(last.stolen_s - first.stolen_s) / span_s:.2f}",
         "workers": f"{workers}",
