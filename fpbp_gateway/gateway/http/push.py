@@ -1,6 +1,7 @@
 """`POST /api/v1/BUILDING/DEVICE/sensors`: a device's message, answered with what became of it."""
 
 import asyncio
+import codecs
 from collections import Counter
 
 import msgspec
@@ -106,4 +107,6 @@ class Push:
 
 
 def _unpacked(body: bytes) -> bytes:
-    return unpacked(body, MAX_MESSAGE_BYTES)
+    """Without the byte order mark that Windows tools put first, unless that would hide an excess."""
+    payload = unpacked(body, MAX_MESSAGE_BYTES)
+    return payload if len(payload) > MAX_MESSAGE_BYTES else payload.removeprefix(codecs.BOM_UTF8)
