@@ -7,9 +7,12 @@ demo: .venv/.run
 	$(BIN)/fpbp demo
 
 # Many tests mostly wait for brokers and gateways, so there are more processes than a small machine has cores.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
+
 test: .venv/.dev
+	$(BIN)/python -m compileall -q fpbp_gateway migrations
 	$(BIN)/fpbp compile
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
+	$(call PYTEST,$(BIN))
 
 # The same tests on the lowest or the newest versions that pyproject.toml allows, in an environment of their own.
 test-lowest: RESOLUTION := lowest-direct
@@ -19,7 +22,7 @@ test-lowest test-newest: .venv/.dev
 		--no-header --no-annotate pyproject.toml > .venv/$@.txt
 	$(PYTHON) -m venv --clear .venv/$@
 	.venv/$@/bin/python -m pip install --quiet --constraint .venv/$@.txt --editable '.[dev]'
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv/$@/compiled .venv/$@/bin/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/$@/compiled $(call PYTEST,.venv/$@/bin)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -13,9 +13,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -79,6 +81,14 @@ class _Callee(CPUDispatcher):
         return super().get_call_template([types.unliteral(kind) for kind in args], kws)
 
 
+class _Cache(FunctionCache):
+    """Numba's own first loads all that it needs to compile, SciPy included. That would double the time of a start."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+
 class _Entry(CPUDispatcher):
     """A function as Python calls it. Only these need the costly code that unpacks Python objects, and are kept."""
 
@@ -110,7 +120,7 @@ def _compile(function: Function, **options: Any) -> Function:
     )
     others_folder, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
     try:
-        entry.enable_caching()
+        entry._cache = _Cache(function)
     finally:
         config.CACHE_DIR = others_folder
     return cast(Function, entry)

@@ -4,10 +4,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from fpbp_gateway.gateway.heap import collect_seldom
+
+collect_seldom()
 pytest_plugins = [f"tests.support.{path.stem}" for path in sorted(Path(__file__).parent.glob("support/[!_]*.py"))]
 
 _ABSENT = "the real recordings are absent; set FPBP_DATA to their folder"
-_LONG_FILES = "accuracy_on_real_data", "failover", "installed_wheel", "serving_real_walks", "the_same_result_every_time"
+_LONG_FILES = "accuracy_on_real_data", "failover", "in_a_browser", "outages", "same_result_every_time", "serving"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -41,7 +44,7 @@ def pytest_runtest_makereport(item, call):
 
 def pytest_collection_modifyitems(items):
     """Or one process would still be at a long file when the others have finished."""
-    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in _LONG_FILES)
+    items.sort(key=lambda item: not item.path.stem.endswith(_LONG_FILES))
 
 
 def pytest_addoption(parser):

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from fpbp_gateway.errors import UserError
+from fpbp_gateway.gateway.heap import collect_seldom
 
 # Each name is a module of this package and the click command in it.
 COMMANDS = {
@@ -44,6 +45,7 @@ class LazyGroup(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
+        collect_seldom()
         try:
             return super().invoke(ctx)
         except UserError as error:

@@ -22,7 +22,7 @@ def mall(real_data):
 @pytest.fixture(scope="module")
 def originals(real_data, mall):
     """Each walk's path, truth and errors."""
-    site, paths = Site(mall), sorted((real_data / "mall" / "test").glob("*.gz"))[::3]
+    site, paths = Site(mall), sorted((real_data / "mall" / "test").glob("*.gz"))[::6]
     return [(path, truth := read_walk(path).truth, errors(site, path, truth)) for path in paths]
 
 

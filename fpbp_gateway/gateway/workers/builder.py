@@ -14,6 +14,7 @@ from typing import cast
 import numpy as np
 
 from fpbp_gateway.errors import UserError
+from fpbp_gateway.gateway.heap import collect_seldom
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.workers.compiling import with_compiled_code
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
@@ -56,6 +57,7 @@ def _site_of(building: Building, tracker_name: TrackerName) -> Site:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     log_to_stderr()
     with suppress(OSError):  # not every sandbox allows it
         os.nice(_NICENESS)

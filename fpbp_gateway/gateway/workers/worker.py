@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import cast
 
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.gateway.heap import trim_heap
+from fpbp_gateway.gateway.heap import collect_seldom, trim_heap
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.workers.compiling import load_tracking_code, with_compiled_code
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
@@ -77,6 +77,7 @@ class Worker:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     log_to_stderr()
     jobs, files = (socket.socket(fileno=int(descriptor)) for descriptor in sys.argv[1:3])
     Worker(jobs, cast(TrackerName, sys.argv[3]), files).run()

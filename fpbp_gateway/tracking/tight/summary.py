@@ -21,7 +21,7 @@ def summarise(
 ) -> tuple[int, float, float, float, float, float]:
     """The floor, given the one published so far or -1; x and y; the accuracy; the heading; the share that moves."""
     p, control = settings[0], Control(*controls)
-    floor = choose_floor(cloud, weights, floor, control, p)
+    floor = choose_floor(cloud, weights, floor, len(frames), control, p)
     x, y = centre(cloud, weights, floor, f64(p["nearby_m"]))
     spread = dot(weights, _distances(cloud, x, y, 0.0))
     heading, moving, east_m, north_m = way_of_travel(cloud, weights, control)
@@ -31,7 +31,7 @@ def summarise(
 
 
 @compiled
-def choose_floor(cloud: Cloud, weights: Floats, floor: int, control: Control, p: Any) -> int:
+def choose_floor(cloud: Cloud, weights: Floats, floor: int, floors: int, control: Control, p: Any) -> int:
     """Another floor takes over once those who have arrived on it outweigh those on the old one and on its stairs.
 
     One that a lift passes does not.
@@ -43,10 +43,11 @@ def choose_floor(cloud: Cloud, weights: Floats, floor: int, control: Control, p:
     stayed = dot(weights, staying) * (floor >= 0)
     if floor >= 0 and (stayed > 0.5 or abs(control.vertical_speed) > 2 * p["stair_speed_m_s"]):
         return floor
-    arrived = np.zeros(int(cloud[FLOOR].max()) + 1)
+    arrived, best = np.zeros(floors), 0
     for i in range(len(weights)):
         arrived[int(cloud[FLOOR, i])] += weights[i] * (not _on_stairs(cloud, i, p))
-    best = int(arrived.argmax())
+    for other in range(floors):  # with `argmax`, every worker would import SciPy
+        best = other if arrived[other] > arrived[best] else best
     return best if floor < 0 or arrived[best] > p["floor_confidence"] * (arrived[best] + stayed) else floor
 
 
