@@ -93,6 +93,7 @@ class _Entry(CPUDispatcher):
     """A function as Python calls it. Only these need the costly code that unpacks Python objects, and are kept."""
 
     callee: Any
+    _cache: Any
 
     @property
     def _numba_type_(self) -> Any:

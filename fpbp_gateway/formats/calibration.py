@@ -1,12 +1,11 @@
 """A calibration as bytes, the same in the database and in a building folder: gzipped JSON with a format number."""
 
 import gzip
-import io
-import zlib
 
 import msgspec
 
 from fpbp_gateway.errors import UserError
+from fpbp_gateway.formats.gzipped import gunzip
 from fpbp_gateway.model.calibration import Calibration
 
 FILE_NAME = "calibration.json.gz"
@@ -27,12 +26,12 @@ def encode_calibration(calibration: Calibration) -> bytes:
 
 def decode_calibration(data: bytes) -> Calibration:
     try:
-        text = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_DECOMPRESSED_BYTES + 1)
+        text = gunzip(data, MAX_DECOMPRESSED_BYTES)
         if len(text) > MAX_DECOMPRESSED_BYTES:
             raise UserError(f"the calibration unpacks to more than {MAX_DECOMPRESSED_BYTES // 2**20} MiB")
         document = msgspec.json.decode(text, type=_File)
         if document.format > FORMAT:
             raise UserError(f"the calibration has format {document.format}, newer than this program's; upgrade fpbp")
         return msgspec.json.decode(document.calibration, type=Calibration)
-    except (OSError, EOFError, zlib.error, msgspec.DecodeError) as error:
+    except (ValueError, msgspec.DecodeError) as error:
         raise UserError(f"the calibration is damaged: {error}") from error

@@ -1,5 +1,6 @@
 """The JSON that devices send and consumers receive."""
 
+import codecs
 from collections.abc import Callable, Container
 from functools import cache
 from itertools import chain
@@ -68,6 +69,8 @@ class _AnyMessage(DeviceMessage, rename="camel", gc=False):
 
 
 class BadMessage(UserError):
+    """Why a message was not tracked: a code, and a sentence for its sender."""
+
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(detail)
         self.reason = reason
@@ -103,6 +106,7 @@ class Decoder:
     def decode(self, payload: bytes) -> Batch:
         if len(payload) > MAX_MESSAGE_BYTES:
             raise BadMessage("too_large", f"the message has {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+        payload = payload.removeprefix(codecs.BOM_UTF8)  # Windows tools put it first
         try:
             message = _decoder.decode(payload)
             if message.payload and _is_sensor_logger(message):
@@ -127,9 +131,9 @@ def _is_sensor_logger(message: _AnyMessage) -> bool:
 
 def _quick_inertial(message: _AnyMessage) -> list[Rows] | None:
     """None if the rows need a closer look, which will also name what is wrong with them."""
-    read, inertial = _row_reader(), []
+    inertial = []
     for text, none in zip((message.accel, message.gyro, message.mag, message.rotation), _NO_INERTIAL, strict=True):
-        rows = read(bytes(text), none.shape[1], _LATEST_TIME_S, _LARGEST_VALUE) if text else none
+        rows = _row_reader()(bytes(text), none.shape[1], _LATEST_TIME_S, _LARGEST_VALUE) if text else none
         if rows is None:
             return None
         inertial.append(rows)
@@ -152,8 +156,7 @@ def _thorough_inertial(payload: bytes) -> list[Rows]:
 
 def _batch(message: _AnyMessage, inertial: list[Rows]) -> Batch:
     accel, gyro, mag, rotation = inertial
-    pressure = _rows("pressure", message.pressure) if message.pressure else NO_ROWS["pressure"]
-    steps = _rows("steps", message.steps) if message.steps else NO_ROWS["steps"]
+    pressure, steps = _rows("pressure", message.pressure), _rows("steps", message.steps)
     ble, wifi = _readings(message.ble) if message.ble else [], _readings(message.wifi) if message.wifi else ()
     return Batch(ble, accel, gyro, mag, rotation, pressure, steps, wifi)
 

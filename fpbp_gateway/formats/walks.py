@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.formats import waypoints
+from fpbp_gateway.formats import gzipped, waypoints
 from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage, Decoder
 from fpbp_gateway.formats.moments import Span
 from fpbp_gateway.formats.sensor_logger_zip import read_export
@@ -92,7 +92,7 @@ def _numbered_lines(path: Path) -> Iterator[tuple[int, bytes]]:
         if raw.peek(2)[:2] == b"PK":
             yield from enumerate(read_export(path), 1)
             return
-        file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+        file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == gzipped.MAGIC else raw
         size = 0
         try:
             for number, line in enumerate(iter(lambda: file.readline(MAX_MESSAGE_BYTES + 2), b""), 1):

@@ -17,12 +17,17 @@ from fpbp_gateway.store import schema
 from fpbp_gateway.store.urls import describe_url, parse_url, without_secrets
 
 _BUSY_TIMEOUT_S = 30
+_FULL_CODES = sqlite3.SQLITE_FULL, "53100"  # the latter is PostgreSQL's
 # Without these, a server that vanishes from the network would hold a caller for a quarter of an hour.
 _POSTGRES_DEFAULTS = {"connect_timeout": "5", "keepalives_idle": "10", "tcp_user_timeout": "20000"}
 
 
 class DatabaseError(UserError):
     """The database could not be reached, or refused a statement."""
+
+
+class DiskFull(DatabaseError):
+    pass
 
 
 class Database:
@@ -92,9 +97,12 @@ class Database:
         try:
             yield
         except SQLAlchemyError as error:
-            cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+            original = getattr(error, "orig", None) or error
+            cause = str(original).strip().partition("\n")[0]
+            full = getattr(original, "sqlite_errorcode", getattr(original, "sqlstate", None)) in _FULL_CODES
             # Not chained: a logged traceback would show the driver's own words.
-            raise DatabaseError(f"database {self.name}: {without_secrets(cause, self._url)}") from None
+            kind = DiskFull if full else DatabaseError
+            raise kind(f"database {self.name}: {without_secrets(cause, self._url)}") from None
 
 
 def _postgres_engine(url: URL) -> Engine:

@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 from sqlalchemy import BigInteger, ColumnElement, ForeignKey, Index, Integer, delete, func, insert, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from fpbp_gateway.store.database import Database, DatabaseError
+from fpbp_gateway.store.database import Database, DiskFull
 from fpbp_gateway.store.models import Base, BuildingRow
 from fpbp_gateway.tracking.reports import Position
 
@@ -96,8 +96,8 @@ def purge_expired(db: Database) -> bool:
     while True:
         try:
             return _delete(db, PositionRow.id.in_(expired.limit(rows))) < rows
-        except DatabaseError as error:  # erasing takes room in the log, so a full disk allows small batches only
-            if rows < 10 or "full" not in str(error):
+        except DiskFull:  # erasing takes room in the log, so a full disk allows small batches only
+            if rows < 10:
                 raise
             rows //= 10
 

@@ -1,5 +1,6 @@
 """Writes a device's messages to a walk as they arrive."""
 
+import codecs
 import gzip
 import json
 from contextlib import suppress
@@ -40,6 +41,7 @@ class Recorder:
             self.skipped += 1
             self.problem = printable(str(error))
             return
+        payload = payload.removeprefix(codecs.BOM_UTF8)
         if b'ssid"' in payload.lower():
             payload = _without_ssids(payload)
         line = payload.translate(None, b"\r\n") + b"\n"  # in valid JSON these are only ever layout

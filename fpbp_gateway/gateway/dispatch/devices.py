@@ -5,19 +5,12 @@ from asyncio import Future
 from collections import deque
 from dataclasses import dataclass, field
 
+from fpbp_gateway.formats.messages import BadMessage
 from fpbp_gateway.gateway.dispatch.claims import Claim
 from fpbp_gateway.tracking.reports import Event, Position
 
 Waiting = tuple[float, bytes]
 """When a message arrived, and the message."""
-
-
-class Refusal(Exception):
-    """Why a message was not tracked: a code, and a sentence for its sender."""
-
-    def __init__(self, reason: str, detail: str) -> None:
-        super().__init__(detail)
-        self.reason = reason
 
 
 @dataclass(slots=True, eq=False)
@@ -56,14 +49,14 @@ class Device:
     paid_off_at: float = -math.inf
     """When those will have been forgiven."""
     claim: Claim = field(default_factory=Claim)
-    askers: dict[float, Future[Refusal | None]] = field(default_factory=dict)
+    askers: dict[float, Future[BadMessage | None]] = field(default_factory=dict)
     """By a message's arrival: the HTTP request that waits to hear what became of it."""
 
     @property
     def busy(self) -> bool:
         return self.in_job or bool(self.waiting)
 
-    def answer(self, arrived: float, refusal: Refusal | None = None) -> None:
+    def answer(self, arrived: float, refusal: BadMessage | None = None) -> None:
         asker = self.askers.pop(arrived, None)
         if asker and not asker.done():
             asker.set_result(refusal)

@@ -6,10 +6,11 @@ from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 from functools import partial
 
+from fpbp_gateway.formats.messages import BadMessage
 from fpbp_gateway.gateway.background import background, every, until
 from fpbp_gateway.gateway.dispatch.beacon_watch import BeaconWatch
 from fpbp_gateway.gateway.dispatch.counters import Counters
-from fpbp_gateway.gateway.dispatch.devices import Device, Refusal
+from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.dispatch.intake import Intake
 from fpbp_gateway.gateway.dispatch.outlet import Outlet
@@ -78,13 +79,13 @@ class Fleet:
             self.workers[device.worker].put(device, payload, now)
 
     async def push(self, key: tuple[str, str], payload: bytes, flaw: str = "") -> Device:
-        """Like `receive`, but it waits until the message is tracked, or raises a `Refusal`.
+        """Like `receive`, but it waits until the message is tracked, or raises a `BadMessage`.
 
         `key` is the building and the device. `flaw` is what kept the message from being unpacked, if anything did.
         """
         now = time.monotonic()
         if self._stopping:
-            raise Refusal("shutdown", "the gateway is stopping")
+            raise BadMessage("shutdown", "the gateway is stopping")
         device = self.intake.let_in(self.intake.claims.push_source, key, len(payload), now)
         if flaw:
             self.intake.refuse(device, "not_json", flaw)
@@ -104,7 +105,7 @@ class Fleet:
             self.workers[device.worker].end_track(device, reason)
             self._leaving.add(device)
             for arrived in list(device.askers):
-                device.answer(arrived, Refusal(reason, "the device's track has just been ended"))
+                device.answer(arrived, BadMessage(reason, "the device's track has just been ended"))
 
     def _new_worker(self, settings: Settings, number: int) -> WorkerHandle:
         inbox = Inbox(settings.max_queue_mib * 2**20, settings.max_wait_s, self._shed)
@@ -148,7 +149,7 @@ class Fleet:
                     tally.latency.observe(now - arrived)
                 self._pass_on(device, outcome.reports, now)
             if device.askers and outcome.progress == FINISHED:
-                device.answer(arrived, Refusal(outcome.rejected, outcome.status) if outcome.rejected else None)
+                device.answer(arrived, BadMessage(outcome.rejected, outcome.status) if outcome.rejected else None)
         for building, packets in done.packets.items():
             if building in self.beacons:
                 self.beacons[building].heard(packets, clock)
@@ -177,7 +178,7 @@ class Fleet:
     def _on_death(self, worker: WorkerHandle, unfinished: Given) -> None:
         for device, arrived, content in unfinished:
             if isinstance(content, bytes):
-                device.answer(arrived, Refusal("worker_died", "its worker died, and is being replaced"))
+                device.answer(arrived, BadMessage("worker_died", "its worker died, and is being replaced"))
                 self.tally.shed["worker_died"] += 1
             else:
                 self._end(device, device.farewell(content))

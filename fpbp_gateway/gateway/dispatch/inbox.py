@@ -3,7 +3,8 @@
 from collections.abc import Callable, Container
 from itertools import islice
 
-from fpbp_gateway.gateway.dispatch.devices import Device, Refusal, Waiting
+from fpbp_gateway.formats.messages import BadMessage
+from fpbp_gateway.gateway.dispatch.devices import Device, Waiting
 
 _OVERHEAD_BYTES = 128  # what Python spends on holding a message, so that tiny ones are bounded too
 _MOST_MESSAGES_TAKEN = 64
@@ -114,7 +115,7 @@ class Inbox:
             room_bytes -= device.waiting_bytes
 
     def _give_up(self, device: Device, reason: str) -> None:
-        device.answer(self._pop(device)[0], Refusal(reason, "the gateway is overloaded, and gave this message up"))
+        device.answer(self._pop(device)[0], BadMessage(reason, "the gateway is overloaded, and gave this message up"))
         device.begun = False
         self._shed(device, reason)
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Container
 from typing import NoReturn
 
-from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES
+from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage
 from fpbp_gateway.gateway.dispatch.claims import Claim, Claims
 from fpbp_gateway.gateway.dispatch.counters import Counters
-from fpbp_gateway.gateway.dispatch.devices import Device, Refusal
+from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.log import ThrottledLog, printable
 from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.model.names import MAX_ID_LENGTH, id_problem
@@ -46,11 +46,11 @@ class Intake:
             return None
         try:
             return self.let_in(source, key, len(payload), now)
-        except Refusal:
+        except BadMessage:
             return None
 
     def let_in(self, source: str, key: tuple[str, str], size_bytes: int, now: float) -> Device:
-        """The same for a message that came by any way. Raises a `Refusal` that has been counted."""
+        """The same for a message that came by any way. Raises a `BadMessage` that has been counted."""
         self._count(key[0])
         device = self.devices.get(key) or self._enrol(source, key, now)
         rate_hz = self._settings.max_device_rate_hz
@@ -66,7 +66,7 @@ class Intake:
 
     def refuse(self, device: Device, reason: str, detail: str) -> NoReturn:
         self.reject(device, reason, detail)
-        raise Refusal(reason, detail)
+        raise BadMessage(reason, detail)
 
     def reject(self, device: Device, reason: str, detail: str) -> None:
         self._tally.rejected[reason] += 1
@@ -80,9 +80,9 @@ class Intake:
 
     def _enrol(self, source: str, key: tuple[str, str], now: float) -> Device:
         building, name = key
-        claim = self.claims.all.get((building, source)) or Claim()
-        if claim.standby:
-            raise Refusal("standby", f"this gateway stands by while another serves {building}")
+        claim = self.claims.all.get((building, source))
+        if claim and claim.standby:
+            raise BadMessage("standby", f"this gateway stands by while another serves {building}")
         if problem := id_problem("device", name):
             self._turn_away(key, now, "bad_topic", problem)
         if building not in self._buildings:
@@ -90,7 +90,7 @@ class Intake:
         if len(self.devices) >= self._settings.max_devices:
             self._turn_away(key, now, "device_limit", f"{len(self.devices)} devices are live; see --max-devices")
         self.strangers.pop(key, None)
-        device = self.devices[key] = Device(building, name, now, worker=self._place(key), claim=claim)
+        device = self.devices[key] = Device(building, name, now, worker=self._place(key), claim=claim or Claim())
         return device
 
     def _turn_away(self, key: tuple[str, str], now: float, reason: str, detail: str) -> NoReturn:

@@ -1,8 +1,8 @@
 """`POST /api/v1/BUILDING/DEVICE/sensors`: a device's message, answered with what became of it."""
 
 import asyncio
-import codecs
 from collections import Counter
+from functools import partial
 
 import msgspec
 from starlette.concurrency import run_in_threadpool
@@ -10,9 +10,9 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import BaseRoute, Route
 
-from fpbp_gateway.formats.gzipped import unpacked
-from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES
-from fpbp_gateway.gateway.dispatch.devices import Device, Refusal
+from fpbp_gateway.formats.gzipped import MAGIC, gunzip
+from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage
+from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.fleet import Fleet
 from fpbp_gateway.gateway.http.access import DEVICE_API, bearer_token, is_from_another_origin, is_local
 from fpbp_gateway.gateway.log import ThrottledLog, printable
@@ -51,7 +51,7 @@ class Push:
         try:
             device = await self._take(request, request.path_params["building"], request.path_params["device"])
             code, answer = 200, {"status": device.explanation(), "position": device.position}
-        except Refusal as refusal:
+        except BadMessage as refusal:
             code, answer = _STATUS_CODES.get(refusal.reason, 503), {"error": refusal.reason, "message": str(refusal)}
         return Response(msgspec.json.encode(answer), code, _HEADERS.get(code), "application/json")
 
@@ -59,36 +59,37 @@ class Push:
         try:
             await self._authorise(request, name)
             payload = await self._upload(request, name)
-        except Refusal as refusal:  # it gets no further, so nothing else tells the operator
+        except BadMessage as refusal:  # it gets no further, so nothing else tells the operator
             self._fleet.tally.rejected[refusal.reason] += 1
             self._log.warn(refusal.reason, "Refused a push for %s: %s", printable(f"{building}/{name}"), refusal)
             raise
         try:
-            quick = len(payload) < _QUICK_BYTES
-            payload = _unpacked(payload) if quick else await run_in_threadpool(_unpacked, payload)
+            if payload.startswith(MAGIC) and len(payload) <= MAX_MESSAGE_BYTES:
+                unpack = partial(gunzip, payload, MAX_MESSAGE_BYTES)
+                payload = unpack() if len(payload) < _QUICK_BYTES else await run_in_threadpool(unpack)
         except ValueError as error:
             return await self._fleet.push((building, name), b"", str(error))
         return await self._fleet.push((building, name), payload)
 
     async def _authorise(self, request: Request, name: str) -> None:
         if is_from_another_origin(request):
-            raise Refusal("forbidden", "a web page of another origin may not post here")
+            raise BadMessage("forbidden", "a web page of another origin may not post here")
         if token := request.query_params.get("token") or bearer_token(request):
             owner = await self._tokens.owner(token)
             if owner is None:
-                raise Refusal("unauthorized", "this is no device's token, or it was revoked")
+                raise BadMessage("unauthorized", "this is no device's token, or it was revoked")
             if owner != name:
-                raise Refusal("forbidden", "this token is for another device")
+                raise BadMessage("forbidden", "this token is for another device")
         elif not (self._open_locally and is_local(request)):
             advice = "make one with `fpbp device token add DEVICE`, and send it as a bearer token or as ?token="
-            raise Refusal("unauthorized", f"the device needs its token: {advice}")
+            raise BadMessage("unauthorized", f"the device needs its token: {advice}")
 
     async def _upload(self, request: Request, name: str) -> bytes:
         """The body, or enough of it to show that it is too large."""
         if request.headers.get("content-encoding", "").lower() not in ("", "identity", "gzip", "x-gzip"):
-            raise Refusal("bad_encoding", "send the message as it is, or gzipped")
+            raise BadMessage("bad_encoding", "send the message as it is, or gzipped")
         if self._uploads[name] >= _MOST_UPLOADS:
-            raise Refusal("rate_limit", f"more than {_MOST_UPLOADS} uploads at once; send one after the other")
+            raise BadMessage("rate_limit", f"more than {_MOST_UPLOADS} uploads at once; send one after the other")
         self._uploads[name] += 1
         body = bytearray()
         try:
@@ -98,15 +99,9 @@ class Push:
                     if len(body) > MAX_MESSAGE_BYTES:
                         break
         except (TimeoutError, ClientDisconnect):
-            raise Refusal("too_slow", f"the message did not arrive whole within {_UPLOAD_S:.0f} s") from None
+            raise BadMessage("too_slow", f"the message did not arrive whole within {_UPLOAD_S:.0f} s") from None
         finally:
             self._uploads[name] -= 1
             if not self._uploads[name]:
                 del self._uploads[name]
         return bytes(body)
-
-
-def _unpacked(body: bytes) -> bytes:
-    """Without the byte order mark that Windows tools put first, unless that would hide an excess."""
-    payload = unpacked(body, MAX_MESSAGE_BYTES)
-    return payload if len(payload) > MAX_MESSAGE_BYTES else payload.removeprefix(codecs.BOM_UTF8)
