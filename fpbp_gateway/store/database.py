@@ -1,5 +1,6 @@
 """The connection to SQLite or PostgreSQL: transactions, the schema check, and errors fit to show."""
 
+import shutil
 import sqlite3
 import threading
 import time
@@ -17,6 +18,7 @@ from fpbp_gateway.store import schema
 from fpbp_gateway.store.urls import describe_url, parse_url, without_secrets
 
 _BUSY_TIMEOUT_S = 30
+_RESERVED_MB, _REUSABLE_PAGES = 32, 1000
 _FULL_CODES = sqlite3.SQLITE_FULL, "53100"  # the latter is PostgreSQL's
 # Without these, a server that vanishes from the network would hold a caller for a quarter of an hour.
 _POSTGRES_DEFAULTS = {"connect_timeout": "5", "keepalives_idle": "10", "tcp_user_timeout": "20000"}
@@ -57,6 +59,13 @@ class Database:
         self._check_schema()
         with self._transaction(write=False) as connection, Session(connection) as session:
             yield session
+
+    def require_room(self, session: Session) -> None:
+        """Before writing much. On a disk that it has filled, SQLite can no longer erase anything."""
+        if not self._sqlite or self.name == ":memory:" or shutil.disk_usage(self.name).free > _RESERVED_MB * 2**20:
+            return
+        if session.connection().exec_driver_sql("PRAGMA freelist_count").scalar_one() < _REUSABLE_PAGES:
+            raise DiskFull(f"database {self.name}: the disk has less than {_RESERVED_MB} MB left")
 
     def revision(self) -> str | None:
         """The schema's revision, or None where there is none yet. Changes nothing."""

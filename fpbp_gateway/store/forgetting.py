@@ -84,6 +84,7 @@ def append_unless_forgotten(
     It looks after the insert, so however long that was held up, it does not outlast an erasure.
     """
     with suppress(_Overtaken), db.session() as session:
+        db.require_room(session)
         insert_positions(session, positions, expires_at)
         if any(salt not in seen for salt in session.scalars(select(ForgetRequestRow.salt))):
             raise _Overtaken

@@ -60,6 +60,7 @@ class Selection:
 
 def append_positions(db: Database, positions: Sequence[Position], expires_at: float) -> None:
     with db.session() as session:
+        db.require_room(session)
         insert_positions(session, positions, expires_at)
 
 

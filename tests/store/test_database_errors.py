@@ -1,11 +1,14 @@
+import shutil
 import socket
 import traceback
 
 import pytest
 
 from fpbp_gateway.errors import UserError
+from fpbp_gateway.store import database, history
 from fpbp_gateway.store.buildings import building_revisions
-from fpbp_gateway.store.database import Database, DatabaseError
+from fpbp_gateway.store.database import Database, DatabaseError, DiskFull
+from fpbp_gateway.tracking.reports import Position
 
 SECRET = "hunter2"
 
@@ -63,3 +66,16 @@ def test_a_server_that_returns_is_used_again(own_postgres):
 
 def test_a_database_in_memory_works():
     assert building_revisions(Database("sqlite://")) == {}
+
+
+def test_on_a_nearly_full_disk_positions_take_only_the_room_of_erased_ones(hall_url, tmp_path, monkeypatch):
+    db, positions = Database(hall_url), [Position("hall", "ann", 0, "G", 8, 8, 1.5, None, None, False)] * 2000
+    history.append_positions(db, positions, expires_at=0)
+    monkeypatch.setattr(database, "_RESERVED_MB", shutil.disk_usage(tmp_path).total / 2**20)
+    monkeypatch.setattr(database, "_REUSABLE_PAGES", 20)
+    with pytest.raises(DiskFull, match="the disk has less than"):
+        history.append_positions(db, positions[:1], expires_at=0)
+    assert history.purge_expired(db)
+    history.append_positions(db, positions[:1], expires_at=0)
+    assert history.count_positions(db, history.Selection()) == 1
+    db.close()
