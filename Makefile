@@ -34,6 +34,7 @@ lint: .venv/.dev
 figures: .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy --write
 	$(BIN)/python -m benchmarks.fingerprints --write
+	$(BIN)/python -m benchmarks.diagnosis --write
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.11")'

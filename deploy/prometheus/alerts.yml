@@ -85,3 +85,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: People pass beacon {{ $labels.beacon }} in {{ $labels.building }}, and nobody hears it. Check its battery.
+
+      - alert: FpbpBuildingFault
+        expr: max by (building, code) (fpbp_building_findings) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Positions in {{ $labels.building }} are likely wrong ({{ $labels.code }}). `fpbp building check` has the fix.
+
+      - alert: FpbpDeviceFault
+        expr: sum by (building, code) (fpbp_device_findings) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Devices in {{ $labels.building }} send faulty data ({{ $labels.code }}). `fpbp device list` has the fix.

@@ -63,12 +63,17 @@ _TEXTS = {
 def check(
     db: Database, building_id: str, output: Path | None, range_m: float, min_beacons: int, strict: bool, as_json: bool
 ) -> None:
-    """Find rooms without a door, floors that are not joined, and areas with too few beacons."""
+    """Find a wrong scale or mirror, rooms without a door, floors that are not joined, and too few beacons.
+
+    What running gateways have found out about the building from its devices is shown too.
+    """
     from fpbp_gateway.plan.inspection import inspect_building
     from fpbp_gateway.store.buildings import load_building
+    from fpbp_gateway.store.presence import live_gateways
 
     building = load_building(db, building_id)
-    inspection = inspect_building(building, range_m, min_beacons)
+    live = [found for presence in live_gateways(db).values() for found in presence.findings.get(building.id, ())]
+    inspection = inspect_building(building, range_m, min_beacons, live)
     if output:
         from fpbp_gateway.pictures.coverage import coverage_figure
         from fpbp_gateway.pictures.figures import save_figure
@@ -79,12 +84,18 @@ def check(
             {"id": floor.plan.floor.id, "beacons": len(floor.beacons), "covered": round(floor.covered_share, 3)}
             for floor in inspection.coverage
         ]
-        print_json({"building": building.id, "floors": floors, "findings": list(map(asdict, inspection.findings))})
+        print_json({"building": building.id, "floors": floors, "findings": list(map(_record, inspection.findings))})
     else:
         click.echo("\n".join(map(printable, _report(inspection))))
         click.echo(f"Wrote {printable(str(output))}" if output else "To see the coverage, add -o coverage.png")
     if strict and inspection.findings:
         raise SystemExit(1)
+
+
+def _record(finding: Finding) -> dict[str, object]:
+    record = asdict(finding)
+    message = record.pop("message")
+    return record | ({"code": finding.kind, "message": message} if message else {})
 
 
 def _report(inspection: Inspection) -> Iterator[str]:
@@ -98,7 +109,10 @@ def _report(inspection: Inspection) -> Iterator[str]:
                 yield f"  {text.format(rooms=rooms, areas=areas, other=found[0].other_floor)}{_places(found)}"
     yield ""
     kinds = {finding.kind for finding in inspection.findings}
-    yield from [advice for kind, (_, advice) in _TEXTS.items() if kind in kinds] or ["No problems found."]
+    yield from dict.fromkeys(f"Suspected, {one.kind}: {one.message}." for one in inspection.findings if one.message)
+    yield from (advice for kind, (_, advice) in _TEXTS.items() if kind in kinds)
+    if not kinds:
+        yield "No problems found."
 
 
 def _places(findings: list[Finding]) -> str:

@@ -1,17 +1,19 @@
 """`fpbp device`."""
 
 import time
+from collections.abc import Iterable
+from itertools import groupby, islice
 
 import click
-from msgspec.structs import asdict
+import msgspec
 
 from fpbp_gateway.cli.device_token import token
 from fpbp_gateway.cli.options import accept_db, confirm, db_option, json_option, yes_option
-from fpbp_gateway.cli.output import counted, print_records
+from fpbp_gateway.cli.output import counted, print_records, printable
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.forgetting import forget_device
-from fpbp_gateway.store.presence import live_gateways
+from fpbp_gateway.store.presence import LiveDevice, Presence, live_gateways
 
 _CONFIRMATION_S = 10.0
 
@@ -30,7 +32,7 @@ device.add_command(token)
 @click.option("--building", "-b", "building_id", metavar="ID", help="Only the devices that publish to this building.")
 @json_option
 def list_devices(db: Database, building_id: str | None, as_json: bool) -> None:
-    """List the devices that send data to any gateway on this database, and say why some have no position."""
+    """List the devices that send data to any gateway on this database, and say what is wrong with them."""
     gateways, clock = live_gateways(db), time.time()
     devices = [
         (live, gateway)
@@ -40,18 +42,38 @@ def list_devices(db: Database, building_id: str | None, as_json: bool) -> None:
     ]
     records = []
     for live, gateway in sorted(devices, key=lambda entry: (entry[0].building, entry[0].device)):
-        record = asdict(live) | {"gateway": gateway}
+        record = msgspec.to_builtins(live) | {"gateway": gateway}
         if not as_json:  # a table has to fit a terminal
             record |= {
                 "last_message": f"{max(0, clock - live.last_message):.0f} s ago",
                 "wifi_scans": live.wifi_scans or None,
                 "rejected": live.rejected or None,
                 "last_problem": None if live.last_problem == live.status else live.last_problem,
+                "findings": [finding.code for finding in live.findings],
                 "gateway": gateway if len(gateways) > 1 else None,
             }
         records.append(record)
     nobody = "No device is sending data." if gateways else f"No gateway is running on the database {db.name}."
     print_records(records, as_json, empty=nobody)
+    if not as_json:
+        _explain([live for live, _ in devices], gateways.values(), building_id)
+
+
+def _explain(devices: list[LiveDevice], gateways: Iterable[Presence], building_id: str | None) -> None:
+    """Each sentence once: devices with the same app have the same faults."""
+    lines = sorted({f"{one.code}: {one.message}" for live in devices for one in live.findings})
+    shown = [line for _, alike in groupby(lines, lambda line: line.partition(":")[0]) for line in islice(alike, 3)]
+    shown += sorted(
+        {
+            f"Building {building}, {one.code}: {one.message}"
+            for presence in gateways
+            for building, found in presence.findings.items()
+            for one in found
+            if building_id in (None, building)
+        }
+    )
+    if shown:
+        click.echo("\n" + "\n".join(map(printable, shown)))
 
 
 @device.command()

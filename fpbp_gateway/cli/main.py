@@ -20,6 +20,7 @@ COMMANDS = {
     "device": "See who is live, give a device a token, or erase it.",
     "history": "Export and draw stored positions.",
     "record": "Save a device's stream as a walk.",
+    "diagnose": "Find faults of devices and of the building in recorded walks.",
     "calibrate": "Learn a building's beacons and fingerprints from walks with truth.",
     "evaluate": "Measure accuracy on walks with truth.",
     "replay": "Print the positions of recorded walks.",

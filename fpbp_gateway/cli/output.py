@@ -4,11 +4,14 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from fpbp_gateway.model.parameters import retired_notices
+
+if TYPE_CHECKING:
+    from fpbp_gateway.model.findings import Finding
 
 Record = Mapping[str, Any]
 
@@ -68,6 +71,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def warn_of_retired(parameters: Mapping[str, object]) -> None:
     for notice in retired_notices(parameters):
         click.echo(f"Note: {notice}.", err=True)
+
+
+def warn_of_findings(device: str, findings: Iterable["Finding"]) -> None:
+    for finding in findings:
+        click.echo(printable(f"Device {device}, {finding.code}: {finding.message}"), err=True)
 
 
 def cell_text(value: object) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fpbp_gateway.cli.options import building_option, db_option
-from fpbp_gateway.cli.output import warn_of_retired
+from fpbp_gateway.cli.output import warn_of_findings, warn_of_retired
 from fpbp_gateway.cli.walk_options import tracker_option, walks_argument
 from fpbp_gateway.model.parameters import TrackerName
 
@@ -47,5 +47,6 @@ def replay(
         reports = reports or [report for batch in walk.batches for report in device.feed(batch)]  # it can say why not
         lines = [encode_report(report) + b"\n" for report in reports if events or isinstance(report, Position)]
         click.echo(b"".join(lines), nl=False)
+        warn_of_findings(walk.name, device.findings)
         if not reports:
             click.echo(f"{path}: no position: {device.status}", err=True)

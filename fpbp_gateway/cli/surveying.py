@@ -9,10 +9,11 @@ from pathlib import Path
 
 import click
 
-from fpbp_gateway.cli.output import warn_of_retired
+from fpbp_gateway.cli.output import warn_of_findings, warn_of_retired
 from fpbp_gateway.formats.walks import read_walk
 from fpbp_gateway.survey.observations import check_truth
 from fpbp_gateway.survey.scoring import Score
+from fpbp_gateway.tracking.checks.mender import mended
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
 
@@ -28,11 +29,15 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
 
 def read_walks_with_truth(site: Site, paths: Sequence[Path]) -> list[Walk]:
     warn_of_retired(site.building.parameters)
-    walks = []
+    walks, faults = [], []
     with progress("Reading walks") as show:
         for path in paths:
-            walks.append(read_walk(path, site.beacon_index))
+            walk, found = mended(site, read_walk(path, site.beacon_index))
+            walks.append(walk)
+            faults.append(found)
             show(len(walks) / len(paths))
+    for walk, found in zip(walks, faults, strict=True):
+        warn_of_findings(walk.name, found)
     check_truth(site, walks)
     return walks
 

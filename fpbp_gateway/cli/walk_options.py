@@ -7,17 +7,15 @@ import click
 
 from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TRACKER_NAMES
 
-_WALK_ENDINGS = (".jsonl", ".jsonl.gz", ".zip")
-
 
 def _expand_folders(context: click.Context, parameter: click.Parameter, paths: tuple[Path, ...]) -> list[Path]:
-    from fpbp_gateway.formats.walks import without_waypoint_files  # slow to import, and --help does without it
+    from fpbp_gateway.formats.walks import WALK_ENDINGS, walks_in, without_waypoint_files  # --help does without it
 
     walks = []
     for path in without_waypoint_files(paths):
-        found = sorted(p for p in path.iterdir() if p.name.lower().endswith(_WALK_ENDINGS)) if path.is_dir() else [path]
+        found = walks_in(path) if path.is_dir() else [path]
         if not found:
-            raise click.BadParameter(f"{path} holds no walk ({', '.join(_WALK_ENDINGS)})")
+            raise click.BadParameter(f"{path} holds no walk ({', '.join(WALK_ENDINGS)})")
         walks += found
     if paths and not walks:
         raise click.BadParameter("these are waypoint files; name the walks beside them")

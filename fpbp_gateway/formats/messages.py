@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Callable, Container
 from functools import cache
 from itertools import chain
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -13,16 +13,17 @@ from msgspec import Meta
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.sensor_logger import Recording
 from fpbp_gateway.model.beacon_ids import cached_id
+from fpbp_gateway.tracking.checks.streams import LATEST_TIME_S, STREAMS, retimed
 from fpbp_gateway.tracking.reports import Report
 from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Rows
 
 MAX_MESSAGE_BYTES = 2**20
-_LATEST_TIME_S = 1e11  # the year 5138 in seconds, but 1973 in milliseconds
 _LARGEST_VALUE = 1e6
+_SHRUNK = 2.0**25  # brings Unix nanoseconds within the times allowed, and loses no digit
 _INERTIAL = ("accel", "gyro", "mag", "rotation")
 _NO_INERTIAL = [NO_ROWS[stream] for stream in _INERTIAL]
 
-Time = Annotated[float, Meta(ge=0, le=_LATEST_TIME_S)]
+Time = Annotated[float, Meta(ge=0, le=LATEST_TIME_S)]
 Value = Annotated[float, Meta(ge=-_LARGEST_VALUE, le=_LARGEST_VALUE)]
 BeaconId = Annotated[str, Meta(max_length=120)]
 Vector = tuple[Time, Value, Value, Value]
@@ -54,17 +55,20 @@ class DeviceMessage(msgspec.Struct, gc=False):
         list[tuple[Time, BeaconId, Value | None]],
         Meta(description="t when it was heard, BSSID, RSSI in dBm; a scan is sent whole"),
     ] = []
+    true_north: Annotated[
+        bool, Meta(description="whether rotation and steps go by true north, not by a compass's magnetic north")
+    ] = False
 
 
-class _AnyMessage(DeviceMessage, rename="camel", gc=False):
+class _AnyMessage(DeviceMessage, gc=False):
     """Leaves the long streams unread, and catches the keys of a Sensor Logger message to tell the formats apart."""
 
     accel: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
     gyro: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
     mag: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
     rotation: msgspec.Raw = msgspec.Raw()  # type: ignore[assignment]
-    message_id: msgspec.Raw = msgspec.Raw()
-    session_id: msgspec.Raw = msgspec.Raw()
+    message_id: msgspec.Raw = msgspec.field(default=msgspec.Raw(), name="messageId")
+    session_id: msgspec.Raw = msgspec.field(default=msgspec.Raw(), name="sessionId")
     payload: msgspec.Raw = msgspec.Raw()
 
 
@@ -116,16 +120,40 @@ class Decoder:
                 return self._recording.convert(message.payload, self.known_ids)
             return _batch(message, _quick_inertial(message) or _thorough_inertial(payload))
         except msgspec.ValidationError as error:
-            if f"<= {_LATEST_TIME_S}" in str(error):
+            if f"<= {LATEST_TIME_S}" in str(error):
+                if batch := _with_fine_ticks(payload):
+                    return batch
                 raise BadMessage("time_unit", f"t must be Unix seconds, not milli- or nanoseconds: {error}") from error
             raise BadMessage("bad_row", str(error)) from error
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             raise BadMessage("not_json", str(error)) from error
 
 
+def _with_fine_ticks(payload: bytes) -> Batch | None:
+    """A message in which whole streams count micro- or nanoseconds, as Android's sensors do. Trackers find the unit.
+
+    None for stray rows, and for Unix milliseconds throughout: that sender has the right clock, and is told to divide.
+    """
+    try:
+        message = msgspec.json.decode(payload, type=dict[str, Any])
+        streams = {name: msgspec.convert(message[name], list[list]) for name in STREAMS if message.get(name)}
+        ends = {name: (min(row[0] for row in rows), max(row[0] for row in rows)) for name, rows in streams.items()}
+        if all(any(1.5 < last / unit < 2.2 for unit in (1e12, 1e15, 1e18)) for _, last in ends.values()):
+            return None
+        fine = [name for name, (first, _) in ends.items() if first > LATEST_TIME_S]
+        coarse = {name: [[t / _SHRUNK, *values] for t, *values in streams[name]] for name in fine}
+        shrunk = _encoder.encode(message | coarse)
+        batch = _batch(_decoder.decode(shrunk), _thorough_inertial(shrunk))
+    except (msgspec.DecodeError, TypeError, IndexError, OverflowError, UnicodeDecodeError, RecursionError):
+        return None
+    for name in fine + [f"unsigned_{name}" for name in fine if name in ("ble", "wifi")]:
+        setattr(batch, name, retimed(getattr(batch, name), _SHRUNK, 0.0))
+    return batch
+
+
 def _is_sensor_logger(message: _AnyMessage) -> bool:
     """Otherwise `payload` is just an unknown key of a message in our own format."""
-    has_streams = any(getattr(message, stream) for stream in DeviceMessage.__struct_fields__)
+    has_streams = any(getattr(message, stream) for stream in STREAMS)
     return bool(message.message_id or message.session_id) and not has_streams
 
 
@@ -133,7 +161,7 @@ def _quick_inertial(message: _AnyMessage) -> list[Rows] | None:
     """None if the rows need a closer look, which will also name what is wrong with them."""
     inertial = []
     for text, none in zip((message.accel, message.gyro, message.mag, message.rotation), _NO_INERTIAL, strict=True):
-        rows = _row_reader()(bytes(text), none.shape[1], _LATEST_TIME_S, _LARGEST_VALUE) if text else none
+        rows = _row_reader()(bytes(text), none.shape[1], LATEST_TIME_S, _LARGEST_VALUE) if text else none
         if rows is None:
             return None
         inertial.append(rows)
@@ -158,7 +186,14 @@ def _batch(message: _AnyMessage, inertial: list[Rows]) -> Batch:
     accel, gyro, mag, rotation = inertial
     pressure, steps = _rows("pressure", message.pressure), _rows("steps", message.steps)
     ble, wifi = _readings(message.ble) if message.ble else [], _readings(message.wifi) if message.wifi else ()
-    return Batch(ble, accel, gyro, mag, rotation, pressure, steps, wifi)
+    batch = Batch(ble, accel, gyro, mag, rotation, pressure, steps, wifi, true_north=message.true_north)
+    if len(ble) < len(message.ble) or len(wifi) < len(message.wifi):
+        batch.unsigned_ble, batch.unsigned_wifi = _unsigned(message.ble), _unsigned(message.wifi)
+    return batch
+
+
+def _unsigned(rows: list[tuple[float, str, float | None]]) -> list[Reading]:
+    return [(t, cached_id(beacon) or beacon, rssi) for t, beacon, rssi in rows if rssi and rssi > 0 and rssi != 127]
 
 
 def _readings(rows: list[tuple[float, str, float | None]]) -> list[Reading]:

@@ -5,9 +5,10 @@ from typing import Any
 import msgspec
 
 from fpbp_gateway.formats.messages import DeviceMessage
+from fpbp_gateway.model.findings import DeviceFindings
 from fpbp_gateway.tracking.reports import Event, Position
 
-MESSAGES = {"device": DeviceMessage, "position": Position, "event": Event}
+MESSAGES = {"device": DeviceMessage, "position": Position, "event": Event, "findings": DeviceFindings}
 
 
 def message_schema(name: str) -> dict[str, Any]:

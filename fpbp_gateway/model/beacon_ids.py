@@ -41,6 +41,29 @@ cached_id = lru_cache(maxsize=16384)(canonical_id)
 """For streams, in which the same ids come again and again."""
 
 
+def turned_round(beacon_id: str) -> set[str]:
+    """What a canonical id becomes in an app that reads its bytes in the wrong order. No other beacon has such an id."""
+    if _MAC.fullmatch(beacon_id):
+        return {":".join(beacon_id.split(":")[::-1])} - {beacon_id}
+    name, *numbers = beacon_id.replace("-", "").split(":")
+    if not _HEX.fullmatch(name) or len(name) % 2 or len(numbers) not in (1, 2):
+        return set()
+    if len(numbers) == 1:
+        namespace, instance = _backwards(name), _backwards(numbers[0])
+        spellings = [namespace + instance, namespace + numbers[0], instance + namespace]
+    else:
+        as_guid = _backwards(name[:8]) + _backwards(name[8:12]) + _backwards(name[12:16]) + name[16:]
+        major, minor = (f"{int(number):04x}" for number in numbers)
+        tails = major + minor, _backwards(major) + _backwards(minor)
+        spellings = [uuid + tail for uuid in (_backwards(name), as_guid) for tail in tails if uuid != name]
+        spellings += [name + tails[1]] * (major != _backwards(major))  # or a minor 256 would pass for minor 1
+    return {found for spelling in spellings if (found := canonical_id(spelling))} - {beacon_id}
+
+
+def _backwards(digits: str) -> str:
+    return bytes.fromhex(digits)[::-1].hex()
+
+
 def _ibeacon_id(uuid: str, major: int, minor: int) -> str | None:
     if max(major, minor) > 0xFFFF:
         return None

@@ -15,6 +15,17 @@ def metres_per_degree(latitude_deg: float) -> tuple[float, float]:
     return math.radians(meridian_m), math.radians(parallel_m)
 
 
+def declination_deg(origin: tuple[float, float]) -> float:
+    """Magnetic north, clockwise from true north, by the World Magnetic Model.
+
+    It is for a fixed date, so that a walk always gives the same positions. In most places it moves a degree in years.
+    """
+    from pygeomag import GeoMag
+    from pygeomag.wmm.wmm_2025 import WMM_2025
+
+    return GeoMag(coefficients_data=WMM_2025).calculate(glat=origin[0], glon=origin[1], alt=0, time=2027.5).d
+
+
 def to_lat_lon(origin: tuple[float, float], north_deg: float, x: float, y: float) -> tuple[float, float]:
     sine, cosine = math.sin(math.radians(north_deg)), math.cos(math.radians(north_deg))
     east_m, north_m = x * cosine - y * sine, x * sine + y * cosine

@@ -11,9 +11,11 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from fpbp_gateway.model.building import Beacon, Building, Feature
+from fpbp_gateway.model.findings import BuildingCode, BuildingFinding
 from fpbp_gateway.plan.floor_plan import FloorPlan
+from fpbp_gateway.plan.suspicions import suspicions
 
-Kind = Literal["no_door", "cut_off", "no_fta", "fta_not_aligned", "no_beacons", "few_beacons"]
+Kind = Literal["no_door", "cut_off", "no_fta", "fta_not_aligned", "no_beacons", "few_beacons"] | BuildingCode
 Mask = NDArray[np.bool_]
 
 GRID_M = 0.5
@@ -31,6 +33,8 @@ class Finding:
     y: float | None = None
     area_m2: float | None = None
     other_floor: str | None = None
+    message: str = ""
+    """Of a `BuildingFinding`."""
 
 
 @dataclass(frozen=True)
@@ -51,16 +55,25 @@ class Inspection:
     min_beacons: int
 
 
-def inspect_building(building: Building, range_m: float, min_beacons: int) -> Inspection:
-    """A place is covered if `min_beacons` of its floor are within `range_m`, in a straight line."""
+def inspect_building(
+    building: Building, range_m: float, min_beacons: int, live: Sequence[BuildingFinding] = ()
+) -> Inspection:
+    """A place is covered if `min_beacons` of its floor are within `range_m`, in a straight line.
+
+    `live` is what gateways have found. Gaps are not listed while the scale or the beacons' places are in doubt.
+    """
     plans = [FloorPlan(floor) for floor in building.floors]
-    findings, coverage = list(_unjoined_floors(plans)), []
+    faults = {(one.code, floor): one.message for one in (*suspicions(building), *live) for floor in one.floors}
+    findings = [Finding(code, floor, message=message) for (code, floor), message in faults.items()]
+    findings, coverage = [*findings, *_unjoined_floors(plans)], []
     for plan in plans:
         beacons = [beacon for beacon in building.beacons if beacon.floor == plan.floor.id]
         coverage.append(_coverage(plan, beacons, range_m, min_beacons))
         findings += _closed_rooms(plan)
-        findings += _gaps(coverage[-1], min_beacons) if beacons else [Finding("no_beacons", plan.floor.id)]
+        if not faults.keys() & {("scale", plan.floor.id), ("mirrored", plan.floor.id)}:
+            findings += _gaps(coverage[-1], min_beacons) if beacons else [Finding("no_beacons", plan.floor.id)]
     order = [floor.id for floor in building.floors]
+    findings = [finding for finding in findings if finding.floor in order]  # a gateway may lag behind a change
     return Inspection(sorted(findings, key=lambda finding: order.index(finding.floor)), coverage, range_m, min_beacons)
 
 

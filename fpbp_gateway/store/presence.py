@@ -9,6 +9,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from fpbp_gateway.model.beacon_health import BeaconHealth, UnknownBeacon
+from fpbp_gateway.model.findings import BuildingFinding, Finding
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.models import Base, BuildingRow
 
@@ -52,6 +53,7 @@ class LiveDevice(msgspec.Struct, gc=False):
     last_problem: str | None
     wifi_scans: int = 0
     """Messages with a `wifi` stream."""
+    findings: tuple[Finding, ...] = ()
 
 
 class Presence(msgspec.Struct):
@@ -60,6 +62,8 @@ class Presence(msgspec.Struct):
     """By building."""
     forgotten: list[str] = []
     """The salts of the requests to forget that the gateway has carried out."""
+    findings: dict[str, list[BuildingFinding]] = {}
+    """By building."""
 
 
 def announce(db: Database, gateway: str, presence: Presence) -> None:

@@ -41,14 +41,16 @@ class Move(NamedTuple):
     lift_speed: float = math.nan
     """Upwards in m/s, from the jolt with which a lift started; 0 outside one, and NaN with no accelerometer."""
 
+    def turned(self, angle: float) -> "Move":
+        carry = self.carry and Carry(self.carry[0] + angle, *self.carry[1:])
+        return Move(self.t, self.length_m, self.heading + angle, *self[3:6], carry, *self[7:])
+
 
 class DeadReckoning:
     def __init__(self, parameters: Parameters) -> None:
-        self._detector = StepDetector(parameters)
-        self._orientation = Orientation(parameters)
+        self._parameters = parameters
+        self.forget_sensors()
         self._rhythm = Rhythm()
-        self._courses = CourseFinder(self._detector, self._orientation, parameters)
-        self._stillness = Stillness(self._detector, parameters)
         self._slowest_stride_s = 2 * parameters.slowest_step_s
         self._steps_t: deque[float] = deque([-math.inf] * 3, maxlen=3)
         self._waiting: deque[tuple[float, float, float | None]] = deque()  # t, length, heading if the device gave it
@@ -56,6 +58,18 @@ class DeadReckoning:
         self._own_heading = math.nan
         self._move_t = -math.inf
         self._now = -math.inf
+
+    def forget_sensors(self) -> None:
+        """Start on the raw sensors afresh, as when their unit has changed."""
+        self._detector = StepDetector(self._parameters)
+        self._orientation = Orientation(self._parameters)
+        self._courses = CourseFinder(self._detector, self._orientation, self._parameters)
+        self._stillness = Stillness(self._detector, self._parameters)
+
+    @property
+    def by_devices_north(self) -> bool:
+        """Whether headings are the device's own. Those made of its magnetometer are always magnetic."""
+        return self._counts_own_steps() or not self._orientation.from_raw_sensors
 
     def feed(self, batch: Batch) -> None:
         self._now = max(self._now, batch.last_t)

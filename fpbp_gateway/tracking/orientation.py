@@ -20,6 +20,7 @@ _HISTORY = 128
 _HISTORY_INTERVAL_S = 0.035
 _STALE_S = 2.0
 _SETTLING_S = 1.0
+_GYRO_GAP_S = 0.3
 _COMPASS_GAIN = 1.0  # while settling, or with no gyroscope, follow gravity and the magnetic field quickly
 
 _STATE = np.dtype(
@@ -47,14 +48,15 @@ class Orientation:
         self._prefer_madgwick = parameters.heading_source == "madgwick"
         self._rotation_t = self._madgwick_t = -math.inf
         self.latest_t = -math.inf
-        self.absolute = False
+        self.absolute = self.from_raw_sensors = False
 
     def feed(self, batch: Batch) -> None:
         """With `heading_source = "madgwick"` the rotation vector only gives the filter its start, as in the paper."""
         if len(batch.rotation) and not (self._prefer_madgwick and batch.last_t - self._madgwick_t < _STALE_S):
             self.latest_t, self.absolute = _follow_rotation(self.state, batch.rotation)
             self._rotation_t = self.latest_t
-        if self._prefer_madgwick or batch.last_t - self._rotation_t > _STALE_S:
+        self.from_raw_sensors = self._prefer_madgwick or batch.last_t - self._rotation_t > _STALE_S
+        if self.from_raw_sensors:
             self.latest_t, self.absolute = _madgwick(self.state, batch.accel, batch.gyro, batch.mag, self._gain)
             if len(batch.gyro):
                 self._madgwick_t = batch.last_t
@@ -164,6 +166,8 @@ def _madgwick(states: NDArray[Any], accel: Rows, gyro: Rows, mag: Rows, gain: fl
         field = _unit(state["mag"][1], state["mag"][2], state["mag"][3]) if has_field else (0.0, 0.0, 0.0)
         rate = (clock[i, 1], clock[i, 2], clock[i, 3]) if has_gyro else (0.0, 0.0, 0.0)
         if has_gyro:
+            if t - state["gyro_t"] > _GYRO_GAP_S:  # a turn may have been missed
+                state["settled_t"] = t + _SETTLING_S
             state["gyro_t"] = t
         if t - state["t"] > _STALE_S or (has_field and not state["absolute"]):
             state["absolute"], state["settled_t"] = has_field, t + _SETTLING_S

@@ -41,6 +41,11 @@ class Batch:
     """As sent, with whatever the phone had cached."""
     scans: Sequence[Scan] = ()
     """The tracker's `Clock` puts these in the place of `wifi`."""
+    unsigned_ble: Sequence[Reading] = ()
+    """Rows with a positive RSSI. They count only if the device has no others."""
+    unsigned_wifi: Sequence[Reading] = ()
+    true_north: bool = False
+    """Whether `rotation` and `steps` go by true north. A compass goes by magnetic north."""
     last_t: float = field(default=0.0, init=False, compare=False)
     """The latest time in any stream; set by the tracker's `Clock`."""
 

@@ -1,15 +1,18 @@
 """A building as trackers read it: arrays that are built once, on first use, and shared read-only by all of them."""
 
+import math
 import zlib
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
+from fpbp_gateway.model.beacon_ids import turned_round
 from fpbp_gateway.model.building import Building, Feature
 from fpbp_gateway.model.fingerprints import RADIOS
 from fpbp_gateway.model.parameters import TrackerName, parse_parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
+from fpbp_gateway.plan.geography import declination_deg
 from fpbp_gateway.tracking.beacons import beacon_models, outdated_beacons
 from fpbp_gateway.tracking.paper.gml import Gml
 from fpbp_gateway.tracking.tight.fingerprint_map import FingerprintMap
@@ -37,6 +40,18 @@ class SiteMaps:
         self.beacon_index = {beacon.id: index for index, beacon in enumerate(self.beacons)}
         self.beacon_floors = [self.floor_index[beacon.floor] for beacon in self.beacons]
         self.beacon_models = np.array([(b.x, b.y, b.rssi_1m_dbm, b.path_loss) for b in self.beacons]).reshape(-1, 4)
+
+    @cached_property
+    def turned_ids(self) -> dict[str, str]:
+        """From each id with its bytes in another order to the beacon's own."""
+        listed = [beacon.id for beacon in self.building.beacons]
+        return {wrong: one for one in listed for wrong in turned_round(one) if wrong not in self.beacon_index}
+
+    @cached_property
+    def declination(self) -> float:
+        """Radians to add to a compass's heading. 0 with no origin, where a floor's north is what a compass shows."""
+        origin = next((floor.origin for floor in self.building.floors if floor.origin), None)
+        return math.radians(declination_deg(origin)) if origin else 0.0
 
     @cached_property
     def gml(self) -> list[Gml]:
@@ -78,7 +93,7 @@ class SiteMaps:
 
     def build(self, tracker_name: TrackerName) -> None:
         """Build at once all that this tracker reads. After that it needs no calibration."""
-        for name in ("_ground", *_READ_BY[tracker_name]):
+        for name in ("_ground", "turned_ids", "declination", *_READ_BY[tracker_name]):
             getattr(self, name)
         for plan in self.plans if tracker_name == "paper" else ():
             plan.room_at(0, 0)

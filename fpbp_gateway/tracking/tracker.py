@@ -6,8 +6,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import cast
 
+from fpbp_gateway.model.findings import Finding
 from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TrackerName
 from fpbp_gateway.plan.geography import to_lat_lon
+from fpbp_gateway.tracking.checks.mender import Mender
+from fpbp_gateway.tracking.checks.testimony import Testimony
+from fpbp_gateway.tracking.checks.witness import Witness
 from fpbp_gateway.tracking.clock import Clock
 from fpbp_gateway.tracking.dead_reckoning import DeadReckoning, Move
 from fpbp_gateway.tracking.engine import Engine, Fix, Heard, Overhearing
@@ -39,10 +43,13 @@ class Tracker:
         self.counts: Counter[str] = Counter()
         """PPC cases and dropped rows, for the owner to read and clear."""
         self._new_engine = ENGINES[name] if isinstance(name, str) else name
+        self._mender = Mender(self.counts)
+        self._witness = Witness(site)
+        self._true_north = False
         self._clock = Clock(self.counts)
         self._zones = ZoneFollower()
         self._restart: str | None = None
-        self._any_ble = self._any_wifi = False
+        self._sent_ble = self._any_ble = self._any_wifi = False
         self._learner: TightEngine | None = None  # what it knows of the person outlasts the track
         self._start_timeline()
 
@@ -54,6 +61,8 @@ class Tracker:
         wifi_map, ble_map = self.site.fingerprint_maps if self._overhearing else (None, None)
         if not (self.site.beacons or wifi_map or ble_map):
             return "the building has no beacons"
+        if self._sent_ble and not self._any_ble:
+            return "its BLE readings cannot be placed in time" if self.findings else "waiting for enough readings"
         if not self._any_ble and not (self._any_wifi and wifi_map):
             if self._any_wifi:
                 return "it sends only Wi-Fi, which takes a survey with Wi-Fi and the tight tracker"
@@ -63,6 +72,15 @@ class Tracker:
                 return "it hears no beacon or access point that this building knows"
             return "it hears no beacon of this building's inventory"
         return "waiting for enough readings"
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What is wrong with the device's messages now. It is the same object for as long as that stays so."""
+        return self._mender.faults.current
+
+    def testimonies(self) -> list[Testimony]:
+        """What its steps and readings say of the building. A device with faults of its own has nothing to say."""
+        return [] if self.findings else self._witness.testimonies()
 
     def feed(self, batch: Batch) -> list[Report]:
         reports: list[Report] = []
@@ -75,6 +93,15 @@ class Tracker:
 
         If it is left unfinished, the rest of the message is lost, and no more than that.
         """
+        if batch.ble or batch.unsigned_ble:
+            self._sent_ble = True
+        if len(batch.rotation) or len(batch.steps):
+            self._true_north = batch.true_north
+        batch = self._mender.mend(batch, self.site)
+        if self._mender.inertial.changed:
+            self._mender.inertial.changed = False
+            self._motion.forget_sensors()
+            self._witness = Witness(self.site)
         for number, piece in enumerate(self._clock.admit(batch)):
             if number:
                 yield
@@ -104,6 +131,7 @@ class Tracker:
     def switch_site(self, site: SiteMaps) -> list[Report]:
         """Go on in a changed building. The track continues unless a floor or a parameter has changed."""
         old, self.site = self.site, site
+        self._witness = Witness(site)
         if site.continues(old):
             self._forget_readings()  # beacons may have other numbers now
             self._engine.switch_site(site)
@@ -114,6 +142,7 @@ class Tracker:
 
     def _start_timeline(self) -> None:
         self._motion = DeadReckoning(self.site.parameters)
+        self._witness.interrupt()
         self._data_t = self._heard_t = -math.inf
         self._forget_readings()
         self._start_engine()
@@ -169,7 +198,12 @@ class Tracker:
         heard, self._waiting = self._waiting[:due], self._waiting[due:]
         if self._scans and self._overhearing and (scans := self._scans.take(move.t, self._data_t)):
             self._overhearing.overhear(scans)
-        if fix := self._engine.update(move, heard):
+        if self.site.declination and not (self._true_north and self._motion.by_devices_north):
+            move = move.turned(self.site.declination)
+        fix = self._engine.update(move if self._witness.trusts_north else move._replace(north_known=False), heard)
+        off_m = self._witness.watch(move, heard, fix)
+        if fix:
+            fix = fix._replace(accuracy_m=fix.accuracy_m + off_m) if off_m else fix
             self._report(round(move.t, 3), fix, reports)
 
     def _report(self, t: float, fix: Fix, reports: list[Report]) -> None:

@@ -35,7 +35,7 @@ def test_a_gateway_with_the_wrong_login_is_not_ready(hall_url, broker, serve, li
     assert gateway.metric("fpbp_broker_connected") == 0
 
 
-def test_a_device_writes_only_its_own_data_and_reads_only_its_own_position(
+def test_a_device_writes_only_its_own_data_and_reads_only_its_own_results(
     hall_url, broker, serve, listen, tmp_path, fpbp
 ):
     gateway = serve(hall_url, "--broker", broker.url, "--username", "gateway", env={"FPBP_PASSWORD": "gateway-pw"})
@@ -61,5 +61,9 @@ def test_a_device_writes_only_its_own_data_and_reads_only_its_own_position(
     for name, device in (("ann", ann), ("bob", bob)):
         device.wait(len(consumer.positions(name)))
         assert {topic for topic, _ in device.messages} == {f"fpbp/v1/hall/{name}/position"}
+    ann.send("hall", "ann", [{"ble": [[1.7e12, "C0:00:00:00:04:04", -60]]}])
+    ann.wait(1, "/ann/findings")
+    consumer.wait(1, "/ann/findings")
+    assert not bob.json("/findings")
     anonymous = fpbp("record", "--broker", broker.url, "-b", "hall", "--device", "ann", "-o", tmp_path / "w", code=1)
     assert "not authorized" in anonymous.output

@@ -38,6 +38,8 @@ SCENARIOS = {
         {"fpbp_messages_total": "0+100x60", "fpbp_messages_rejected_total": f"0+{bad}x60"} for bad in (2, 20)
     ),
     "FpbpHistoryIncomplete": ({"fpbp_history_dropped_total": "0x60"}, {"fpbp_history_dropped_total": "0+5x60"}),
+    "FpbpBuildingFault": ({"fpbp_building_findings": "0x55 1x4"}, {"fpbp_building_findings": "1x60"}),
+    "FpbpDeviceFault": ({"fpbp_device_findings": "0x50 2x9"}, {"fpbp_device_findings": "2x60"}),
     "FpbpBeaconSilent": tuple(
         {
             'fpbp_beacon_silent{building="hq",beacon="A",instance="one"}': "1x60",

@@ -6,6 +6,7 @@ import pytest
 
 START_T = 1_700_000_000.0
 BEACONS = {f"C0:00:00:00:{x:02d}:{y:02d}": (x, y) for x in (4, 12, 20, 28, 36) for y in (4, 12)}
+DECLINATION_DEG = 4.4  # at its origin
 WEST, EAST = (8, 8), (32, 8)
 
 
@@ -55,16 +56,17 @@ def standing(place=WEST, seconds=8, start_t=START_T, dead=()):
     return [{"ble": readings(start_t + half / 2, *place, dead)} for half in range(2 * seconds)]
 
 
-def walking(seconds=20, start_t=START_T):
+def walking(seconds=20, start_t=START_T, compass_deg=90 - DECLINATION_DEG):
     """East along y = 8 from x = 5 at 1.3 m/s, with two steps a second in raw 50 Hz IMU data."""
-    messages = []
+    messages, half_turn = [], math.radians(compass_deg) / 2
+    quaternion = 0, 0, round(-math.sin(half_turn), 4), round(math.cos(half_turn), 4)
     for half in range(2 * seconds):
         elapsed = [half / 2 + sample / 50 for sample in range(25)]
         messages.append(
             {
                 "ble": readings(start_t + half / 2, 5 + 1.3 * half / 2, 8),
                 "accel": [[start_t + s, 0, 0, round(9.81 + 2.5 * math.sin(4 * math.pi * s), 3)] for s in elapsed],
-                "rotation": [[start_t + s, 0, 0, -0.7071, 0.7071] for s in elapsed],
+                "rotation": [[start_t + s, *quaternion] for s in elapsed],
             }
         )
     return messages

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from fpbp_gateway.formats.messages import BadMessage
 from fpbp_gateway.gateway.dispatch.claims import Claim
+from fpbp_gateway.model.findings import Finding
 from fpbp_gateway.tracking.reports import Event, Position
 
 Waiting = tuple[float, bytes]
@@ -51,6 +52,9 @@ class Device:
     claim: Claim = field(default_factory=Claim)
     askers: dict[float, Future[BadMessage | None]] = field(default_factory=dict)
     """By a message's arrival: the HTTP request that waits to hear what became of it."""
+    findings: tuple[Finding, ...] = ()
+    told_at: float = 0.0
+    """When they were last published."""
 
     @property
     def busy(self) -> bool:

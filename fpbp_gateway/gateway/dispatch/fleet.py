@@ -11,6 +11,7 @@ from fpbp_gateway.gateway.background import background, every, until
 from fpbp_gateway.gateway.dispatch.beacon_watch import BeaconWatch
 from fpbp_gateway.gateway.dispatch.counters import Counters
 from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.diagnosis import Diagnosis
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.dispatch.intake import Intake
 from fpbp_gateway.gateway.dispatch.outlet import Outlet
@@ -38,6 +39,8 @@ class Fleet:
         self._idle_timeout_s = settings.idle_timeout_s
         self._link = link
         self._outlet = Outlet(link, self.tally, lambda position: self.on_position(position))
+        self.diagnosis = Diagnosis(self.buildings, self._outlet.findings)
+        self.pool.on_suspicions = self.diagnosis.start_afresh
         self._offline_at = 0.0
         self._stopping = False
         self._leaving: set[Device] = set()
@@ -71,6 +74,7 @@ class Fleet:
         del self.buildings[building_id], self.beacons[building_id]
         self.remove(lambda device: device.building == building_id, "building_removed")
         self.pool.remove_building(building_id)
+        self.diagnosis.remove_building(building_id)
         self.intake.claims.remove_building(building_id)
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -116,6 +120,7 @@ class Fleet:
         for worker in self.workers:
             worker.inbox.shed_old(now)
             worker.kill_if_stuck(now)
+        self.diagnosis.deliberate(now)
         if not self._link.subscribed:
             self._offline_at = now
         cutoff = now - self._idle_timeout_s
@@ -148,6 +153,8 @@ class Fleet:
                     tally.processing.observe(outcome.processing_s)
                     tally.latency.observe(now - arrived)
                 self._pass_on(device, outcome.reports, now)
+            if outcome.news and not device.gone:
+                self.diagnosis.hear(device, outcome.news, now)
             if device.askers and outcome.progress == FINISHED:
                 device.answer(arrived, BadMessage(outcome.rejected, outcome.status) if outcome.rejected else None)
         for building, packets in done.packets.items():
@@ -168,7 +175,7 @@ class Fleet:
     def _end(self, device: Device, events: Iterable[Event]) -> None:
         for event in events:
             self._outlet.event(device, event)
-        device.has_tracker, device.status, device.position = False, "", None
+        device.has_tracker, device.status, device.position, device.findings = False, "", None, ()
 
     def _let_go(self, device: Device) -> None:
         if device in self._leaving:

@@ -1,8 +1,10 @@
-"""Where positions and events leave the gateway, as far as their device's claim allows."""
+"""Where positions, events and findings leave the gateway, as far as their device's claim allows."""
 
 import time
 from collections.abc import Callable
 from functools import partial
+
+import msgspec
 
 from fpbp_gateway.formats.messages import encode_report
 from fpbp_gateway.gateway.dispatch.claims import Claim
@@ -10,6 +12,7 @@ from fpbp_gateway.gateway.dispatch.counters import BUCKETS_S, Counters
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.mqtt.topics import device_topic
+from fpbp_gateway.model.findings import DeviceFindings
 from fpbp_gateway.tracking.reports import Event, Position
 
 _MOST_WITHHELD = 50_000
@@ -32,6 +35,12 @@ class Outlet:
             self._publish_event(event)
         else:
             self._withhold(device.claim, "event", partial(self._publish_event, event))
+
+    def findings(self, device: Device) -> None:
+        """They are repeated, so they need not be kept while the claim is in doubt."""
+        if time.monotonic() < device.claim.sure_until:
+            payload = msgspec.json.encode(DeviceFindings(device.building, device.id, device.findings))
+            self._connection.publish_position(device_topic(device.building, device.id, "findings"), payload)
 
     def _withhold(self, claim: Claim, kind: str, publish: Callable[[], None]) -> None:
         if len(claim.withheld) >= _MOST_WITHHELD:

@@ -16,6 +16,7 @@ from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
 from fpbp_gateway.gateway.workers.protocol import Load
 from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.findings import BuildingFinding
 
 _DEVICES_PER_WORKER = 400  # a fifth to a half of what one can take, so the next is ready before it is needed
 
@@ -29,6 +30,8 @@ class Pool:
         self.workers = [new_worker(number) for number in range(settings.workers or 1)]
         self.errors: dict[str, str] = {}
         """Why a building's latest version could not be built."""
+        self.on_suspicions: Callable[[str, list[BuildingFinding]], None] = lambda building_id, suspicions: None
+        """Called with each version of a building that has been built."""
         self._most = settings.workers or usable_cores()
         self._buildings = buildings
         self._new_worker = new_worker
@@ -111,6 +114,7 @@ class Pool:
             self._buildings[building_id] = replace(building, floors=shared)
             del building, floors
             trim_heap()
+            self.on_suspicions(building_id, site.load("suspicions"))
         self._sites[building_id] = Load(building_id, b"", error), None if error else site
         for worker in self.workers:
             worker.load(*self._sites[building_id])

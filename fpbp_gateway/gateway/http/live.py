@@ -31,6 +31,12 @@ class Live:
             for beacon, health in (watch.health.copy().items() if watch else ())
         }
 
+    def findings(self, building_id: str) -> list[tuple[str | None, str, str]]:
+        """Device, code and message. The building's own come first, and have no device."""
+        devices = (one for one in self._fleet.intake.devices.copy().values() if one.building == building_id)
+        own = [(None, found.code, found.message) for found in self._fleet.diagnosis.findings.get(building_id, ())]
+        return [*own, *((one.id, found.code, found.message) for one in devices for found in one.findings)]
+
     def problems(self) -> list[str]:
         """Why devices may get no positions; empty when the gateway is ready."""
         claims = self._fleet.intake.claims

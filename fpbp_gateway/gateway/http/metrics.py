@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
-from itertools import accumulate
+from itertools import accumulate, product
 from typing import Any, get_args
 
 from prometheus_client import ProcessCollector
@@ -18,6 +18,7 @@ from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.sync.bookkeeper import Bookkeeper
 from fpbp_gateway.gateway.sync.catalogue import Catalogue
 from fpbp_gateway.model.beacon_health import BeaconState
+from fpbp_gateway.model.findings import BuildingCode, DeviceCode
 from fpbp_gateway.tracking.reports import EventType
 
 Values = Mapping[Any, float] | float
@@ -33,8 +34,8 @@ class Metrics(Collector):
         self._version = version("fpbp-gateway")
 
     def collect(self) -> Iterator[Metric]:
-        for group in (self._traffic, self._tracking, self._whereabouts, self._beacons, self._services, self._processes):
-            yield from group()
+        yield from (*self._traffic(), *self._tracking(), *self._whereabouts(), *self._beacons())
+        yield from (*self._findings(), *self._services(), *self._processes())
 
     def _traffic(self) -> Iterator[Metric]:
         tally, zeros = self._fleet.tally, dict.fromkeys(self._fleet.buildings, 0)
@@ -84,6 +85,17 @@ class Metrics(Collector):
         yield _family("beacon_last_heard_timestamp_seconds", "When it was last heard.", heard, "building", "beacon")
         yield _family("unknown_beacons", "Ids heard often that the inventory lacks.", unknown, "building")
         yield _family("beacon_packets_total", "Beacon readings received.", packets, "building", "known")
+
+    def _findings(self) -> Iterator[Metric]:
+        fleet = self._fleet
+        counts = Counter((one.building, found.code) for one in fleet.intake.devices.values() for found in one.findings)
+        counts.update((name, found.code) for name, all_found in fleet.diagnosis.findings.items() for found in all_found)
+        for name, meaning, codes in (
+            ("device_findings", "Devices with this fault.", DeviceCode),
+            ("building_findings", "Faults of this kind in the building's description.", BuildingCode),
+        ):
+            values = {key: counts[key] for key in product(fleet.buildings, get_args(codes))}
+            yield _family(name, meaning, values, "building", "code")
 
     def _services(self) -> Iterator[Metric]:
         workers, books, catalogue = self._fleet.workers, self._bookkeeper, self._catalogue

@@ -50,7 +50,10 @@ class Push:
     async def _answer(self, request: Request) -> Response:
         try:
             device = await self._take(request, request.path_params["building"], request.path_params["device"])
-            code, answer = 200, {"status": device.explanation(), "position": device.position}
+            code, answer = (
+                200,
+                {"status": device.explanation(), "position": device.position, "findings": device.findings},
+            )
         except BadMessage as refusal:
             code, answer = _STATUS_CODES.get(refusal.reason, 503), {"error": refusal.reason, "message": str(refusal)}
         return Response(msgspec.json.encode(answer), code, _HEADERS.get(code), "application/json")

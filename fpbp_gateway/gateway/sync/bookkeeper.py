@@ -140,6 +140,7 @@ class Bookkeeper:
             [_describe(device, clock - now) for device in devices],
             {name: watch.often_heard(clock) for name, watch in self._fleet.beacons.items()},
             self._requests,
+            self._fleet.diagnosis.findings.copy(),
         )
         if state.devices or state != self._announced or now - self._announced_at > _HEARTBEAT_S:
             await in_thread(presence.announce, self._db, self._gateway, state)
@@ -209,4 +210,5 @@ def _describe(device: Device, clock_offset_s: float) -> LiveDevice:
         rejected=device.rejected,
         last_problem=device.problem or None,
         wifi_scans=device.wifi_scans,
+        findings=device.findings,
     )

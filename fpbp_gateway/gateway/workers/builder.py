@@ -21,6 +21,7 @@ from fpbp_gateway.gateway.workers.memory_file import MemoryFile
 from fpbp_gateway.gateway.workers.protocol import Loaded, frame_answer
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.parameters import TrackerName
+from fpbp_gateway.plan.suspicions import suspicions
 from fpbp_gateway.tracking.site import Site
 
 _NICENESS = 5
@@ -33,7 +34,8 @@ def _serve(connection: socket.socket, tracker_name: TrackerName) -> None:
         building, error = pickle.loads(given.load("pickled")), ""
         try:
             site = _site_of(building, tracker_name)
-            result.store({"site": site, "features": [floor.features for floor in site.building.floors]})
+            features = [floor.features for floor in site.building.floors]
+            result.store({"site": site, "features": features, "suspicions": suspicions(building)})
         except Exception as failure:
             if not isinstance(failure, UserError):
                 logger.exception("Unexpected error while preparing %s", building.id)

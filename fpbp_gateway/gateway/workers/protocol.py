@@ -8,6 +8,8 @@ import pickle
 
 import msgspec
 
+from fpbp_gateway.model.findings import Finding
+from fpbp_gateway.tracking.checks.testimony import Testimony
 from fpbp_gateway.tracking.reports import Event, Position
 
 HEADER_BYTES = 8
@@ -37,6 +39,13 @@ TURN_S = 0.005
 FINISHED, BEGUN, UNTOUCHED = range(3)
 
 
+class News(msgspec.Struct, array_like=True, gc=False):
+    """What a tracker's checks say now."""
+
+    findings: tuple[Finding, ...]
+    testimonies: list[Testimony]
+
+
 class Outcome(msgspec.Struct, array_like=True, gc=False):
     """What came of one task."""
 
@@ -51,6 +60,8 @@ class Outcome(msgspec.Struct, array_like=True, gc=False):
     had_wifi: bool = False
     progress: int = FINISHED
     """If the device's turn ran out, the task has to be given again."""
+    news: News | None = None
+    """When the findings change, and now and then."""
 
 
 class Done(msgspec.Struct, tag=True):

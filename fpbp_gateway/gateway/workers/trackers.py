@@ -4,29 +4,46 @@ import math
 import traceback
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from time import perf_counter
 
 from fpbp_gateway.formats.messages import BadMessage, Decoder, encode_report
 from fpbp_gateway.gateway.log import ThrottledLog
-from fpbp_gateway.gateway.workers.protocol import BEGUN, UNTOUCHED, Done, Outcome, Task
+from fpbp_gateway.gateway.workers.protocol import BEGUN, FINISHED, UNTOUCHED, Done, News, Outcome, Task
+from fpbp_gateway.model.findings import REFUSED_TIMES, Finding
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.reports import Event, Position, Report
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
 
+_NEWS_EVERY = 30  # messages and reports
+_REFUSAL_STANDS = 60  # messages that were taken since
 
+
+@dataclass(slots=True)
 class _Track:
     """A device's tracker, and the message that it is working on."""
 
-    __slots__ = ("decoder", "had_ble", "had_wifi", "job", "message_s", "reports", "steps", "tracker", "turn_s")
+    tracker: Tracker
+    decoder: Decoder = field(default_factory=Decoder)
+    steps: Iterator[None] | tuple[()] = ()
+    reports: list[Report] = field(default_factory=list)
+    had_ble: bool = False
+    had_wifi: bool = False
+    message_s: float = 0.0
+    """Spent on that message."""
+    turn_s: float = 0.0
+    """Spent within `job`."""
+    job: int = 0
+    told: tuple[Finding, ...] = ()
+    untold: int = 0
+    refusal_stands: int = 0
 
-    def __init__(self, tracker: Tracker) -> None:
-        self.tracker, self.decoder = tracker, Decoder(())
-        self.steps: Iterator[None] | tuple[()] = ()
-        self.reports: list[Report] = []
-        self.had_ble = self.had_wifi = False
-        self.message_s = self.turn_s = 0.0  # spent on that message, and within `job`
-        self.job = 0
+    def news(self) -> News:
+        self.told, self.untold = self.tracker.findings, 0
+        if not self.refusal_stands:
+            return News(self.told, self.tracker.testimonies())
+        return News((REFUSED_TIMES, *(finding for finding in self.told if finding.code != "time_unit")), [])
 
 
 class Trackers:
@@ -52,6 +69,9 @@ class Trackers:
                     outcome = self._take_turn(building, device, content, done)
             except BadMessage as error:
                 outcome = Outcome([], str(error), error.reason)
+                if error.reason == "time_unit":
+                    self._tracks[building, device].refusal_stands = _REFUSAL_STANDS
+                    outcome.news = self._tracks[building, device].news()
             except Exception as error:
                 # Its state may be half updated, so this device starts afresh. No other is touched.
                 self._tracks.pop((building, device), None)
@@ -93,9 +113,14 @@ class Trackers:
                 done.counts[name] += count
             tracker.counts.clear()
         if not finished:
+            track.untold += len(reports)
             return Outcome(reports, tracker.status, progress=BEGUN)
         track.steps = ()
-        return Outcome(reports, tracker.status, "", track.had_ble, track.message_s, track.had_wifi)
+        track.untold += 1 + len(reports)
+        if track.refusal_stands:
+            track.refusal_stands -= 1
+        news = track.news() if track.untold >= _NEWS_EVERY or tracker.findings is not track.told else None
+        return Outcome(reports, tracker.status, "", track.had_ble, track.message_s, track.had_wifi, FINISHED, news)
 
     def _begin(self, track: _Track, site: Site, payload: bytes, packets: dict[str, int]) -> None:
         """What is left of an earlier message was shed."""
@@ -103,9 +128,10 @@ class Trackers:
         batch = track.decoder.decode(payload)
         if track.tracker.site is not site:
             track.reports += track.tracker.switch_site(site)
-        for _, beacon, _ in batch.ble:
-            packets[beacon] += 1
-        track.had_ble, track.had_wifi = bool(batch.ble), bool(batch.wifi)
+        heard = batch.ble or batch.unsigned_ble
+        for _, beacon, _ in heard:
+            packets[site.turned_ids.get(beacon, beacon)] += 1
+        track.had_ble, track.had_wifi = bool(heard), bool(batch.wifi)
         track.steps = track.tracker.feed_gradually(batch, track.reports)
 
     def _log_failure(self, device: str, error: Exception) -> None:

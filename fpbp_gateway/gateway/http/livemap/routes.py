@@ -7,7 +7,7 @@ looks, and builds one answer for all who ask within a moment.
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import msgspec
 from starlette.concurrency import run_in_threadpool
@@ -33,6 +33,8 @@ _BEACONS_FRESH_S = 2.0
 
 
 class LiveSource(Protocol):
+    """It may have `findings` too, as `Live` has."""
+
     def buildings(self) -> Mapping[str, Building]:
         """A building that changed is a new object."""
 
@@ -54,6 +56,7 @@ def live_map_routes(source: LiveSource) -> list[BaseRoute]:
         Route("/map/api/buildings/{building}/plans/{index:int}", api.plan),
         Route("/map/api/buildings/{building}/positions", api.positions),
         Route("/map/api/buildings/{building}/beacons", api.beacons),
+        Route("/map/api/buildings/{building}/findings", api.findings),
     ]
 
 
@@ -105,6 +108,20 @@ class _Api:
         scenery = self._scenery(request)
         key = (scenery.version, "beacons")
         return self._shared(key, _BEACONS_FRESH_S, lambda: self._source.beacon_states(scenery.building.id))
+
+    async def findings(self, request: Request) -> Response:
+        scenery = self._scenery(request)
+
+        def by_code() -> object:
+            groups: dict[str, dict[str, Any]] = {}
+            for device, code, message in getattr(self._source, "findings", lambda _: ())(scenery.building.id):
+                group = groups.setdefault(
+                    code if device else message, {"code": code, "message": message, "devices": []}
+                )
+                group["devices"] += [device] if device else []
+            return [*groups.values()]
+
+        return self._shared((scenery.version, "findings"), _BEACONS_FRESH_S, by_code)
 
     def _scenery(self, request: Request) -> Scenery:
         buildings, wanted = self._source.buildings(), request.path_params["building"]

@@ -24,7 +24,7 @@ export class Feed {
   #version = null;
   #slowAt = -Infinity;
 
-  /** `listener` has the methods buildings, building, positions, beacons and failed. */
+  /** `listener` has the methods buildings, building, positions, beacons, findings and failed. */
   constructor(listener) {
     this.#listener = listener;
     document.addEventListener("visibilitychange", () => this.#poll());
@@ -77,12 +77,14 @@ export class Feed {
     const changed = snapshot.version !== this.#version;
     const description = changed ? await get(url, DESCRIPTION_TIMEOUT_MS) : null;
     const beacons = slow || changed ? await get(`${url}/beacons`) : null;
+    const findings = beacons && (await get(`${url}/findings`));
     if (!isCurrent()) return;
     if (description) {
       this.#version = description.version;
       this.#listener.building({ id: this.#id, ...description });
     }
     if (beacons) this.#listener.beacons(new Map(Object.entries(beacons)));
+    if (findings) this.#listener.findings(findings);
     this.#listener.positions(snapshot.devices, snapshot.problems);
   }
 }

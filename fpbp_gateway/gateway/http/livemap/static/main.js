@@ -38,6 +38,7 @@ const feed = new Feed({
     if (shown) return;
     Object.assign(state, { building: null, devices: new Map() });
     showFloor(null);
+    panel.showFindings([]);
     refresh();
     panel.showStatus("waiting", "No building", "This gateway has no building yet. Add one with: fpbp building import");
   },
@@ -50,6 +51,7 @@ const feed = new Feed({
     if (another && state.followed !== null) map.closeIn();
   },
   beacons: (states) => (state.beaconStates = states),
+  findings: panel.showFindings,
   positions(rows, problems) {
     lastAnswer = new Date();
     state.devices = updated(state.devices, rows, performance.now());

@@ -3,6 +3,7 @@
 import { duration } from "./devices.js";
 
 const MOST_LISTED = 60;
+const MOST_NAMED = 3;
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
 export const element = (id) => document.getElementById(id);
@@ -40,6 +41,23 @@ export function showBuildings(buildings, shown) {
   if (select.value !== shown?.id) select.value = shown?.id;
   select.disabled = !shown;
   document.title = shown ? `${shown.name || shown.id} · Live map` : "Live map";
+}
+
+/** Each has a code, a message, and the devices that it is about; none if it is about the building. */
+export function showFindings(findings) {
+  const [summary, list] = element("findings").children;
+  element("findings").hidden = !findings.length;
+  setText(summary, `${findings.length} ${findings.length === 1 ? "fault" : "faults"} found`);
+  const row = () => {
+    const item = document.createElement("li");
+    item.append(document.createElement("b"), document.createElement("p"));
+    return item;
+  };
+  showEach(list, findings, row, ({ children: [title, text] }, { code, message, devices }) => {
+    const more = devices.length > MOST_NAMED ? ` and ${devices.length - MOST_NAMED} more` : "";
+    setText(title, `${devices.slice(0, MOST_NAMED).join(", ") || "The building"}${more} · ${code}`);
+    setText(text, message.replaceAll("`", ""));
+  });
 }
 
 export function showFloors({ building, floor, devices }) {
