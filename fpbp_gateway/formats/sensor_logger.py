@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from fpbp_gateway.formats.advertisements import advertised_id
+from fpbp_gateway.formats.advertisements import advertised_id, id_in_packet, id_in_services
 from fpbp_gateway.model.beacon_ids import cached_id, canonical_id
 from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Rows
 
@@ -35,6 +35,9 @@ _SAME_MOMENT_S = 0.15
 _LONGEST_WAIT_S = 2.5
 _KEPT_ROWS = 512
 _KEPT_BEACONS = 512
+_LONGEST_PACKET = 600
+_EARTH_FIELD_UT = 20.0, 70.0
+_MOST_VOTES, _CONVINCING_VOTES = 300.0, 3.0
 _OPAQUE_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 
 _Value = Annotated[float, Meta(ge=-1e6, le=1e6)] | None
@@ -50,6 +53,8 @@ class _Bluetooth(msgspec.Struct, rename="camel", gc=False):
     id: Annotated[str, Meta(max_length=100)] | None = None
     rssi: float | None = None
     manufacturer_data: str | None = None
+    service_data: str | None = None
+    advertisement: str | None = None
 
 
 class _Wifi(msgspec.Struct, gc=False):
@@ -83,7 +88,8 @@ class Recording:
         self._total_t = -np.inf
         self._rotation: Rows | None = None  # the latest quaternion, in the phone's own world frame
         self._upward_by_rotation = self._upward_by_pose = 0.0
-        self._north = np.zeros(2)
+        self._votes = 0.0  # that north is along y rather than x
+        self._standardised = False
 
     def convert(self, payload: bytes | msgspec.Raw, known_ids: Container[str]) -> Batch:
         """From a message's `payload` list. Raises `msgspec.ValidationError`, and then has learnt nothing from it."""
@@ -101,6 +107,7 @@ class Recording:
             rotation=self._east_north_up(rotation, mag),
             pressure=rows.get("barometer", NO_ROWS["pressure"]),
             wifi=wifi,
+            true_north=self._iphone,
         )
 
     def _beacon_id(self, entry: _Bluetooth, known_ids: Container[str]) -> str:
@@ -111,7 +118,12 @@ class Recording:
         own = canonical_id(address)
         if own and own in known_ids:
             return own
-        advertised = advertised_id((entry.manufacturer_data or "")[:64])
+        frames = [
+            advertised_id((entry.manufacturer_data or "")[:64]),
+            id_in_services((entry.service_data or "")[:_LONGEST_PACKET]),
+            id_in_packet((entry.advertisement or "")[:_LONGEST_PACKET]),
+        ]
+        advertised = max(frames, key=lambda found: (found is not None, (found or "") in known_ids))
         if advertised and advertised in known_ids:
             # Beacons send other frames in between, which show only the address.
             if len(self._advertised) >= _KEPT_BEACONS:
@@ -167,12 +179,15 @@ class Recording:
         return np.array([0.0, 0.0, 1.0]) if self._rotation is None else _to_world(self._rotation)[2]
 
     def _east_north_up(self, rotation: Rows, mag: Rows) -> Rows:
-        """An iPhone's world has x to the north, not y. Where there is a magnetometer, it has the last word."""
+        """An iPhone's world has x to the north, not y, unless the app has turned it. The magnetometer tells."""
         if not self._iphone or self._rotation is None:
             return rotation
-        if len(mag):
-            self._north += _to_world(self._rotation)[:2] @ mag[-1, 1:]
-        if self._north[1] > self._north[0]:
+        if len(mag) and _EARTH_FIELD_UT[0] < np.linalg.norm(mag[-1, 1:]) < _EARTH_FIELD_UT[1]:
+            along_x, along_y = _to_world(self._rotation)[:2] @ mag[-1, 1:]
+            vote = (along_y - along_x) / (np.hypot(along_x, along_y) or 1.0)  # a strong field says no more than a weak
+            self._votes = float(np.clip(self._votes + vote, -_MOST_VOTES, _MOST_VOTES))
+            self._standardised = self._votes > (-_CONVINCING_VOTES if self._standardised else 0.0)
+        if self._standardised:
             return rotation
         t, x, y, z, w = rotation.T
         half = np.sqrt(0.5)  # a quarter turn about the vertical

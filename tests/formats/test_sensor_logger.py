@@ -7,7 +7,7 @@ import pytest
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats import sensor_logger_zip
 from fpbp_gateway.formats.messages import BadMessage, Decoder, decode_message
-from fpbp_gateway.formats.walks import read_walk
+from fpbp_gateway.formats.walks import read_walk, walks_in
 from tests.support.sensor_logger import entry, message, write_export
 
 T = 1_700_000_000
@@ -194,3 +194,51 @@ def test_a_wifi_scan_stays_whole_in_a_message_and_in_an_export(tmp_path):
     assert rows == [(T + k / 2, f"AA:BB:CC:00:00:0{k}", -60 - k) for k in range(4)]
     write_export(tmp_path / "walk.zip", [message(*scan, *unusable)])
     assert [sorted(batch.wifi) for batch in read_walk(tmp_path / "walk.zip").batches] == [rows]
+
+
+UID_FRAME = "00e7edd1ebeac04e5defa0170123456789ab0000"
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ({"serviceData": f"180f:64|FEAA:{UID_FRAME}"}, EDDYSTONE),
+        ({"serviceData": f"0000feaa-0000-1000-8000-00805f9b34fb:{UID_FRAME}"}, EDDYSTONE),
+        ({"advertisement": f"0201060303aafe1716aafe{UID_FRAME}000000"}, EDDYSTONE),
+        ({"advertisement": f"0201061aff{IBEACON}"}, TRIPLE),
+        ({"serviceData": f"feab:{UID_FRAME}", "advertisement": f"1709aafe{UID_FRAME}"}, f"ios:{OPAQUE}"),
+        ({"serviceData": "feaa:20000bb8", "advertisement": "ff16aaf"}, f"ios:{OPAQUE}"),
+    ],
+)
+def test_ids_in_service_data_and_whole_advertisements_live_and_exported(tmp_path, values, expected):
+    heard = entry("bluetooth", T, id=OPAQUE, rssi=-70, **values)
+    write_export(tmp_path / "walk.zip", [message(heard)])
+    assert send(Decoder(), heard).ble == read_walk(tmp_path / "walk.zip").batches[0].ble == [(T, expected, -70)]
+
+
+@pytest.mark.parametrize("strength_ut", [45, 900])
+def test_two_seconds_beside_a_magnet_do_not_turn_an_iphones_north(strength_ut):
+    decoder, fields = Decoder(), [(20, 0)] * 25 + [(0, strength_ut)] * 10 + [(20, 0)] * 3
+    heard = entry("bluetooth", T, id=OPAQUE, rssi=-70)
+    batches = [send(decoder, FLAT, heard, entry("magnetometer", T, x=x, y=y, z=-40)) for x, y in fields]
+    assert all(batch.true_north and batch.rotation[0, 3] == pytest.approx(0.5**0.5) for batch in batches)
+
+
+def test_the_json_export_is_the_same_walk_as_the_zip(tmp_path):
+    entries = [along_z("totalacceleration", T + n / 10, 9.8 + n) for n in range(5)]
+    entries += [entry("bluetooth", T + 0.25, id=MAC, rssi=-70), entry("wifi", T, bssid=MAC, level=-50)]
+    samples = [
+        {"sensor": one["name"].title(), "time": str(one["time"])} | {k: str(v) for k, v in one["values"].items()}
+        for one in entries
+    ]
+    (tmp_path / "walk.json").write_text(json.dumps([{"sensor": "Metadata", "version": "3"}, *samples], indent=1))
+    (tmp_path / "notes.json").write_text("[1, 2]")
+    write_export(tmp_path / "walk.zip", [message(*entries)])
+    as_json, as_zip = (
+        [(b.ble, b.wifi, b.accel.tolist()) for b in read_walk(path).batches] for path in walks_in(tmp_path)
+    )
+    assert as_json == as_zip and len(as_json) == 3
+
+    (tmp_path / "walk.json").write_text(json.dumps(samples)[:-20])
+    with pytest.raises(UserError, match="cut short"):
+        read_walk(tmp_path / "walk.json")
