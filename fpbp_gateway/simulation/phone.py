@@ -56,7 +56,7 @@ class Phone:
         self._bearing, self._phase, self._start_t = random.uniform(0, 2 * np.pi), 0.0, np.nan
 
     def sense(self, t: Array, ticks: Array, north: Array) -> dict[str, Array]:
-        """Rows of every stream but `ble`. `ticks` is as from `Route.take`, `north` in radians per tick."""
+        """Rows of every stream but `ble`. `ticks` is as from `Route.take`, `north` the magnetic one in radians."""
         if np.isnan(self._start_t):
             self._start_t = t[0]
         noise, since_s = self._random.normal, t - self._start_t

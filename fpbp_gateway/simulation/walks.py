@@ -90,7 +90,7 @@ class Simulator:
         site = self._site
         t = start_t + np.arange(len(ticks)) / RATE_HZ
         floors = np.abs(ticks[:, 2:3] - site.elevations_m).argmin(axis=1)
-        north = np.radians([plan.floor.north_deg for plan in site.plans])[floors]
+        north = np.radians([plan.floor.north_deg for plan in site.plans])[floors] + site.declination
         streams = {name: rows.tolist() for name, rows in phone.sense(t, ticks, north).items()}
         streams["ble"] = self._radio.packets(t, ticks, floors, phone.rssi_offset_db, random, handset.weak)
         firsts = range(0, len(t), round(MESSAGE_INTERVAL_S * RATE_HZ))
