@@ -113,5 +113,7 @@ class Phone:
         latest = np.maximum.accumulate(np.where(moving, np.arange(len(dx)), -1))
         bearings = np.where(latest >= 0, np.arctan2(dx, dy)[latest], self._bearing)
         bearings = ndimage.gaussian_filter1d(np.unwrap([self._bearing] * RATE_HZ + bearings.tolist()), 10)[RATE_HZ:]
+        missed = (self._bearing - bearings[0] + np.pi) % (2 * np.pi) - np.pi  # of a turn that this leg starts with
+        bearings += missed * np.exp(-np.arange(len(bearings)) / 10)
         self._bearing = bearings[-1]
         return bearings
