@@ -27,7 +27,7 @@ def test_pushes_give_the_positions_that_mqtt_gives(hall_url, serve, listen):
 
     tracks = [[(p["t"], p["x"], p["y"]) for p in client.positions(name)] for name in ("mqtt", "plain", "zipped")]
     assert len(tracks[0]) > 10 and tracks[0] == tracks[1] == tracks[2]
-    assert answer == {"status": "tracking", "position": client.positions("plain")[-1]}
+    assert answer == {"status": "tracking", "position": client.positions("plain")[-1], "findings": []}
     assert abs(client.positions("Zoë's phone")[-1]["x"] - tracks[0][-1][1]) < 2
     deaf = gateway.push("hall", "deaf", json.dumps({"accel": walk[0]["accel"]}).encode("utf-8-sig")).json()
     assert deaf == {"status": "no BLE readings have arrived", "position": None}
