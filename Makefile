@@ -18,7 +18,7 @@ test: .venv/.dev
 test-lowest: RESOLUTION := lowest-direct
 test-newest: RESOLUTION := highest
 test-lowest test-newest: .venv/.dev
-	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution $(RESOLUTION) --extra dxf --extra postgres \
+	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution $(RESOLUTION) --extra dxf --extra ifc --extra postgres \
 		--no-header --no-annotate pyproject.toml > .venv/$@.txt
 	$(PYTHON) -m venv --clear .venv/$@
 	.venv/$@/bin/python -m pip install --quiet --constraint .venv/$@.txt --editable '.[dev]'

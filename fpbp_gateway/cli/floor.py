@@ -19,13 +19,13 @@ from fpbp_gateway.cli.options import (
     yes_option,
 )
 from fpbp_gateway.cli.output import print_record, print_records
-from fpbp_gateway.formats.plan_image import read_plan
+from fpbp_gateway.formats.plan_image import read_original, read_plan
 from fpbp_gateway.model.building import Building, Feature, Floor
-from fpbp_gateway.model.changes import floor_fields
+from fpbp_gateway.model.changes import floor_fields, with_floor
 from fpbp_gateway.store.buildings import load_description
 from fpbp_gateway.store.database import Database
 
-_OPTIONAL = {"elevation": "elevation_m", "origin": "origin"}
+_OPTIONAL = {"elevation": "elevation_m", "origin": "origin", "original": "original"}
 _floor_argument = click.argument("floor_id", metavar="FLOOR", type=TEXT)
 
 
@@ -37,6 +37,9 @@ def _floor_options(required: bool) -> Callable[[Command], Command]:
         click.option("--north", "north_deg", type=NUMBER, help="North, in degrees clockwise from the plan's up."),
         click.option("--elevation", "elevation_m", type=NUMBER, help="Metres above the ground floor."),
         click.option("--origin", type=PAIR, metavar="LAT,LON", help="Where the plan's bottom-left corner is."),
+        click.option(
+            "--original", type=click.Path(path_type=Path), help="A picture to show under the plan on the map."
+        ),
     )
 
 
@@ -99,7 +102,10 @@ def change(db: Database, building_id: str, floor_id: str, unset: tuple[str, ...]
 
     def changed(building: Building) -> Building:
         old = find_floor(building, floor_id)
-        return replace(building, floors=tuple(replace(f, **values) if f is old else f for f in building.floors))
+        new = replace(old, **values)
+        if "original" not in values and new.features.shape != old.features.shape:
+            new = replace(new, original=b"")  # it is of another plan
+        return with_floor(building, new)
 
     edit(db, building_id, changed)
 
@@ -136,6 +142,8 @@ def floor_record(building: Building, stored: Floor) -> dict[str, Any]:
 
 
 def _with_plan(values: dict[str, Any]) -> dict[str, Any]:
+    if "original" in values:
+        values["original"] = read_original(values["original"]) if values["original"] else b""
     if path := values.pop("plan", None):
         values["image"], values["features"] = read_plan(path)
         values["image_name"] = path.name

@@ -12,7 +12,7 @@ from fpbp_gateway.gateway.heap import collect_seldom
 COMMANDS = {
     "demo": "Run everything on the bundled building, with simulated walkers.",
     "serve": "Run the gateway.",
-    "plan": "Turn a drawing into a stylized plan.",
+    "plan": "Turn a drawing, a PDF or a picture into a stylized plan.",
     "building": "Import, export, check and edit buildings.",
     "floor": "List, edit and draw floors.",
     "beacon": "Keep the beacon inventory and see its health.",

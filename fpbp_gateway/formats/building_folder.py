@@ -14,7 +14,7 @@ from fpbp_gateway.errors import Problems, UserError
 from fpbp_gateway.formats import calibration as calibration_file
 from fpbp_gateway.formats.files import find_file, read_bytes, replacing
 from fpbp_gateway.formats.inventory import HEADER, inventory_rows, read_inventory
-from fpbp_gateway.formats.plan_image import plan_file, read_plan
+from fpbp_gateway.formats.plan_image import plan_file, read_original, read_plan
 from fpbp_gateway.formats.table_writer import write_table
 from fpbp_gateway.formats.tables import match_spelling
 from fpbp_gateway.formats.toml_fields import (
@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 DESCRIPTION = "building.toml"
 INVENTORIES = ("beacons.csv", "beacons.xlsx")
 _BUILDING_KEYS = ("id", "name", "floors", "zones", "tracker")
-_FLOOR_KEYS = ("id", "level", "plan", "pixels_per_metre", "north", "elevation", "origin")
+_FLOOR_KEYS = ("id", "level", "plan", "pixels_per_metre", "north", "elevation", "origin", "original")
 _ZONE_KEYS = ("name", "floor", "point", "polygon")
 
 
@@ -110,7 +110,9 @@ def write_building(building: Building, folder: Path | str) -> None:
         name = _free_name(name, image, files)
         files[name] = image
         values = (floor.id, floor.level, name, floor.pixels_per_metre, floor.north_deg, floor.elevation_m, floor.origin)
-        sections.append(_toml("[[floors]]\n", dict(zip(_FLOOR_KEYS, values, strict=True))))
+        if original := floor.original and _free_name(f"{floor.id}.original.jpg", floor.original, files):
+            files[original] = floor.original
+        sections.append(_toml("[[floors]]\n", dict(zip(_FLOOR_KEYS, (*values, original or None), strict=True))))
     sections += [_toml("[[zones]]\n", vars(zone)) for zone in building.zones]
     if building.parameters:
         sections.append(_toml("[tracker]\n", building.parameters))
@@ -146,19 +148,25 @@ def _floor(table: dict[str, Any], path: Path, number: int, problems: list[str]) 
     scale, north = fields.require("pixels_per_metre", as_number), fields.get("north", as_number)
     elevation, origin = fields.get("elevation", as_number), fields.get("origin", as_pair)
     plan = fields.require("plan", lambda name: _plan(path.parent, name))
+    original = fields.get("original", lambda name: read_original(_file(path.parent, name)))
     if floor_id is None or level is None or scale is None or plan is None:
         return floor_id, None
     name, image, features = plan
-    floor = Floor(floor_id, level, scale, features, image, name, north or 0.0, elevation, origin)
+    floor = Floor(floor_id, level, scale, features, image, name, north or 0.0, elevation, origin, original or b"")
     fields.report(*floor_problems(floor))
     return floor_id, floor if fields.valid else None
 
 
 def _plan(folder: Path, name: object) -> tuple[str, bytes, Any]:
+    path = _file(folder, name)
+    return path.name, *read_plan(path)
+
+
+def _file(folder: Path, name: object) -> Path:
     path = find_file(folder, str(name)) or find_file(folder, as_text(name))
     if path is None:
         raise UserError(f"there is no file {name!r} in {folder}")
-    return path.name, *read_plan(path)
+    return path
 
 
 def _zone(table: dict[str, Any], path: Path, number: int, floors: Floors, problems: list[str]) -> Zone | None:

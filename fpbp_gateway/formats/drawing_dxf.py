@@ -12,6 +12,7 @@ from typing import Any
 import ezdxf
 import ezdxf.path
 import ezdxf.recover
+import ezdxf.xclip
 import numpy as np
 import shapely
 from ezdxf.math import Vec2
@@ -91,9 +92,10 @@ class _Reader:
             raise UserError(f"the block {name!r} is repeated {insert.mcount} times; the limit is {_MOST_COPIES}")
         if name not in self._blocks:
             self._blocks[name] = _as_symbol(list(self.shapes(block, (*within, name))))
+        shown = _clipped(self._blocks[name], insert)
         for copy in insert.multi_insert() if insert.mcount > 1 else [insert]:
             (xx, xy, *_), (yx, yy, *_), _, (x, y, *_) = copy.matrix44().rows()
-            for shape in self._blocks[name]:
+            for shape in shown:
                 self._points += 100 + shapely.get_num_coordinates(shape.geometry)
                 if self._points > _MOST_POINTS:
                     raise UserError(
@@ -130,6 +132,24 @@ class _Reader:
             rings = [shapely.LinearRing(line.coords) for line in _flattened(path) if len(line.coords) > 2]
             loops.append(shapely.union_all(areas(rings)))
         return reduce(shapely.symmetric_difference, (loop for loop in loops if loop.area), shapely.Polygon())
+
+
+def _clipped(shapes: list[Shape], insert: Any) -> list[Shape]:
+    """What XCLIP leaves of a block, in the block's own coordinates."""
+    clip = ezdxf.xclip.XClip(insert)
+    if not (clip.has_clipping_path and clip.is_clipping_enabled):
+        return shapes
+    path = clip.get_block_clipping_path()
+    corners = [(point.x, point.y) for point in (path.inner_polygon() if path.is_inverted_clip else path.vertices)]
+    window = shapely.MultiPoint(corners).envelope if len(corners) < 3 else shapely.make_valid(shapely.Polygon(corners))
+    cut = shapely.difference if path.is_inverted_clip else shapely.intersection
+    parts = ([cut(piece, window) for piece in pieces([shape.geometry])] for shape in shapes)
+    kept = ([piece for piece in pieces(some) if piece.length] for some in parts)
+    return [
+        replace(shape, geometry=some[0] if len(some) == 1 else shapely.GeometryCollection(some))
+        for shape, some in zip(shapes, kept, strict=True)
+        if some
+    ]
 
 
 def _as_symbol(shapes: list[Shape]) -> list[Shape]:

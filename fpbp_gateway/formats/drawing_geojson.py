@@ -12,6 +12,7 @@ import shapely
 from shapely.geometry import shape as to_geometry
 
 from fpbp_gateway.errors import Problems, UserError
+from fpbp_gateway.formats.drawing_osm import is_osm, osm_shapes
 from fpbp_gateway.formats.files import decode_text
 from fpbp_gateway.plan.stylizing.drawing import Drawing, Shape
 from fpbp_gateway.plan.stylizing.frame import Points
@@ -19,6 +20,7 @@ from fpbp_gateway.plan.stylizing.outlines import pieces
 from fpbp_gateway.plan.stylizing.roles import Role, guess_role
 
 Properties = dict[str, str]
+Feature = tuple[shapely.Geometry, Properties]
 
 _TYPE_KEYS = ("feature_type", "type", "category", "class", "kind", "layer", "indoor", "room", "highway", "barrier")
 _FLAG_KEYS = ("door", "entrance", "stairs")  # OpenStreetMap's door=hinged is a door
@@ -30,11 +32,9 @@ _MOST_PROBLEMS = 10
 
 def parse_geojson(data: bytes, path: Path, type_property: str | None) -> list[Drawing]:
     """One drawing for each level in the file."""
-    try:
-        document = json.loads(decode_text(data, path))
-    except (ValueError, RecursionError) as error:
-        raise UserError(f"{path}: neither DXF nor valid GeoJSON: {error}") from error
-    features = _features(document, path)
+    document = _document(data, path)
+    if not (features := _features(document, path)):
+        raise UserError(f"{path}: the drawing is empty")
     crs = json.dumps(document.get("crs"))
     if re.search(r"\b(3857|900913)\b", crs):  # Web Mercator's "metres" grow with latitude
         features = [(shapely.transform(geometry, _from_mercator), names) for geometry, names in features]
@@ -44,6 +44,8 @@ def parse_geojson(data: bytes, path: Path, type_property: str | None) -> list[Dr
     if not in_range and np.ptp(points, axis=0).max() < _WIDEST_DEG:
         raise UserError(f"{path}: the coordinates are out of range; GeoJSON has longitude first, then latitude")
 
+    if not type_property and is_osm([properties for _, properties in features]):
+        return _osm_floors(list(osm_shapes(features)), Drawing(path.name, (), geographic))
     keys, notes = _type_keys([properties for _, properties in features], type_property, path)
     shapes = [
         (Shape(piece, _kind(properties, keys), aliases=tuple(properties.values())), _levels(properties))
@@ -62,7 +64,31 @@ def parse_geojson(data: bytes, path: Path, type_property: str | None) -> list[Dr
     ]
 
 
-def _features(document: Any, path: Path) -> list[tuple[shapely.Geometry, Properties]]:
+def read_features(data: bytes, path: Path) -> list[Feature]:
+    return _features(_document(data, path), path)
+
+
+def _osm_floors(shapes: list[tuple[Shape, tuple[str, ...]]], blank: Drawing) -> list[Drawing]:
+    """A level that only stairs, a lift or a door lead to is not mapped."""
+    mapped = {level for shape, on in shapes if shape.role in (Role.ROOM, Role.FLOOR) for level in on}
+    floors = {
+        level: tuple(one for one, on in shapes if level in on or not on) for level in sorted(mapped, key=_level_order)
+    }
+    if not floors:
+        return [replace(blank, shapes=tuple(shape for shape, _ in shapes))]
+    if len(floors) == 1:
+        return [replace(blank, shapes=floors[mapped.pop()])]
+    return [replace(blank, name=f"{blank.name}, level {level}", shapes=on, level=level) for level, on in floors.items()]
+
+
+def _document(data: bytes, path: Path) -> Any:
+    try:
+        return json.loads(decode_text(data, path))
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{path}: neither DXF nor valid GeoJSON: {error}") from error
+
+
+def _features(document: Any, path: Path) -> list[Feature]:
     if not isinstance(document, dict) or not (isinstance(document.get("features"), list) or "type" in document):
         raise UserError(f"{path}: this JSON is not GeoJSON; expected a FeatureCollection")
     features, problems = [], []
@@ -77,6 +103,13 @@ def _features(document: Any, path: Path) -> list[tuple[shapely.Geometry, Propert
             if not (np.abs(shapely.get_coordinates(geometry)) < 1e12).all():
                 raise ValueError("a coordinate is no usable number")
             named = {"feature_type": feature.get("feature_type"), **(feature.get("properties") or {})}
+            named |= named.pop("tags") if isinstance(named.get("tags"), dict) else {}  # as Overpass nests them
+            if "ordinal" in named:  # IMDF's level, whose names come in several languages
+                labels = named.get("short_name")
+                named |= {
+                    "id": feature.get("id"),
+                    "short_name": next(iter(labels.values()), None) if isinstance(labels, dict) else labels,
+                }
         except (shapely.errors.ShapelyError, AttributeError, LookupError, TypeError, ValueError) as error:
             problems.append(f"feature {number}: {error}")
             continue
@@ -87,8 +120,6 @@ def _features(document: Any, path: Path) -> list[tuple[shapely.Geometry, Propert
             features.append((_repaired(geometry), {key: text for key, text in texts.items() if text}))
     if problems:
         raise Problems(f"{path}: {len(problems)} of its features have no valid geometry:", problems[:_MOST_PROBLEMS])
-    if not features:
-        raise UserError(f"{path}: the drawing is empty")
     return features
 
 

@@ -1,4 +1,4 @@
-"""Reading a vector drawing. Its content tells the format, not its name."""
+"""Reading a DXF or GeoJSON drawing."""
 
 import re
 from contextlib import suppress
@@ -12,26 +12,20 @@ from fpbp_gateway.plan.stylizing.drawing import Drawing
 
 MAX_DRAWING_BYTES = 256 * 2**20
 
-_OTHER_FORMATS = {
-    b"AC1": "a DWG file; save it as DXF in your CAD program",
-    b"%PDF": "a PDF file; convert it to DXF first",
-    b"PK\x03\x04": "a zip archive; unpack it first",
-    b"\x89PNG": "an image, not a vector drawing; paint it in the plan's four colours instead",
-    b"\xff\xd8\xff": "an image, not a vector drawing; paint it in the plan's four colours instead",
-}
-
 
 def read_drawings(path: Path, type_property: str | None = None) -> list[Drawing]:
     """The floors in a GeoJSON or DXF file. `type_property` is the GeoJSON property that says what a feature is."""
-    data = read_bytes(path, MAX_DRAWING_BYTES)
-    if not data:
-        raise UserError(f"{path}: the file is empty")
-    for mark, what in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            raise UserError(f"{path}: this is {what}")
-    if not re.match(rb"[\xef\xbb\xbf\xff\xfe\s]*(AutoCAD Binary DXF|(0|999)\s*[\r\n])", data[:200].replace(b"\0", b"")):
-        return parse_geojson(data, path, type_property)
+    return parse_drawings(read_bytes(path, MAX_DRAWING_BYTES), path, type_property)
 
+
+def is_dxf(data: bytes) -> bool:
+    start = rb"[\xef\xbb\xbf\xff\xfe\s]*(AutoCAD Binary DXF|(0|999)\s*[\r\n])"
+    return bool(re.match(start, data[:200].replace(b"\0", b"")))
+
+
+def parse_drawings(data: bytes, path: Path, type_property: str | None) -> list[Drawing]:
+    if not is_dxf(data):
+        return parse_geojson(data, path, type_property)
     if find_spec("ezdxf") is None:
         raise UserError("reading DXF needs the extra `dxf`: pip install ezdxf")
     from fpbp_gateway.formats.drawing_dxf import BINARY_MARK, parse_dxf

@@ -106,6 +106,7 @@ def _guess_code_page(data: bytes, source: Path) -> str:
             (match.chaos, -match.coherence, _CODE_PAGES.index(name))
             for match in from_bytes(sample, cp_isolation=_CODE_PAGES)
             for name in match.could_be_from_charset
+            if not (name == "cp949" and re.search("[\u4e00-\u9fff]", str(match)))  # Chinese, read as Korean
         ]
         encoding = _CODE_PAGES[min(fits)[2]] if fits else encoding
     example = b" ".join(words[:3]).decode(encoding, "replace")

@@ -11,11 +11,11 @@ from PIL import Image, ImageOps
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.files import read_bytes
 from fpbp_gateway.model.building import Feature, Floor
-from fpbp_gateway.plan.colours import COLOURS, classify
+from fpbp_gateway.plan.colours import COLOURS, ORIGINAL_PIXELS, classify
 
 MAX_PLAN_PIXELS = 50_000_000
 MAX_PLAN_BYTES = 64 * 2**20
-_FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP")
+_FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM")
 _TOO_LARGE = f"the limit is {MAX_PLAN_PIXELS // 10**6} million pixels; 10 to 20 pixels per metre are enough"
 
 
@@ -28,9 +28,26 @@ def read_plan(path: Path) -> tuple[bytes, NDArray[np.uint8]]:
         raise UserError(f"{path}: {error}") from error
 
 
+def read_original(path: Path) -> bytes:
+    """As JPEG, which any browser shows."""
+    data = read_bytes(path, MAX_PLAN_BYTES)
+    try:
+        picture = decode_picture(data)[0]
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from error
+    return data if data.startswith(b"\xff\xd8") else encode_original(picture)
+
+
+def encode_original(picture: Image.Image) -> bytes:
+    small, file = picture.copy(), io.BytesIO()
+    small.thumbnail((ORIGINAL_PIXELS, ORIGINAL_PIXELS), Image.Resampling.LANCZOS)
+    small.save(file, "JPEG", quality=85)
+    return file.getvalue()
+
+
 def decode_plan(data: bytes) -> NDArray[np.uint8]:
     """A `Feature` per pixel, top row first, as an image viewer shows the file."""
-    features = classify(_decode_rgb(data))
+    features = classify(np.asarray(decode_picture(data)[0]))
     if not (features < Feature.DOOR).any():
         raise UserError("nothing on the plan is walkable; draw floors white and walls black")
     return features
@@ -52,25 +69,26 @@ def plan_file(floor: Floor) -> tuple[str, bytes]:
     return f"{floor.id}.png", encode_plan(floor.features)
 
 
-def _decode_rgb(data: bytes) -> NDArray[np.uint8]:
+def decode_picture(data: bytes) -> tuple[Image.Image, float | None]:
+    """In RGB, as an image viewer shows it; and its dots per inch, if it says."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Pillow's remarks on size and odd EXIF data
             image = Image.open(io.BytesIO(data), formats=_FORMATS)
             if image.width * image.height > MAX_PLAN_PIXELS:
                 raise UserError(f"the plan has {image.width} × {image.height} pixels; {_TOO_LARGE}")
-            return _on_white(ImageOps.exif_transpose(image))
+            return _on_white(ImageOps.exif_transpose(image)), float(image.info.get("dpi", (0,))[0]) or None
     except Image.DecompressionBombError as error:
         raise UserError(f"the plan is too large: {_TOO_LARGE}") from error
     except Image.UnidentifiedImageError as error:
         raise UserError(
-            f"not a readable image ({', '.join(_FORMATS)}); `fpbp plan stylize` makes one from DXF or GeoJSON"
+            f"not a readable image ({', '.join(_FORMATS)}); `fpbp plan stylize` makes one from a PDF or a drawing"
         ) from error
     except (OSError, SyntaxError, ValueError, EOFError, TypeError) as error:  # all of which Pillow's decoders raise
         raise UserError(f"the image is damaged: {error}") from error
 
 
-def _on_white(image: Image.Image) -> NDArray[np.uint8]:
+def _on_white(image: Image.Image) -> Image.Image:
     if image.mode.startswith(("I", "F")):  # Pillow would clip deep greys to 8 bits rather than scale them
         levels = np.asarray(image)
         white = next((top for top in (1, 255, 65535) if levels.max() <= top), float(levels.max()))
@@ -80,4 +98,4 @@ def _on_white(image: Image.Image) -> NDArray[np.uint8]:
         image = Image.fromarray(grey)
     if image.has_transparency_data:
         image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
-    return np.asarray(image.convert("RGB"))
+    return image.convert("RGB")

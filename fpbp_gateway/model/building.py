@@ -35,6 +35,8 @@ class Floor:
     elevation_m: float | None = None
     origin: tuple[float, float] | None = None
     """Latitude and longitude of (0, 0)."""
+    original: bytes = field(default=b"", repr=False)
+    """A picture of what the plan was made from. It covers exactly the plan."""
 
     @property
     def width_m(self) -> float:

@@ -1,7 +1,7 @@
 """What differs between two descriptions of a building, in words, so that nothing is lost unnoticed."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fpbp_gateway.model.building import Beacon, Building, Floor, Zone
@@ -36,6 +36,12 @@ def compare(before: Building, after: Building) -> Changes:
                 pairs = [(name, value, new[key][name]) for name, value in old[key].items() if value != new[key][name]]
                 changes.changed.append(f"{kind} {key}: " + ", ".join(_difference(*pair) for pair in pairs))
     return changes
+
+
+def with_floor(building: Building, floor: Floor) -> Building:
+    """In place of the one with its id, or else added."""
+    floors = sorted([floor, *(other for other in building.floors if other.id != floor.id)], key=lambda one: one.level)
+    return replace(building, floors=tuple(floors))
 
 
 def floor_fields(floor: Floor) -> dict[str, Any]:
@@ -73,7 +79,7 @@ def geometry_moved(before: Building, after: Building) -> list[str]:
 
 
 def _floor(floor: Floor) -> dict[str, Any]:
-    return {**floor_fields(floor), "image": floor.image}
+    return {**floor_fields(floor), "image": (floor.image, floor.original)}
 
 
 def _listed(fields: Mapping[str, Any]) -> str:

@@ -12,6 +12,9 @@ COLOURS = {
     Feature.WALL: (0, 0, 0),
 }
 
+ORIGINAL_PIXELS = 2400
+"""Along the longer side of the picture that is kept beside a plan."""
+
 Mask = NDArray[np.bool_]
 
 _THIN_LINE_PIXELS = 3

@@ -52,6 +52,7 @@ class FloorRow(Base):
     """Like the other masks: one bit a pixel, top row first, compressed with zlib."""
     door_mask: Mapped[bytes]
     fta_mask: Mapped[bytes]
+    original: Mapped[bytes | None]
 
 
 class BeaconRow(Base):

@@ -24,6 +24,7 @@ def floor_columns(floor: Floor) -> Columns:
         "origin_lon": longitude,
         "image_name": floor.image_name,
         "image": floor.image,
+        "original": floor.original or None,
         "height_px": floor.features.shape[0],
         "width_px": floor.features.shape[1],
         "wall_mask": _pack(floor.features == np.uint8(Feature.WALL)),
@@ -45,6 +46,7 @@ def to_floor(row: FloorRow) -> Floor:
         north_deg=row.north_deg,
         elevation_m=row.elevation_m,
         origin=origin,
+        original=row.original or b"",
     )
 
 

@@ -38,7 +38,15 @@ def test_encodings_and_line_ends(read, encoding, newline):
     assert read(CLEAN.replace("\n", newline).encode(encoding)) == BEACONS
 
 
-@pytest.mark.parametrize(("encoding", "name"), [("cp1251", "Главный вход и приёмная"), ("gb18030", "一楼大厅东侧入口")])
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        ("cp1251", "Главный вход и приёмная"),
+        ("gb18030", "一楼大厅东侧入口"),
+        ("gb18030", "大厅 仓库 前门"),
+        ("cp949", "회의실 입구 휴게실"),
+    ],
+)
 def test_a_guessed_code_page_is_announced(read, caplog, encoding, name):
     assert read(f"id,floor,x,y,name\n{MAC},G,1,1,{name}\n".encode(encoding))[0].name == name
     assert encoding in caplog.text

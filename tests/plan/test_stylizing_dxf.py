@@ -172,3 +172,34 @@ def test_without_ezdxf_the_message_names_the_extra(stylize, monkeypatch):
     path = stylize.file(shell())
     monkeypatch.setitem(sys.modules, "ezdxf", None)
     assert "pip install ezdxf" in stylize.refusal(path)
+
+
+def test_a_door_that_is_drawn_ajar_on_no_layer(stylize):
+    document = shell()
+    document.modelspace().add_arc((6, 3), 0.9, 65, 90)
+    document.modelspace().add_line((6, 3), (6 + 0.9 * math.cos(math.radians(65)), 3 + 0.9 * math.sin(math.radians(65))))
+    assert_two_rooms_and_a_door(stylize(document))
+
+
+def test_a_long_line_among_doors_and_windows_is_glass(stylize):
+    document = ezdxf.new(units=6)
+    rectangle(document.modelspace(), 0, 0, 12, 8, layer="Furniture plan$0$A-WALL")
+    document.modelspace().add_line((6, 0), (6, 8), dxfattribs={"layer": "DOORSANDWINDOWS"})
+    floor = stylize(document)
+    assert (floor.count(Feature.FREE), floor.count(Feature.DOOR)) == (2, 0)
+
+
+def test_what_a_clipped_block_hides_is_left_out(stylize):
+    from ezdxf.xclip import XClip
+
+    document = ezdxf.new(units=6)
+    block = document.blocks.new("site")
+    for x in (0, 100):
+        rectangle(block, x, 0, x + 6, 4, **WALLS)
+    placed = document.modelspace().add_blockref("site", (0, 0), dxfattribs={"xscale": 2, "yscale": 2})
+    XClip(placed).set_block_clipping_path([(-1, -1), (7, 5)])
+    assert stylize(document).plan.floor.width_m == pytest.approx(12.5, abs=0.1)
+
+
+def test_a_wrong_unit_is_refused_with_those_that_would_do(stylize):
+    assert "12.6 m with --units in" in stylize.refusal(shell(units=4, k=1 / 0.0254))

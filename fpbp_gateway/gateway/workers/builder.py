@@ -47,7 +47,10 @@ def _site_of(building: Building, tracker_name: TrackerName) -> Site:
     """With all that the tracker reads, and no more. A floor's features and its plan's cells are one array."""
 
     def build() -> Site:
-        floors = (replace(one, image=b"", features=np.flipud(one.features[::-1].copy())) for one in building.floors)
+        floors = (
+            replace(one, image=b"", original=b"", features=np.flipud(one.features[::-1].copy()))
+            for one in building.floors
+        )
         site = Site(replace(building, floors=tuple(floors)))
         site.build(tracker_name)
         return site

@@ -10,10 +10,10 @@ from shapely import Geometry, LineString, Point, STRtree
 
 from fpbp_gateway.plan.stylizing.frame import Points
 from fpbp_gateway.plan.stylizing.outlines import lines, segments
-from fpbp_gateway.plan.stylizing.roles import Part
+from fpbp_gateway.plan.stylizing.roles import Part, names_windows
 
 _LEAF_M = (0.4, 1.6)
-_SWEEP_DEG = (60, 120)
+_SWEEP_DEG, _AJAR_DEG = (60, 120), 12
 _NARROWEST_M = 0.45
 _USUAL_WIDTH_M = 0.9
 _WIDEST_UNNAMED_M = 3.0
@@ -46,22 +46,26 @@ class Swing:
     hinge: Points
     tips: Points
     """The two ends of the arc."""
+    wide: bool = True
+    """False for a door that is drawn ajar."""
 
     @property
     def area(self) -> Geometry:
-        return shapely.multipoints([self.hinge, *self.tips, self.tips.sum(axis=0) - self.hinge]).convex_hull
+        return shapely.multipoints(
+            [self.hinge, *self.tips, self.tips.sum(axis=0) - self.hinge][: 3 + self.wide]
+        ).convex_hull
 
 
-def find_swings(geometry: Geometry) -> Iterator[Swing]:
+def find_swings(geometry: Geometry, ajar: bool = False) -> Iterator[Swing]:
     """Arcs with the radius and the angle of a door's swing, however the file stores them."""
     for line in lines([geometry]):
-        if len(line.coords) < 5 or line.length < _LEAF_M[0]:
+        if len(line.coords) < 5 or line.length < _LEAF_M[0] / 4:
             continue
         points = shapely.get_coordinates(shapely.remove_repeated_points(line))
         steps = np.diff(points, axis=0) @ np.array([1, 1j])
         corners = np.flatnonzero(np.abs(np.angle(steps[1:] * steps[:-1].conj())) > math.radians(35)) + 1
         for first, last in zip([0, *corners], [*corners, len(steps)], strict=True):
-            if last - first >= 4 and (swing := _as_swing(points[first : last + 1])):
+            if last - first >= 4 and (swing := _as_swing(points[first : last + 1])) and (ajar or swing.wide):
                 yield swing
 
 
@@ -71,9 +75,15 @@ def _as_swing(arc: Points) -> Swing | None:
     spokes = (local - fit[:2]) @ np.array([1, 1j])
     radius_m, sweep_deg = np.abs(spokes).mean(), abs(math.degrees(np.angle(spokes[-1] * spokes[0].conj())))
     is_round = np.ptp(np.abs(spokes)) < 0.05 * radius_m
-    if is_round and _LEAF_M[0] <= radius_m <= _LEAF_M[1] and _SWEEP_DEG[0] <= sweep_deg <= _SWEEP_DEG[1]:
-        return Swing(arc[0] + fit[:2], arc[[0, -1]])
+    if is_round and _LEAF_M[0] <= radius_m <= _LEAF_M[1] and _AJAR_DEG <= sweep_deg <= _SWEEP_DEG[1]:
+        return Swing(arc[0] + fit[:2], arc[[0, -1]], sweep_deg >= _SWEEP_DEG[0])
     return None
+
+
+def has_leaf(swing: Swing, edges: STRtree) -> bool:
+    """Whether a line runs from the hinge to an end of the arc. Any rounded thing has short arcs."""
+    along = (swing.hinge + share * (swing.tips - swing.hinge) for share in (0.1, 0.5, 0.9))
+    return bool(np.all([[_distance_m(edges, point) < 0.03 for point in points] for points in along], axis=0).any())
 
 
 def find_doorways(doors: Sequence[Part], swings: Sequence[Swing], walls: Sequence[Geometry]) -> list[Doorway]:
@@ -90,12 +100,14 @@ def find_doorways(doors: Sequence[Part], swings: Sequence[Swing], walls: Sequenc
     swept = shapely.union_all([swing.area.buffer(0.3) for swing in swings])
     shapely.prepare(swept)
     for door in doors:
-        if swept.covers(door.geometry) or any(find_swings(door.geometry)):  # a leaf, frame or handle
+        if swept.covers(door.geometry) or any(find_swings(door.geometry, ajar=True)):  # a leaf, frame or handle
             continue
         if isinstance(door.geometry, Point):
             doorway = _at_point(door.geometry, wall_tree)
         else:
-            doorway = _along(door.geometry, wall_tree, doubtful=bool(swings) and not door.certain)
+            doorway = _along(
+                door.geometry, wall_tree, doubtful=(bool(swings) or names_windows(door.label)) and not door.certain
+            )
         if doorway:
             doorways.append(doorway)
     return doorways

@@ -19,6 +19,8 @@ class Shape:
     """The layer of the outermost block."""
     aliases: tuple[str, ...] = ()
     """Other names by which the operator may pick it."""
+    role: str | None = None
+    """A `Role`, if the format leaves nothing to guess."""
 
 
 @dataclass(frozen=True)
@@ -32,3 +34,7 @@ class Drawing:
     level: str | None = None
     """Set when the file holds several floors."""
     notes: tuple[str, ...] = ()
+    ordinal: int | None = None
+    """Its place among the floors, where `level` is a name. 0 is ground."""
+    elevation_m: float | None = None
+    north_deg: float | None = None

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.plan.geography import metres_per_degree
+from fpbp_gateway.plan.stylizing.drawing import METRES_PER_UNIT
 
 Points = NDArray[np.float64]
 
 _MARGIN_M = 0.5
 _NEAR_ORIGIN_M = 5.0
-_PLAUSIBLE_SIZE_M = (2.0, 2000.0)
+PLAUSIBLE_SIZE_M = (2.0, 2000.0)
+_USUAL_SIZE_M = (5.0, 600.0)
 _FINE_UP_TO_M = 120.0
 
 
@@ -41,6 +43,10 @@ class Frame:
         return np.array([[cosine, -sine], [sine, cosine]])
 
 
+def default_scale(size_m: float) -> float:
+    return 20.0 if size_m <= _FINE_UP_TO_M else 10.0
+
+
 def guess_unit(geometries: Sequence[shapely.Geometry]) -> str:
     """The unit of a drawing that names none, from the size of the building in it."""
     size = np.ptp(shapely.get_coordinates(geometries), axis=0).max()
@@ -64,9 +70,16 @@ def fit_frame(
 
     frame = frame_at(points.min(axis=0), 0.0)
     size_m = frame.to_plan(points).max()
-    if not _PLAUSIBLE_SIZE_M[0] <= size_m <= _PLAUSIBLE_SIZE_M[1]:
+    if not PLAUSIBLE_SIZE_M[0] <= size_m <= PLAUSIBLE_SIZE_M[1]:
+        sizes_m = {unit: size_m / (metres_per_unit or math.inf) * metres for unit, metres in METRES_PER_UNIT.items()}
+        likely = [
+            f"{size:.3g} m with --units {unit}"
+            for unit, size in sizes_m.items()
+            if _USUAL_SIZE_M[0] < size < _USUAL_SIZE_M[1]
+        ]
         raise UserError(
-            f"the building would be {size_m:.4g} m across. Give the right unit with --units, "
+            f"the building would be {size_m:.4g} m across{''.join(f', or {one}' for one in likely)}. "
+            "Give the right unit, "
             "or leave out stray shapes with --crop or --ignore"
         )
     if straighten:
@@ -77,7 +90,7 @@ def fit_frame(
     else:
         corner = frame.to_drawing(frame.to_plan(points).min(axis=0) - _MARGIN_M).round(3 if metres_per_unit else 8)
     frame = frame_at(corner, frame.turn_deg)
-    scale = pixels_per_metre or (20.0 if size_m <= _FINE_UP_TO_M else 10.0)
+    scale = pixels_per_metre or default_scale(size_m)
     columns, rows = np.ceil((frame.to_plan(points).max(axis=0) + _MARGIN_M) * scale)
     return replace(frame, pixels_per_metre=scale, shape=(int(rows), int(columns)))
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import shapely
-from shapely import Geometry, Polygon
+from shapely import Geometry, Polygon, STRtree
 
-from fpbp_gateway.plan.stylizing.doors import Doorway, find_doorways, find_swings, is_too_wide
-from fpbp_gateway.plan.stylizing.outlines import areas, lines, narrower_than, pieces
+from fpbp_gateway.plan.stylizing.doors import Doorway, find_doorways, find_swings, has_leaf, is_too_wide
+from fpbp_gateway.plan.stylizing.outlines import areas, lines, narrower_than, pieces, segments
 from fpbp_gateway.plan.stylizing.roles import Part, Role, guess_role
 from fpbp_gateway.plan.stylizing.symbols import covered_area, find_flights, find_lift_cars, find_partitions
 
@@ -29,6 +29,8 @@ class Layout:
     """Areas that are known to be indoors."""
     outlined: bool
     """Whether `ground` is the whole floor. If not, whatever the walls enclose is indoors too."""
+    rooms: Sequence[Polygon] = ()
+    """Those that are certainly rooms."""
 
 
 def lay_out(parts: Sequence[Part], notes: list[str]) -> Layout:
@@ -48,12 +50,12 @@ def lay_out(parts: Sequence[Part], notes: list[str]) -> Layout:
 
     walls = [*of[Role.WALL], *(area for area in areas(of[Role.WALL]) if narrower_than(area, _THICKEST_WALL_M))]
     walls += [*of[Role.SOLID], *areas(of[Role.SOLID])]
-    if doors and not of[Role.WALL]:
+    if doors and not of[Role.WALL] and (of[Role.ROOM] or stairs or lifts):
         entered = shapely.union_all([door.geometry.buffer(0.2) for door in doors])
         walls += lines([*of[Role.ROOM], *(area for area in stairs + lifts if area.intersects(entered))])
         notes.append("No walls are drawn, so the borders of rooms are taken for walls.")
 
-    swings = [swing for door in doors for swing in find_swings(door.geometry)]
+    swings = [swing for door in doors for swing in find_swings(door.geometry, ajar=True)]
     jambs = shapely.MultiPoint([point for swing in swings for point in (swing.hinge, *swing.tips)])
     if partitions := find_partitions(of[Role.UNKNOWN], jambs):
         walls += partitions
@@ -67,17 +69,23 @@ def lay_out(parts: Sequence[Part], notes: list[str]) -> Layout:
 
     ground = [*areas([*of[Role.FLOOR], *of[Role.ROOM]]), *stairs, *lifts]
     flights_only = not any(geometry.area for geometry in of[Role.STAIRS])
-    return Layout([*walls, *voids], doorways, stairs, flights_only, lifts, ground, _holds(ground, walls))
+    rooms = areas(part.geometry for part in parts if part.role is Role.ROOM and part.certain)
+    return Layout([*walls, *voids], doorways, stairs, flights_only, lifts, ground, _holds(ground, walls), rooms)
 
 
 def _swings_as_doors(parts: Sequence[Part], notes: list[str]) -> list[Part]:
+    edges = STRtree(shapely.linestrings(segments(part.geometry for part in parts)))
+
     def is_door(part: Part) -> bool:
         if part.certain or guess_role(part.label) is not Role.UNKNOWN or part.geometry.envelope.length > 12:
             return False
-        return any(find_swings(part.geometry))
+        return any(swing.wide or has_leaf(swing, edges) for swing in find_swings(part.geometry, ajar=True))
 
     found = [replace(part, role=Role.DOOR) if is_door(part) else part for part in parts]
-    if count := sum(part.role is Role.DOOR for part in found):
+    swings = [swing for part in found if part.role is Role.DOOR for swing in find_swings(part.geometry, ajar=True)]
+    ajar = shapely.union_all([swing.area.buffer(0.02) for swing in swings if not swing.wide])
+    found = [replace(part, role=Role.DOOR) if ajar.covers(part.geometry) else part for part in found]  # their leaves
+    if count := len(swings):
         notes.append(f"Quarter circles taken for doors: {count}.")
     return found
 

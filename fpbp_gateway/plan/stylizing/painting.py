@@ -40,9 +40,14 @@ def paint(layout: Layout, frame: Frame, notes: list[str]) -> NDArray[np.uint8]:
     doors = fill([cut for cut in cuts if cut], frame)
     lobbies = free & ~shafts
     shut_in = shafts & ~_regions_with(shafts, ndimage.binary_dilation(doors))
-    if lift_doors := [door for car in layout.lifts if (door := _lift_door(car, shut_in, lobbies, scale))]:
+    if lift_doors := [door for car in layout.lifts if (door := _way_in(car, shut_in, lobbies, scale))]:
         doors |= fill(lift_doors, frame)
         notes.append(f"Lifts that had no way in, opened towards the nearest room: {len(lift_doors)}.")
+    wells = _largely(free, fill(layout.stairs, frame) & free, scale, share=0.9)
+    shut_in = wells & ~_regions_with(wells, ndimage.binary_dilation(doors))
+    if stair_doors := [door for well in layout.stairs if (door := _way_in(well, shut_in, lobbies & ~wells, scale))]:
+        doors |= fill(stair_doors, frame)
+        notes.append(f"Stairs that had no way in, opened towards the nearest room: {len(stair_doors)}.")
     free &= ~doors
 
     stairs = fill(layout.stairs, frame) & free
@@ -50,7 +55,9 @@ def paint(layout: Layout, frame: Frame, notes: list[str]) -> NDArray[np.uint8]:
     if layout.flights_only:  # the landings of a stairwell lie between the floors too
         transitions |= _largely(free, stairs, scale, share=1 / 3)
     if doors.any():
-        ledges = _ledges(free, ndimage.binary_dilation(doors) | transitions, ~indoors & ~barrier)
+        ledges = _ledges(
+            free, ndimage.binary_dilation(doors) | transitions | fill(layout.rooms, frame), ~indoors & ~barrier
+        )
         if ledges.any():
             free &= ~ledges
             notes.append(f"Ledges and balconies without a door, left out: {ledges.sum() / scale**2:.0f} m².")
@@ -118,8 +125,8 @@ def _at(mask: Mask, points: Points, scale: float) -> Mask:
     return ndimage.map_coordinates(mask, [rows, columns], order=0, mode="constant")
 
 
-def _lift_door(car: shapely.Polygon, shut_in: Mask, lobbies: Mask, scale: float) -> shapely.Polygon | None:
-    """A way from a car that has none to the nearest room."""
+def _way_in(car: shapely.Polygon, shut_in: Mask, lobbies: Mask, scale: float) -> shapely.Polygon | None:
+    """A way from a lift or stairwell that has none to the nearest room."""
     middle = np.array(car.point_on_surface().coords[0])
     if not _at(shut_in, middle[None], scale)[0]:
         return None

@@ -31,7 +31,8 @@ _WORDS = {
     Role.IGNORE: "furn.* mobel.* mobilier.* mueble.* arred.* мебель te?xts? anno.* iden labels? tags? dims? dimension.*"
     " grids? axis axes title.* defpoints plants? san sanitary plumb.* pfix equip.* eqpm elec.* light.* clng ceiling.*"
     " roof.* demo demolition beacons? poi",
-    Role.DOOR: "doors? doorways? openings? entrances? gates? (.*en|schiebe|schutz)?tue?r(en)?"
+    Role.DOOR: "doors? doors?(and)?wind.* wind.*doors? doorways? openings? entrances? gates?"
+    " (.*en|schiebe|schutz)?tue?r(en)?"
     " portes? puertas? port[ae] deur(en)? двер.* 门",
     Role.WALL: "(dry|curtain)?walls? partitions? prtn wind windows? glaz.* glass concr.* plaster masonry brick.*"
     " railings? [gh]ral fences? (.*en|trenn)?wae?nde? .*fenster murs? cloisons? fenetres? muros? pared(es)? ventanas?"
@@ -64,9 +65,14 @@ class Part:
 
 @lru_cache(maxsize=4096)
 def guess_role(name: str) -> Role:
+    name = re.split(r"\$\d+\$|\|", name)[-1]  # what comes before is the name of an external reference
     plain = "".join(letter for letter in unicodedata.normalize("NFD", name) if not unicodedata.combining(letter))
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())
     return next((role for role, pattern in _PATTERNS.items() if any(map(pattern.fullmatch, words))), Role.UNKNOWN)
+
+
+def names_windows(name: str) -> bool:
+    return bool(re.search("wind|glaz|glas|fenst|fen[eê]tr|ventan|finestr|окн|窗", name.lower().rpartition("$")[2]))
 
 
 def matching_name(shape: Shape, pattern: str) -> str | None:
@@ -88,6 +94,8 @@ def _part(shape: Shape, overrides: Overrides) -> Part:
         # The narrower choice wins: a block or a name over a whole layer, and plain text over a wildcard.
         name, role, _ = min(chosen, key=lambda choice: (choice[0] == shape.kind, "*" in choice[2]))
         return Part(shape.geometry, role, name, certain=True)
+    if shape.role:
+        return Part(shape.geometry, Role(shape.role), shape.kind, certain=True)
     if guess_role(shape.placed_on) is Role.IGNORE:  # a sofa is no wall, whichever layer its maker drew it on
         return Part(shape.geometry, Role.IGNORE, shape.placed_on)
     role = guess_role(shape.kind)

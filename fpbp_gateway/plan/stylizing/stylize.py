@@ -44,6 +44,8 @@ class Stylized:
     roles: Counter[tuple[Role, str]]
     """How many shapes of each name were taken for what."""
     notes: list[str]
+    parts: Sequence[Part] = ()
+    """Those that were not ignored, in plan metres."""
 
 
 def stylize(drawings: Sequence[Drawing], choices: Choices, max_pixels: int) -> list[Stylized]:
@@ -71,19 +73,29 @@ def stylize(drawings: Sequence[Drawing], choices: Choices, max_pixels: int) -> l
         used = [part for part in parts if part.role is not Role.IGNORE]
         placed = [replace(part, geometry=shapely.transform(part.geometry, frame.to_plan)) for part in used]
         cells = paint(lay_out(placed, notes), frame, notes)
-        for feature, box in choices.marks:
-            marked = fill([shapely.box(*box)], frame)
-            if not marked.any():
-                raise UserError(f"--mark {','.join(f'{side:g}' for side in box)} covers no pixel of the plan")
-            cells[marked & (cells < Feature.DOOR) if feature is Feature.FTA else marked] = feature
+        paint_marks(cells, choices.marks, frame)
         if not (cells < Feature.DOOR).any():
             raise UserError(
                 f"{drawing.name}: the walls enclose nothing. Name the missing walls with --wall or the outline with "
                 f"--floor, and check the unit ({unit_note}) {_summary(parts)}"
             )
         roles = Counter((part.role, part.label) for part in parts)
-        plans.append(Stylized(cells[::-1], frame, metres_per_unit is None, roles, notes))
+        plans.append(Stylized(cells[::-1], frame, metres_per_unit is None, roles, notes, placed))
     return plans
+
+
+def paint_marks(cells: NDArray[np.uint8], marks: Sequence[tuple[Feature, Box]], frame: Frame) -> None:
+    """`cells` has the bottom row first."""
+    for feature, box in marks:
+        if not paint_over(cells, feature, shapely.box(*box), frame):
+            raise UserError(f"--mark {','.join(f'{side:g}' for side in box)} covers no pixel of the plan")
+
+
+def paint_over(cells: NDArray[np.uint8], feature: Feature, area: shapely.Geometry, frame: Frame) -> bool:
+    """Stairs and lifts leave walls and doors standing. False if the area is off the plan."""
+    marked = fill([area], frame)
+    cells[marked & (cells < Feature.DOOR) if feature is Feature.FTA else marked] = feature
+    return bool(marked.any())
 
 
 def _parts(drawing: Drawing, choices: Choices) -> list[Part]:
