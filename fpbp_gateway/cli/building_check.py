@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fpbp_gateway.cli.options import db_option, json_option
-from fpbp_gateway.cli.output import counted, print_json, printable
+from fpbp_gateway.cli.output import counted, print_json, print_records, printable
 
 if TYPE_CHECKING:
     from fpbp_gateway.plan.inspection import Finding, Inspection
@@ -57,36 +57,50 @@ _TEXTS = {
 @click.option(
     "--min-beacons", type=click.IntRange(1, 100), default=3, show_default=True, help="How many must reach each place."
 )
+@click.option("--suggest", type=click.IntRange(1, 2000), metavar="N", help="Say where N more beacons would help most.")
 @click.option("--strict", is_flag=True, help="Exit with status 1 if anything is found.")
 @json_option
 @db_option
 def check(
-    db: Database, building_id: str, output: Path | None, range_m: float, min_beacons: int, strict: bool, as_json: bool
+    db: Database,
+    building_id: str,
+    output: Path | None,
+    range_m: float,
+    min_beacons: int,
+    strict: bool,
+    as_json: bool,
+    suggest: int | None = None,
 ) -> None:
     """Find a wrong scale or mirror, rooms without a door, floors that are not joined, and too few beacons.
 
     What running gateways have found out about the building from its devices is shown too.
     """
     from fpbp_gateway.plan.inspection import inspect_building
+    from fpbp_gateway.plan.placement import suggest_places
     from fpbp_gateway.store.buildings import load_building
     from fpbp_gateway.store.presence import live_gateways
 
     building = load_building(db, building_id)
     live = [found for presence in live_gateways(db).values() for found in presence.findings.get(building.id, ())]
     inspection = inspect_building(building, range_m, min_beacons, live)
+    places = suggest_places(building, suggest) if suggest else []
     if output:
         from fpbp_gateway.pictures.coverage import coverage_figure
         from fpbp_gateway.pictures.figures import save_figure
 
-        save_figure(coverage_figure(building.name, inspection), output)
+        save_figure(coverage_figure(building.name, inspection, places), output)
     if as_json:
         floors = [
             {"id": floor.plan.floor.id, "beacons": len(floor.beacons), "covered": round(floor.covered_share, 3)}
             for floor in inspection.coverage
         ]
-        print_json({"building": building.id, "floors": floors, "findings": list(map(_record, inspection.findings))})
+        record = {"building": building.id, "floors": floors, "findings": list(map(_record, inspection.findings))}
+        print_json(record | ({"suggested": [place._asdict() for place in places]} if suggest else {}))
     else:
         click.echo("\n".join(map(printable, _report(inspection))))
+        if places:
+            click.echo("\nPlaces for more beacons:")
+            print_records([place._asdict() for place in places], as_json=False)
         click.echo(f"Wrote {printable(str(output))}" if output else "To see the coverage, add -o coverage.png")
     if strict and inspection.findings:
         raise SystemExit(1)

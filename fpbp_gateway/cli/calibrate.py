@@ -1,6 +1,5 @@
 """`fpbp calibrate`: learn from a survey, show what was learnt, undo it."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -16,9 +15,8 @@ from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.store.buildings import load_building
 from fpbp_gateway.store.calibrations import list_calibrations, pop_calibration, push_calibration
 from fpbp_gateway.store.database import Database
-from fpbp_gateway.survey import calibrate as learning
-from fpbp_gateway.survey.cross_validation import judge, shrinkage
-from fpbp_gateway.survey.observations import digest, observe
+from fpbp_gateway.survey.learning import learn, uncalibrated
+from fpbp_gateway.survey.observations import digest
 from fpbp_gateway.survey.thinness import survey_cover
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
@@ -99,25 +97,14 @@ def _show(db: Database, building_id: str, output: Path | None, as_json: bool) ->
 
 
 def _learn(building: Building, paths: list[Path], folds: int, add: bool, output: Path) -> tuple[Calibration, Record]:
-    site, active = Site(replace(building, calibration=None)), building.calibration
-    earlier = active if add else None
-    walks = _new_ones(read_walks_with_truth(site, paths), earlier)
-    observations, guide = [], Site(building) if earlier else site
-    with progress("Tracing the walks") as show:
-        for walk in walks:
-            observations.append(observe(guide, walk))
-            show(len(observations) / len(walks))
-    with progress("Learning") as show:
-        findings = learning.calibrate(site, observations, show, earlier)
-    verdict = None
-    if folds:
-        with progress("Cross-validating") as show:
-            verdict = judge(site, walks, observations, folds, show, active, add)
+    site = uncalibrated(building)
+    walks = _new_ones(read_walks_with_truth(site, paths), building.calibration if add else None)
+    findings, verdict, shrinkage = learn(site, building, walks, folds, add, progress)
     close_m, reach_m, covers = survey_cover(site, findings.calibration)
     draw_covers(close_m, reach_m, covers, output)
     report = report_record(findings, verdict, covers)
-    if folds and active and (harm := shrinkage(site, active, findings.calibration)):
-        report |= {"harm": harm, "worse_than": "active calibration"}
+    if shrinkage:
+        report |= {"harm": shrinkage, "worse_than": "active calibration"}
     return findings.calibration, report
 
 

@@ -21,7 +21,7 @@ from fpbp_gateway.cli.options import (
 from fpbp_gateway.cli.output import print_record, print_records
 from fpbp_gateway.formats.plan_image import read_original, read_plan
 from fpbp_gateway.model.building import Building, Feature, Floor
-from fpbp_gateway.model.changes import floor_fields, with_floor
+from fpbp_gateway.model.changes import floor_fields, with_floor, without_floor
 from fpbp_gateway.store.buildings import load_description
 from fpbp_gateway.store.database import Database
 
@@ -117,17 +117,24 @@ def change(db: Database, building_id: str, floor_id: str, unset: tuple[str, ...]
 @db_option
 def remove(db: Database, building_id: str, floor_id: str, yes: bool) -> None:
     """Remove a floor with its beacons and zones."""
+    edit_after_asking(db, building_id, lambda building: without_floor(building, find_floor(building, floor_id).id), yes)
 
-    def without(building: Building) -> Building:
-        old = find_floor(building, floor_id)
-        return replace(
-            building,
-            floors=tuple(other for other in building.floors if other is not old),
-            beacons=tuple(beacon for beacon in building.beacons if beacon.floor != old.id),
-            zones=tuple(zone for zone in building.zones if zone.floor != old.id),
-        )
 
-    edit_after_asking(db, building_id, without, yes)
+@floor.command()
+@_floor_argument
+@click.argument("what", type=click.Choice(["wall", "door", "stairs", "lift", "free"]))
+@click.argument("start", metavar="X0,Y0", type=PAIR)
+@click.argument("end", metavar="X1,Y1", type=PAIR)
+@click.option("--line", is_flag=True, help="Paint the line between the two places, not the box.")
+@building_option
+@db_option
+def paint(db: Database, building_id: str, floor_id: str, what: Any, start: Any, end: Any, line: bool) -> None:
+    """Mend a floor's plan: paint a box or a line on it. Places are in metres."""
+    from fpbp_gateway.plan.edits import PaintShape
+
+    edit(
+        db, building_id, lambda one: PaintShape(find_floor(one, floor_id).id, what, (start, end), line).applied_to(one)
+    )
 
 
 def floor_record(building: Building, stored: Floor) -> dict[str, Any]:

@@ -116,7 +116,9 @@ def _use_file(context: click.Context, _option: click.Parameter, path: Path | Non
         elif isinstance(value, list | dict | bool):
             problems.append(f"{name}: takes one number or text")
         else:
-            defaults[name] = str(path.parent / str(value)) if name.endswith("_file") and value else str(value)
+            defaults[name] = (
+                str(path.parent / str(value)) if name.endswith(("_file", "_folder")) and value else str(value)
+            )
     if problems:
         raise Problems(f"{path} is not valid:", problems)
     if (db := defaults.pop("db", None)) and not database_url():

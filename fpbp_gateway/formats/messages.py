@@ -100,9 +100,11 @@ class Decoder:
     The latter may give a beacon several ids at once; the one among `known_ids` is taken.
     """
 
-    __slots__ = ("_recording", "_session", "known_ids")
+    __slots__ = ("_compiled", "_recording", "_session", "known_ids")
 
-    def __init__(self, known_ids: Container[str] = ()) -> None:
+    def __init__(self, known_ids: Container[str] = (), compiled: bool = True) -> None:
+        """Without `compiled` it is slower, and needs no Numba."""
+        self._compiled = compiled
         self.known_ids = known_ids
         self._recording: Recording | None = None
         self._session = 0
@@ -118,7 +120,7 @@ class Decoder:
                 if self._recording is None or session != self._session:
                     self._recording, self._session = Recording(), session
                 return self._recording.convert(message.payload, self.known_ids)
-            return _batch(message, _quick_inertial(message) or _thorough_inertial(payload))
+            return _batch(message, (self._compiled and _quick_inertial(message)) or _thorough_inertial(payload))
         except msgspec.ValidationError as error:
             if f"<= {LATEST_TIME_S}" in str(error):
                 if batch := _with_fine_ticks(payload):

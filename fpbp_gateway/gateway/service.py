@@ -133,7 +133,13 @@ class Gateway:
 
         metrics = Metrics(fleet, self._link, catalogue, bookkeeper)
         push = Push(fleet, tokens, open_locally=not settings.token)
-        await start(web_server(self._http_listener, settings.token, self._live, metrics, push.routes))
+        routes = push.routes
+        if settings.setup_token:
+            from fpbp_gateway.gateway.setup.unit import setup_routes
+
+            routes += await start(setup_routes(settings, db, fleet))
+            logger.info("Set-up is on: open %s/?token= with the set-up token", self.http_url)
+        await start(web_server(self._http_listener, settings.token, self._live, metrics, routes, settings.setup_token))
         logger.info("Live map and metrics at %s", self.http_url)
         if self._mqtt_listener:
             from fpbp_gateway.gateway.mqtt.embedded_broker import embedded_broker

@@ -59,6 +59,10 @@ class Settings(BrokerSettings, frozen=True, kw_only=True):
     history_days: Annotated[
         float, _about("DAYS", "Store positions, and erase each after this long; 0 stores none.", ge=0, le=36500)
     ] = 0.0
+    setup_token: Annotated[str, _about("SECRET", "Lets those who have it set buildings up in the browser.")] = ""
+    survey_folder: Annotated[
+        str, _about("FOLDER", "Where surveys from the browser are kept; by default in your data folder.")
+    ] = ""
 
 
 class Address(NamedTuple):
@@ -94,6 +98,10 @@ def check_settings(settings: Settings) -> None:
     """Refuse what would expose positions or could never work."""
     if not is_loopback(Address.parse(settings.http, "--http").host) and not settings.token:
         raise UserError("The live map shows where people are: beyond loopback it needs a token. Set FPBP_TOKEN.")
+    if settings.setup_token and (settings.setup_token == settings.token or len(settings.setup_token) < 8):
+        raise UserError(
+            "The set-up token lets people change buildings: give it 8 characters or more, and not FPBP_TOKEN's."
+        )
     if not settings.broker:
         if settings.ca_file or settings.cert_file or settings.key_file:
             raise UserError("The embedded broker has no TLS: certificates need --broker mqtts://HOST:PORT.")

@@ -44,6 +44,16 @@ def with_floor(building: Building, floor: Floor) -> Building:
     return replace(building, floors=tuple(floors))
 
 
+def without_floor(building: Building, floor_id: str) -> Building:
+    """And without its beacons and zones."""
+    return replace(
+        building,
+        floors=tuple(floor for floor in building.floors if floor.id != floor_id),
+        beacons=tuple(beacon for beacon in building.beacons if beacon.floor != floor_id),
+        zones=tuple(zone for zone in building.zones if zone.floor != floor_id),
+    )
+
+
 def floor_fields(floor: Floor) -> dict[str, Any]:
     """Like the two below: the values under the names that users know from files and commands."""
     return {
@@ -79,7 +89,7 @@ def geometry_moved(before: Building, after: Building) -> list[str]:
 
 
 def _floor(floor: Floor) -> dict[str, Any]:
-    return {**floor_fields(floor), "image": (floor.image, floor.original)}
+    return {**floor_fields(floor), "image": (floor.image or floor.features.tobytes(), floor.original)}
 
 
 def _listed(fields: Mapping[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """How many beacons are in range of each place, floor by floor."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.colors import BoundaryNorm, ListedColormap
@@ -12,12 +13,13 @@ from fpbp_gateway.pictures.figures import literal, plan_size_in
 from fpbp_gateway.pictures.floor import draw_tinted
 from fpbp_gateway.pictures.overview import draw_beacons
 from fpbp_gateway.plan.inspection import GRID_M, Inspection
+from fpbp_gateway.plan.placement import Suggestion
 
 _COLOURS = ListedColormap(["#d7452f", "#f7b267", "#cfe5f2", "#7fb6d9"])
-_CLOSED = "#7b2fbe"
+_CLOSED, _SUGGESTED = "#7b2fbe", "#0b6b3a"
 
 
-def coverage_figure(name: str, inspection: Inspection) -> Figure:
+def coverage_figure(name: str, inspection: Inspection, suggested: Sequence[Suggestion] = ()) -> Figure:
     count, needed = len(inspection.coverage), inspection.min_beacons
     columns = 1 if count == 1 else 2 if count <= 8 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
@@ -34,6 +36,8 @@ def coverage_figure(name: str, inspection: Inspection) -> Figure:
         for finding in inspection.findings:
             if finding.floor == floor.id and finding.kind in ("no_door", "cut_off"):
                 axes.scatter(np.array([finding.x]), np.array([finding.y]), 60, _CLOSED, marker="X", edgecolors="white")
+        places = np.array([(one.x, one.y) for one in suggested if one.floor == floor.id]).reshape(-1, 2)
+        axes.scatter(places[:, 0], places[:, 1], 130, _SUGGESTED, marker="*", edgecolors="white")
         axes.set_title(literal(f"Floor {floor.id}: {coverage.covered_share:.0%} covered"), loc="left")
 
     classes = [
@@ -44,5 +48,6 @@ def coverage_figure(name: str, inspection: Inspection) -> Figure:
     ]
     key = [Patch(color=_COLOURS(index), label=text) for index, text in enumerate(classes)]
     closed = Line2D([], [], marker="X", linestyle="", color=_CLOSED, label="no way in")
-    figure.legend(handles=[*key, closed], loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    more = [Line2D([], [], marker="*", linestyle="", color=_SUGGESTED, label="suggested")] * bool(suggested)
+    figure.legend(handles=[*key, closed, *more], loc="outside lower center", ncols=6, frameon=False, fontsize=9)
     return figure

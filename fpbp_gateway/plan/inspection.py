@@ -19,6 +19,7 @@ Kind = Literal["no_door", "cut_off", "no_fta", "fta_not_aligned", "no_beacons", 
 Mask = NDArray[np.bool_]
 
 GRID_M = 0.5
+USUAL_RANGE_M, USUAL_BEACONS = 15, 3
 _SMALLEST_ROOM_M2 = 1.5
 _NARROWEST_ROOM_M = 0.8  # anything thinner is a crack between two shapes, or the inside of a wall
 _SMALLEST_GAP_M2 = 20.0

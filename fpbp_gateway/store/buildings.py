@@ -16,7 +16,7 @@ from fpbp_gateway.model.rules import check_building
 from fpbp_gateway.store import calibrations, rows
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.models import BeaconRow, BuildingRow, CalibrationRow, FloorRow, ZoneRow
-from fpbp_gateway.store.revisions import building_row, new_revision
+from fpbp_gateway.store.revisions import building_row, locked_at, new_revision
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,7 @@ def list_buildings(db: Database) -> list[BuildingSummary]:
 
 def load_building(db: Database, building_id: str) -> Building:
     """A building to track in: it has a floor, and comes with its active calibration."""
-    with db.snapshot() as session:
-        building = _read(session, building_row(session, building_id), with_calibration=True)
+    building = load_revision(db, building_id, with_calibration=True)[0]
     if not building.floors:
         raise UserError(f"building {building_id} has no floor yet; add one with `fpbp floor add`")
     return building
@@ -58,8 +57,7 @@ def load_building(db: Database, building_id: str) -> Building:
 
 def load_description(db: Database, building_id: str) -> Building:
     """What the operator has entered so far: perhaps no floor, and never the calibration."""
-    with db.snapshot() as session:
-        return _read(session, building_row(session, building_id))
+    return load_revision(db, building_id)[0]
 
 
 def save_building(db: Database, building: Building) -> None:
@@ -86,18 +84,41 @@ def change_building(
     with db.session() as session:
         if create:
             _create(session, checked_id("building", building_id))
-        row = building_row(session, building_id, lock=True)
-        before = _read(session, row)
-        after = change(before)
-        check_building(after)
-        _write(session, row, after)
-    return before, after
+        return _change(session, building_row(session, building_id, lock=True), change)
+
+
+def change_revision(
+    db: Database, building_id: str, revision: str, change: Callable[[Building], Building]
+) -> tuple[Building, Building, str]:
+    """The same for one who has seen `revision`. It raises `Outdated` if there is a newer one, and returns the next."""
+    with db.session() as session:
+        row = locked_at(session, building_id, revision)
+        return *_change(session, row, change), row.revision
+
+
+def revision_of(db: Database, building_id: str) -> str:
+    with db.snapshot() as session:
+        return building_row(session, building_id).revision
+
+
+def load_revision(db: Database, building_id: str, with_calibration: bool = False) -> tuple[Building, str]:
+    with db.snapshot() as session:
+        row = building_row(session, building_id)
+        return _read(session, row, with_calibration), row.revision
 
 
 def remove_building(db: Database, building_id: str) -> None:
     with db.session() as session:
         building_row(session, building_id, lock=True)
         session.execute(delete(BuildingRow).filter_by(id=building_id))
+
+
+def _change(session: Session, row: BuildingRow, change: Callable[[Building], Building]) -> tuple[Building, Building]:
+    before = _read(session, row)
+    after = change(before)
+    check_building(after)
+    _write(session, row, after)
+    return before, after
 
 
 def _create(session: Session, building_id: str) -> bool:

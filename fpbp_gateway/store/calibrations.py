@@ -11,7 +11,7 @@ from fpbp_gateway.formats.calibration import decode_calibration, encode_calibrat
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.models import BuildingRow, CalibrationRow
-from fpbp_gateway.store.revisions import building_row, new_revision
+from fpbp_gateway.store.revisions import building_row, locked_at, new_revision
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,18 @@ def push_calibration(db: Database, building_id: str, calibration: Calibration) -
 def pop_calibration(db: Database, building_id: str) -> int:
     """Discards the active calibration, even a damaged one, and says how many are left."""
     with db.session() as session:
-        building = building_row(session, building_id, lock=True)
-        row = active_row(session, building_id)
-        if row is None:
-            raise UserError(f"building {building_id} has no calibration to undo")
-        session.delete(row)
-        building.revision = new_revision()
-        return row.number - 1
+        return _pop(session, building_row(session, building_id, lock=True))
+
+
+def change_calibration(db: Database, building_id: str, revision: str, calibration: Calibration | None) -> str:
+    """Pushes it, or with None pops one, for one who has seen `revision`. Returns the next."""
+    with db.session() as session:
+        building = locked_at(session, building_id, revision)
+        if calibration is None:
+            _pop(session, building)
+        else:
+            push(session, building, encode_calibration(calibration))
+        return building.revision
 
 
 def list_calibrations(db: Database, building_id: str) -> list[StoredCalibration]:
@@ -63,3 +68,12 @@ def push(session: Session, building: BuildingRow, data: bytes) -> None:
     number = active.number + 1 if active else 1
     session.add(CalibrationRow(building_id=building.id, number=number, created=datetime.now(UTC), data=data))
     building.revision = new_revision()
+
+
+def _pop(session: Session, building: BuildingRow) -> int:
+    row = active_row(session, building.id)
+    if row is None:
+        raise UserError(f"building {building.id} has no calibration to undo")
+    session.delete(row)
+    building.revision = new_revision()
+    return row.number - 1

@@ -13,6 +13,18 @@ class UnknownBuilding(UserError):
     pass
 
 
+class Outdated(UserError):
+    pass
+
+
+def locked_at(session: Session, building_id: str, revision: str) -> BuildingRow:
+    """The row, locked, unless the building has been changed since that revision."""
+    row = building_row(session, building_id, lock=True)
+    if revision != row.revision:
+        raise Outdated("someone else has changed the building meanwhile, so nothing was done; look, and try again")
+    return row
+
+
 def building_row(session: Session, building_id: str, lock: bool = False) -> BuildingRow:
     row = session.get(BuildingRow, building_id, with_for_update=lock or None) if building_id.isprintable() else None
     if row is None:

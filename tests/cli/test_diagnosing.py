@@ -1,4 +1,6 @@
 import json
+import math
+from itertools import combinations
 
 import pytest
 
@@ -41,3 +43,11 @@ def test_check_names_a_wrong_scale_and_does_not_ask_for_more_beacons(sqlite_url,
     output = fpbp("--db", store(sqlite_url, mistakes.enlarged(hall(), 2)), "building", "check", "hall").output
     assert "set pixels_per_metre to about 5" in output
     assert "too few beacons" not in output
+
+
+def test_suggested_places_fill_the_gap_and_lie_where_people_walk(sqlite_url, fpbp, tmp_path):
+    url = store(sqlite_url, hall(beacons=tuple(one for one in hall().beacons if one.x < 20)))
+    arguments = "--db", url, "building", "check", "hall", "--suggest", 4, "--json", "-o", tmp_path / "coverage.png"
+    places = [(one["x"], one["y"]) for one in json.loads(fpbp(*arguments).stdout)["suggested"]]
+    assert len(places) == 4 and all(18 < x < 40 and 0 < y < 16 for x, y in places)
+    assert min(math.dist(*pair) for pair in combinations(places, 2)) > 5

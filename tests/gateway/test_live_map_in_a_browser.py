@@ -238,3 +238,12 @@ def test_the_routes_are_read_only_and_know_their_limits(start):
     for path in ("api/buildings/nope/positions", "api/buildings/hq/plans/2", "static/routes.py"):
         assert gateway.get(f"/map/{path}").status_code == 404
     assert httpx.post(f"{gateway.http}/map/api/buildings/hq", trust_env=False).status_code == 405
+
+
+def test_a_beacons_tooltip_does_not_stay_behind_when_the_map_pans(start, open_page):
+    page = open_page(start().gateway.http)
+    expect(page.locator(".leaflet-image-layer")).to_be_visible()
+    page.mouse.click(*pixel(page, 15, 15))
+    expect(page.locator("#tip")).to_be_visible()
+    page.keyboard.press("ArrowLeft")
+    expect(page.locator("#tip")).to_be_hidden()

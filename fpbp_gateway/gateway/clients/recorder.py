@@ -41,10 +41,7 @@ class Recorder:
             self.skipped += 1
             self.problem = printable(str(error))
             return
-        payload = payload.removeprefix(codecs.BOM_UTF8)
-        if b'ssid"' in payload.lower():
-            payload = _without_ssids(payload)
-        line = payload.translate(None, b"\r\n") + b"\n"  # in valid JSON these are only ever layout
+        line = as_line(payload)
         try:
             # Each line is a gzip member of its own, so the file is whole even if the recording is killed.
             self._file.write(gzip.compress(line) if self.path.suffix == ".gz" else line)
@@ -55,6 +52,14 @@ class Recorder:
         self.messages += 1
         self.readings += len(batch.ble)
         self.scans += bool(batch.wifi)
+
+
+def as_line(payload: bytes) -> bytes:
+    """A valid message as a line of a walk."""
+    payload = payload.removeprefix(codecs.BOM_UTF8)
+    if b'ssid"' in payload.lower():
+        payload = _without_ssids(payload)
+    return payload.translate(None, b"\r\n") + b"\n"  # in valid JSON these are only ever layout
 
 
 def _without_ssids(payload: bytes) -> bytes:

@@ -33,6 +33,8 @@ class Fleet:
         self.beacons: dict[str, BeaconWatch] = {}
         self.tally = Counters()
         self.on_position: Callable[[Position], None] = lambda position: None
+        self.listeners: dict[tuple[str, str], Callable[[bytes], None]] = {}
+        """By building and device: who gets its messages besides its tracker."""
         self.pool = Pool(settings, self.buildings, partial(self._new_worker, settings))
         self.workers = self.lanes = self.pool.workers  # the latter is its released name
         self.intake = Intake(settings, self.buildings, self.tally, self.pool.place)
@@ -80,7 +82,7 @@ class Fleet:
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         now = time.monotonic()
         if not self._stopping and (device := self.intake.admit(topic, payload, retained, now)):
-            self.workers[device.worker].put(device, payload, now)
+            self._hand_on(device, payload, now)
 
     async def push(self, key: tuple[str, str], payload: bytes, flaw: str = "") -> Device:
         """Like `receive`, but it waits until the message is tracked, or raises a `BadMessage`.
@@ -94,7 +96,7 @@ class Fleet:
         if flaw:
             self.intake.refuse(device, "not_json", flaw)
         answer = device.askers[now] = asyncio.get_running_loop().create_future()
-        self.workers[device.worker].put(device, payload, now)
+        self._hand_on(device, payload, now)
         if refusal := await answer:
             raise refusal
         return device
@@ -110,6 +112,11 @@ class Fleet:
             self._leaving.add(device)
             for arrived in list(device.askers):
                 device.answer(arrived, BadMessage(reason, "the device's track has just been ended"))
+
+    def _hand_on(self, device: Device, payload: bytes, now: float) -> None:
+        self.workers[device.worker].put(device, payload, now)
+        if self.listeners and (listener := self.listeners.get((device.building, device.id))):
+            listener(payload)
 
     def _new_worker(self, settings: Settings, number: int) -> WorkerHandle:
         inbox = Inbox(settings.max_queue_mib * 2**20, settings.max_wait_s, self._shed)

@@ -1,4 +1,4 @@
-"""Who may see the live map and the metrics, and where a request comes from."""
+"""Who may see the live map and the metrics or set buildings up, and where a request comes from."""
 
 import hashlib
 import hmac
@@ -6,25 +6,51 @@ from urllib.parse import urlencode
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
-from starlette.responses import PlainTextResponse, RedirectResponse, Response
+from starlette.responses import JSONResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fpbp_gateway.gateway.settings import is_loopback
 
 OPEN_PATHS = ("/metrics", "/healthz", "/readyz")  # they tell nothing of any one person
 DEVICE_API = "/api/v1/"  # it has tokens of its own
+SETUP_API = "/setup/api/"
 _PROXY_HEADERS = ("forwarded", "via", "x-forwarded-", "x-real-ip", "x-original-", "cf-connecting-ip", "true-client-ip")
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer", "Cache-Control": "no-store"}
 
 
-class Access:
-    """ASGI middleware. The token comes as a bearer token, or once as `?token=` and from then on as a cookie."""
+class _Key:
+    """A token. It comes as a bearer token, or once as `?token=` and from then on as a cookie."""
 
-    def __init__(self, app: ASGIApp, token: str, port: int) -> None:
+    def __init__(self, token: str, cookie_name: str) -> None:
+        self.token, self._cookie_name = token, cookie_name
+        self._cookie = hmac.new(token.encode(), b"cookie", hashlib.sha256).hexdigest()
+
+    def is_in_query(self, request: Request) -> bool:
+        """A query turns the + of a base64 token into a space."""
+        given = request.query_params.get("token", "")
+        return bool(self.token) and _same(given.replace(" ", "+"), self.token.replace(" ", "+"))
+
+    def is_held(self, request: Request) -> bool:
+        cookie = request.cookies.get(self._cookie_name, "")
+        return bool(self.token) and (_same(bearer_token(request), self.token) or _same(cookie, self._cookie))
+
+    def log_in(self, request: Request) -> Response:
+        """Moves the token out of the address bar."""
+        rest = urlencode([item for item in request.query_params.multi_items() if item[0] != "token"])
+        response = RedirectResponse(f"./?{rest}" if rest else "./", 303)
+        secure = request.headers.get("x-forwarded-proto") == "https"
+        response.set_cookie(self._cookie_name, self._cookie, httponly=True, samesite="lax", secure=secure)
+        return response
+
+
+class Access:
+    """ASGI middleware. The set-up's token opens the map too. Whether a request has it is `scope["may_set_up"]`."""
+
+    def __init__(self, app: ASGIApp, token: str, port: int, setup_token: str = "") -> None:
         self._app = app
         self._token = token
-        self._cookie_name = f"fpbp_{port}"  # browsers share cookies between the ports of one host
-        self._cookie = hmac.new(token.encode(), b"cookie", hashlib.sha256).hexdigest()
+        self._viewer = _Key(token, f"fpbp_{port}")  # browsers share cookies between the ports of one host
+        self._editor = _Key(setup_token, f"fpbp_setup_{port}")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -45,32 +71,31 @@ class Access:
         return scope["path"] in OPEN_PATHS or scope["path"].startswith(DEVICE_API)
 
     def _intercept(self, request: Request) -> Response | None:
-        if not self._token:
-            if is_local(request):
-                return None
-            return PlainTextResponse(
-                "Without a token this answers on localhost only, and no proxy. Set FPBP_TOKEN.\n", 403
-            )
-        # A query turns the + of a base64 token into a space.
-        if _same(request.query_params.get("token", "").replace(" ", "+"), self._token.replace(" ", "+")):
-            return self._log_in(request) if request.scope["path"] == "/" else None
-        if _same(bearer_token(request), self._token):
+        path = request.scope["path"]
+        if path == "/" and (
+            key := next((one for one in (self._editor, self._viewer) if one.is_in_query(request)), None)
+        ):
+            return key.log_in(request)
+        request.scope["may_set_up"] = self._editor.is_held(request)
+        if path.startswith(SETUP_API):
+            return self._guard_setup(request)
+        if request.scope["may_set_up"] or self._viewer.is_held(request) or self._viewer.is_in_query(request):
             return None
-        if _same(request.cookies.get(self._cookie_name, ""), self._cookie):
+        if self._token:
+            advice = "This needs the gateway's token: open /?token=TOKEN, or send it as a bearer token\n"
+            return PlainTextResponse(advice, 401, {"WWW-Authenticate": "Bearer"})
+        if is_local(request):
             return None
-        return PlainTextResponse(
-            "This needs the gateway's token: open /?token=TOKEN, or send it as a bearer token\n",
-            401,
-            {"WWW-Authenticate": "Bearer"},
-        )
+        return PlainTextResponse("Without a token this answers on localhost only, and no proxy. Set FPBP_TOKEN.\n", 403)
 
-    def _log_in(self, request: Request) -> Response:
-        """Moves the token out of the address bar."""
-        rest = urlencode([item for item in request.query_params.multi_items() if item[0] != "token"])
-        response = RedirectResponse(f"./?{rest}" if rest else "./", 303)
-        secure = request.headers.get("x-forwarded-proto") == "https"
-        response.set_cookie(self._cookie_name, self._cookie, httponly=True, samesite="lax", secure=secure)
-        return response
+    def _guard_setup(self, request: Request) -> Response | None:
+        if not self._editor.token:
+            return JSONResponse({"message": "set-up in the browser is off; FPBP_SETUP_TOKEN turns it on"}, 404)
+        if is_from_another_origin(request):
+            return JSONResponse({"message": "a web page of another origin may not set buildings up"}, 403)
+        if not request.scope["may_set_up"]:
+            return JSONResponse({"message": "open /?token= with the set-up token"}, 401, {"WWW-Authenticate": "Bearer"})
+        return None
 
 
 def is_local(request: Request) -> bool:

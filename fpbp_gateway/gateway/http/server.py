@@ -31,7 +31,12 @@ class _Snapshot(Collector):
 
 @asynccontextmanager
 async def web_server(
-    listener: socket.socket, token: str, live: Live, collector: Collector, more_routes: Sequence[BaseRoute] = ()
+    listener: socket.socket,
+    token: str,
+    live: Live,
+    collector: Collector,
+    more_routes: Sequence[BaseRoute] = (),
+    setup_token: str = "",
 ) -> AsyncIterator[None]:
     async def metrics(_: Request) -> Response:
         # Read on the loop, where the figures agree with each other; formatted beside it, which takes longer.
@@ -47,7 +52,7 @@ async def web_server(
 
     routes = [Route("/metrics", metrics), Route("/healthz", healthz), Route("/readyz", readyz), *live_map_routes(live)]
     config = uvicorn.Config(
-        Access(Starlette(routes=[*more_routes, *routes]), token, listener.getsockname()[1]),
+        Access(Starlette(routes=[*more_routes, *routes]), token, listener.getsockname()[1], setup_token),
         log_config=None,
         log_level="error",
         access_log=False,  # it would show tokens

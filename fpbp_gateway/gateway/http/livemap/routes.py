@@ -51,6 +51,8 @@ def live_map_routes(source: LiveSource) -> list[BaseRoute]:
     return [
         _file_route("/", _STATIC / "index.html"),
         *(_file_route(f"/map/static/{path.relative_to(_STATIC).as_posix()}", path) for path in files),
+        Route("/map/api/may-set-up", _may_set_up),
+        Route("/map/api/buildings/{building}/originals/{index:int}", api.original),
         Route("/map/api/buildings", api.buildings),
         Route("/map/api/buildings/{building}", api.description),
         Route("/map/api/buildings/{building}/plans/{index:int}", api.plan),
@@ -65,6 +67,10 @@ def _file_route(url: str, path: Path) -> Route:
         return FileResponse(path, media_type=_MEDIA_TYPES[path.suffix], headers=_PAGE_HEADERS)
 
     return Route(url, send)
+
+
+async def _may_set_up(request: Request) -> Response:
+    return _json(msgspec.json.encode(request.scope.get("may_set_up", False)))
 
 
 def _json(body: bytes) -> Response:
@@ -85,12 +91,10 @@ class _Api:
         return _json(await run_in_threadpool(self._scenery(request).description))
 
     async def plan(self, request: Request) -> Response:
-        scenery, index = self._scenery(request), request.path_params["index"]
-        if index >= len(scenery.building.floors):
-            raise HTTPException(404, "no such floor")
-        png = await run_in_threadpool(scenery.plan_png, index)
-        # The page asks with the building's version in the query, so a kept image is never out of date.
-        return Response(png, media_type="image/png", headers={"Cache-Control": "private, max-age=86400"})
+        return await run_in_threadpool(self._scenery(request).picture, "plans", request.path_params["index"])
+
+    async def original(self, request: Request) -> Response:
+        return self._scenery(request).picture("originals", request.path_params["index"])
 
     async def positions(self, request: Request) -> Response:
         scenery = self._scenery(request)

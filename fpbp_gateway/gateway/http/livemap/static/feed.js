@@ -7,9 +7,9 @@ const TIMEOUT_MS = 4000;
 const DESCRIPTION_TIMEOUT_MS = 30000; // the gateway may have to trace its zones first
 
 const buildingUrl = (id) => `map/api/buildings/${encodeURIComponent(id)}`;
-export const planUrl = (id, version, index) => `${buildingUrl(id)}/plans/${index}?v=${version}`;
+export const planUrl = (id, version, index, kind = "plans") => `${buildingUrl(id)}/${kind}/${index}?v=${version}`;
 
-async function get(url, timeoutMs = TIMEOUT_MS) {
+export async function get(url, timeoutMs = TIMEOUT_MS) {
   const response = await fetch(url, { signal: AbortSignal.timeout(timeoutMs) });
   if (!response.ok) throw Object.assign(new Error(response.statusText), { status: response.status });
   return response.json();

@@ -10,6 +10,7 @@ export class FloorMap {
   #painter;
   #state;
   #plan = null;
+  #original = null;
   #frame = null;
   #fitted = true;
 
@@ -29,14 +30,27 @@ export class FloorMap {
     map.on("dragstart zoomstart", () => (this.#fitted = false));
     map.on("dragstart", () => listener.dragged());
     map.on("mousemove", (event) => listener.pointed(spot(event)));
-    map.on("mouseout dragstart zoomstart", () => listener.pointed(null));
+    map.on("mouseout move", () => listener.pointed(null));
     map.on("click", (event) => listener.clicked(spot(event)));
   }
 
+  get leaflet() {
+    return this.#map;
+  }
+
+  close() {
+    cancelAnimationFrame(this.#frame);
+    this.#frame = 0; // so no further one is asked for
+    this.#map.remove();
+  }
+
   /** Shows the plan of the state's floor, or none. The view stays, so that one can look straight up and down. */
-  showPlan(url) {
+  showPlan(url, originalUrl) {
+    const overlay = (address, className) => L.imageOverlay(address, this.#bounds(), { alt: "", className }).addTo(this.#map);
     this.#plan?.remove();
-    this.#plan = url ? L.imageOverlay(url, this.#bounds(), { alt: "" }).addTo(this.#map) : null;
+    this.#original?.remove();
+    this.#original = url && originalUrl ? overlay(originalUrl, "original") : null;
+    this.#plan = url ? overlay(url, this.#original ? "over-original" : "") : null;
     if (url && (this.#fitted || !this.#map.getBounds().intersects(this.#bounds()))) this.fit();
     this.redraw();
   }
@@ -103,7 +117,7 @@ export class FloorMap {
 
   #addFitButton(listener) {
     const button = L.DomUtil.create("a", "", this.#map.zoomControl.getContainer());
-    Object.assign(button, { href: "#", id: "fit", role: "button", textContent: "⌂" });
+    Object.assign(button, { href: "#", id: this.#map.getContainer().dataset.fit ?? "", role: "button", textContent: "⌂" });
     button.title = button.ariaLabel = "Show the whole floor";
     L.DomEvent.disableClickPropagation(button).on(button, "click", (event) => {
       event.preventDefault();

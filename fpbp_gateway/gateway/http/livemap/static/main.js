@@ -1,7 +1,7 @@
 // The page's state, and how the feed, the map and the panel change it.
 
 import { updated } from "./devices.js";
-import { Feed, planUrl } from "./feed.js";
+import { Feed, get, planUrl } from "./feed.js";
 import { FloorMap } from "./floor-map.js";
 import * as panel from "./panel.js";
 
@@ -73,7 +73,10 @@ function showFloor(id) {
   const [ground] = [...floors].sort((a, b) => Math.abs(a.level) - Math.abs(b.level));
   state.floor = floors.find((floor) => floor.id === id) ?? ground ?? null;
   wantedFloor = state.floor?.id ?? id;
-  map.showPlan(state.floor && planUrl(state.building.id, state.building.version, floors.indexOf(state.floor)));
+  const url = (kind) => planUrl(state.building.id, state.building.version, floors.indexOf(state.floor), kind);
+  map.showPlan(state.floor && url("plans"), state.layers.original && state.floor?.original && url("originals"));
+  element("original").hidden = !state.floor?.original;
+  panel.showPointer(null, state);
 }
 
 function follow(name) {
@@ -115,6 +118,22 @@ function readLayers() {
   map.redraw();
 }
 
+async function setUp() {
+  if (element("setup")) return;
+  const behind = [element("panel"), document.querySelector("main")];
+  const showSetup = (open) => {
+    sessionStorage.fpbpSettingUp = open ? "yes" : "";
+    for (const part of behind) part.inert = open;
+  };
+  const watch = (building, floor) => {
+    feed.watch(building);
+    showFloor(floor);
+    wantedFloor = floor;
+  };
+  showSetup(true);
+  await (await import("./setup/page.js")).openSetup(state, watch, () => showSetup(false));
+}
+
 function onButton(id, act) {
   // The list changes under the pointer: take the entry that was pressed, not the one there at release.
   let pressed;
@@ -150,10 +169,18 @@ element("search").addEventListener("keydown", (event) => {
 });
 element("unfollow").addEventListener("click", () => follow(null));
 element("recentre").addEventListener("click", () => follow(state.followed));
-element("key").addEventListener("change", readLayers);
+element("key").addEventListener("change", ({ target }) => {
+  readLayers();
+  if (target.name === "original") showFloor(wantedFloor);
+});
+element("set-up").addEventListener("click", setUp);
 addEventListener("keydown", (event) => event.key === "Escape" && follow(null));
 addEventListener("hashchange", readAddress);
 
 element("key").open = matchMedia("(min-width: 761px) and (min-height: 600px)").matches;
 readLayers();
 readAddress();
+get("map/api/may-set-up").then(async (allowed) => {
+  element("set-up").hidden = !allowed;
+  if (allowed && (sessionStorage.fpbpSettingUp ?? !(await get("map/api/buildings")).length)) setUp();
+}, () => {});

@@ -20,7 +20,7 @@ export class Painter {
   constructor(canvas) {
     this.#context = canvas.getContext("2d");
     const style = getComputedStyle(canvas);
-    for (const name of ["ink", "ok", "silent", "grey", "zone"]) this.#colours[name] = style.getPropertyValue(`--${name}`);
+    for (const name of ["ink", "ok", "silent", "grey", "zone", "wall"]) this.#colours[name] = style.getPropertyValue(`--${name}`);
     this.#fontFamily = style.fontFamily;
   }
 
@@ -48,6 +48,7 @@ export class Painter {
     const crowded = shown.length > MOST_DETAILED;
     const detailed = crowded ? chosen : shown;
 
+    this.#rim(floor.rim);
     if (layers.zones) this.#zones(floor.zones);
     if (layers.accuracy) detailed.forEach((mark) => this.#accuracy(mark));
     if (layers.beacons) for (const beacon of floor.beacons) this.#beacon(beacon, beaconStates.get(beacon.id)?.[0]);
@@ -61,6 +62,12 @@ export class Painter {
       this.#label(device.name, x, y - (device.name === followed ? 21 : 17), this.#colours.ink, "600 12px");
     }
     if (layers.zones) this.#zoneNames(floor.zones);
+  }
+
+  #rim(boxes) {
+    const [context, view] = [this.#context, this.#view];
+    context.fillStyle = this.#colours.wall;
+    for (const [x, y, width, height] of boxes) context.fillRect(view.x(x), view.y(y + height), width * view.scale, height * view.scale);
   }
 
   #zones(zones) {

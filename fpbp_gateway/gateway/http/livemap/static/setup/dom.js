@@ -1,0 +1,41 @@
+// Makes elements. Names come from users and devices, so text is only ever set as text.
+
+export function h(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children.filter(Boolean));
+  return made;
+}
+
+export const button = (label, onclick, className = "") => h("button", { type: "button", className, onclick }, label);
+export const row = (...children) => h("div", { className: "row" }, ...children);
+export const hint = (text) => h("p", { className: "hint" }, text);
+export const field = (label, control) => h("label", {}, h("span", {}, label), control);
+
+export const input = (properties = {}) =>
+  h("input", { autocomplete: "off", autocapitalize: "off", spellcheck: false, required: true, ...properties });
+
+export const metres = () => input({ type: "number", min: 0.1, step: "any", inputMode: "decimal" });
+
+/** Enter and the last button both call `act`. */
+export function form(act, label, ...children) {
+  const onsubmit = (event) => {
+    event.preventDefault();
+    act();
+  };
+  return h("form", { onsubmit }, ...children, h("button", { className: "primary" }, label));
+}
+
+/** `options` are pairs of value and text. It is left alone if they are as before, or an open list would close. */
+export function fillSelect(select, options, value) {
+  const key = JSON.stringify(options);
+  if (select.dataset.key !== key) select.replaceChildren(...options.map(([its, text]) => new Option(text, its)));
+  select.dataset.key = key;
+  if (select.value !== (value ?? "")) select.value = value ?? "";
+}
+
+/** Like `replaceChildren`, but only when `data` differs from last time, so that no press is lost. */
+export function showIfChanged(parent, data, make) {
+  const key = JSON.stringify(data);
+  if (parent.dataset.key !== key) parent.replaceChildren(...make().filter(Boolean));
+  parent.dataset.key = key;
+}

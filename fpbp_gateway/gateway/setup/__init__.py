@@ -1,0 +1,1 @@
+"""Setting a building up in the browser: plans, beacons, phones and the survey."""

@@ -1,0 +1,86 @@
+"""Changes from the page. Each is made to the revision that its editor saw, and only that editor can undo it."""
+
+import pickle
+import threading
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.calibration import Calibration
+from fpbp_gateway.model.changes import compare
+from fpbp_gateway.store.buildings import change_revision
+from fpbp_gateway.store.calibrations import change_calibration
+from fpbp_gateway.store.database import Database
+
+_MOST_STEPS, _MOST_BYTES = 200, 64 * 2**20
+
+
+@dataclass
+class _Step:
+    editor: str
+    building: str
+    from_revision: str
+    to_revision: str
+    before: bytes
+    """The packed description; empty if the step was a calibration."""
+
+
+class Editor:
+    """Its methods block, and may be called from several threads."""
+
+    def __init__(self, db: Database) -> None:
+        self._db = db
+        self._steps: list[_Step] = []
+        self._lock = threading.Lock()
+
+    def can_undo(self, editor: str, revision: str) -> bool:
+        return self._latest(editor, revision) is not None
+
+    def change(self, editor: str, building_id: str, revision: str, change: Callable[[Building], Building]) -> list[str]:
+        """What was done, in words."""
+        with self._lock:
+            before, after, new = change_revision(self._db, building_id, revision, change)
+            if new != revision:
+                self._remember(_Step(editor, building_id, revision, new, zlib.compress(pickle.dumps(before), 1)))
+        return _in_words(before, after)
+
+    def calibrate(self, editor: str, building_id: str, revision: str, calibration: Calibration) -> None:
+        with self._lock:
+            self._remember(
+                _Step(
+                    editor, building_id, revision, change_calibration(self._db, building_id, revision, calibration), b""
+                )
+            )
+
+    def undo(self, editor: str, revision: str) -> list[str]:
+        with self._lock:
+            if (step := self._latest(editor, revision)) is None:
+                raise UserError(
+                    "nothing of yours can be undone: the building was changed since, or the gateway restarted"
+                )
+            if step.before:
+                old = pickle.loads(zlib.decompress(step.before))
+                before, after, new = change_revision(self._db, step.building, revision, lambda _: old)
+                said = _in_words(before, after)
+            else:
+                new, said = change_calibration(self._db, step.building, revision, None), ["Removed the calibration"]
+            self._steps.remove(step)
+            for earlier in self._steps:
+                earlier.to_revision = new if earlier.to_revision == step.from_revision else earlier.to_revision
+        return said
+
+    def _latest(self, editor: str, revision: str) -> _Step | None:
+        return next((one for one in self._steps if (one.editor, one.to_revision) == (editor, revision)), None)
+
+    def _remember(self, step: _Step) -> None:
+        self._steps.append(step)
+        while len(self._steps) > _MOST_STEPS or sum(len(one.before) for one in self._steps[:-1]) > _MOST_BYTES:
+            del self._steps[0]
+
+
+def _in_words(before: Building, after: Building) -> list[str]:
+    changes = compare(before, after)
+    parts = {"Added": changes.added, "Changed": changes.changed, "Removed": changes.removed}
+    return [f"{verb} {line}" for verb, lines in parts.items() for line in lines]

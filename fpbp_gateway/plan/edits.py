@@ -1,0 +1,155 @@
+"""Single changes to a building, as an operator makes them with a pointer. Places are metres on the floor."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+import shapely
+from msgspec import Meta
+
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.model.beacon_ids import canonical_id
+from fpbp_gateway.model.building import Beacon, Building, Feature, Floor, Zone
+from fpbp_gateway.model.changes import with_floor, without_floor
+from fpbp_gateway.model.names import tidy
+from fpbp_gateway.model.rules import MAX_FLOOR_SIDE_M
+from fpbp_gateway.plan.stylizing.frame import Frame
+from fpbp_gateway.plan.stylizing.raster import SEALING_WIDTH_PX
+from fpbp_gateway.plan.stylizing.stylize import paint_over
+
+Metres = Annotated[float, Meta(ge=-2 * MAX_FLOOR_SIDE_M, le=2 * MAX_FLOOR_SIDE_M)]
+Place = tuple[Metres, Metres]
+Paint = Literal["wall", "door", "stairs", "lift", "free"]
+_FEATURES = {
+    "wall": Feature.WALL,
+    "door": Feature.DOOR,
+    "stairs": Feature.FTA,
+    "lift": Feature.FTA,
+    "free": Feature.FREE,
+}
+_WALL_M, _DOOR_M = 0.15, 0.5  # a door's line need not lie exactly on its wall
+
+
+class _Edit(msgspec.Struct, tag=True, forbid_unknown_fields=True):
+    floor: str
+
+    def applied_to(self, building: Building) -> Building:
+        floor = next((one for one in building.floors if one.id == self.floor), None)
+        if floor is None:
+            raise UserError(f"building {building.id} has no floor {self.floor!r}")
+        return self._apply(building, floor)
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        raise NotImplementedError
+
+
+class PaintShape(_Edit):
+    """A line from one place to the other, or the box between them."""
+
+    what: Paint
+    ends: tuple[Place, Place]
+    line: bool = False
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        area = shapely.MultiPoint(self.ends).envelope
+        if self.line:
+            width_m = max(_DOOR_M if self.what == "door" else _WALL_M, SEALING_WIDTH_PX / floor.pixels_per_metre)
+            area = shapely.LineString(self.ends).buffer(
+                width_m / 2, cap_style="square" if self.what == "wall" else "flat"
+            )
+        features = np.array(floor.features)
+        frame = Frame((0, 0), (1, 1), 0, floor.pixels_per_metre, (len(features), features.shape[1]))
+        if not paint_over(features[::-1], _FEATURES[self.what], area, frame):
+            raise UserError("that covers no pixel of the plan")
+        if not (features < Feature.DOOR).any():
+            raise UserError("that would leave nothing walkable")
+        return with_floor(building, replace(floor, features=features, image=b""))
+
+
+class SetNorth(_Edit):
+    degrees: float
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        return with_floor(building, replace(floor, north_deg=round(self.degrees % 360, 1)))
+
+
+class Resize(_Edit):
+    """All lengths become so many times as long. Beacons and zones stay where they are on the plan."""
+
+    factor: Annotated[float, Meta(ge=1e-3, le=1e3)]
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        floor = replace(floor, pixels_per_metre=round(floor.pixels_per_metre / self.factor, 4))
+
+        def moved(x: float, y: float) -> tuple[float, float]:
+            return int(100 * x * self.factor) / 100, int(100 * y * self.factor) / 100
+
+        def moved_beacon(one: Beacon) -> Beacon:
+            x, y = moved(one.x, one.y)
+            return replace(one, x=x, y=y)
+
+        def moved_zone(one: Zone) -> Zone:
+            polygon = one.polygon and tuple(moved(*corner) for corner in one.polygon)
+            return replace(one, point=one.point and moved(*one.point), polygon=polygon)
+
+        beacons = tuple(moved_beacon(one) if one.floor == floor.id else one for one in building.beacons)
+        zones = tuple(moved_zone(one) if one.floor == floor.id else one for one in building.zones)
+        return replace(with_floor(building, floor), beacons=beacons, zones=zones)
+
+
+class RemoveFloor(_Edit):
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        return without_floor(building, floor.id)
+
+
+class PlaceBeacon(_Edit):
+    """`known` is the id that it has had until now, if it is not new."""
+
+    id: str
+    place: Place
+    name: str = ""
+    known: str | None = None
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        if (beacon_id := canonical_id(self.id)) is None:
+            raise UserError(f"{self.id[:80]!r} is no MAC, iBeacon uuid:major:minor or Eddystone namespace:instance")
+        x, y = (round(value, 2) for value in self.place)
+        if self.known is None:
+            return replace(
+                building, beacons=(*building.beacons, Beacon(beacon_id, floor.id, x, y, name=tidy(self.name)))
+            )
+        beacons = tuple(
+            replace(one, id=beacon_id, floor=floor.id, x=x, y=y, name=tidy(self.name)) if one.id == self.known else one
+            for one in building.beacons
+        )
+        return replace(building, beacons=beacons)
+
+
+class RemoveBeacon(_Edit):
+    id: str
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        return replace(building, beacons=tuple(one for one in building.beacons if one.id != self.id))
+
+
+class AddZone(_Edit):
+    """The room around one place, or the polygon of several."""
+
+    name: str
+    places: Annotated[list[Place], Meta(min_length=1)]
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        places = tuple((round(x, 2), round(y, 2)) for x, y in self.places)
+        shape = (places[0], None) if len(places) == 1 else (None, places)
+        return replace(building, zones=(*building.zones, Zone(tidy(self.name), floor.id, *shape)))
+
+
+class RemoveZone(_Edit):
+    name: str
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        return replace(building, zones=tuple(one for one in building.zones if one.name != self.name))
+
+
+Edit = PaintShape | SetNorth | Resize | RemoveFloor | PlaceBeacon | RemoveBeacon | AddZone | RemoveZone
