@@ -30,11 +30,13 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# Measures every accuracy figure again, and rewrites the tables and pictures of docs/accuracy.md.
+# Measures every accuracy figure again, and rewrites the docs' tables and pictures and the README's figures.
 figures: .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy --write
 	$(BIN)/python -m benchmarks.fingerprints --write
 	$(BIN)/python -m benchmarks.diagnosis --write
+	$(BIN)/python -m benchmarks.pictures --write
+	$(BIN)/python -m benchmarks.headlines
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.11")'

@@ -18,3 +18,10 @@ def publish(page: str, name: str, header: Sequence[str], rows: Sequence[Sequence
         if found != 1:
             raise LookupError(f"docs/{page} has no place for the table {name}")
         (DOCS / page).write_text(text)
+
+
+def cell(page: str, name: str, keys: Sequence[str], column: str) -> str:
+    """From a published table, in the row that begins with `keys`."""
+    table = (DOCS / page).read_text().partition(f"<!-- {name} -->\n")[2].partition("<!-- end -->")[0]
+    header, _, *rows = ([text.strip() for text in line.split("|")[1:-1]] for line in table.splitlines())
+    return next(row[header.index(column)] for row in rows if row[: len(keys)] == list(keys))

@@ -13,6 +13,7 @@ services:
       FPBP_DB: postgresql://fpbp@postgres/fpbp
       PGPASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
       FPBP_TOKEN: ${FPBP_TOKEN:?set it in .env}
+      FPBP_SETUP_TOKEN: ${FPBP_SETUP_TOKEN:-}
       FPBP_WORKERS: ${FPBP_WORKERS:-1}
       FPBP_HISTORY_DAYS: ${FPBP_HISTORY_DAYS:-0}
     ports: ["127.0.0.1:8080:8080"]

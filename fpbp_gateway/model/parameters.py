@@ -48,7 +48,9 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     step_interval_s: Annotated[float, _within(0.1, 2, "k_th: least time between steps")] = 0.3
     weinberg_beta: Annotated[float, _within(0.1, 1.5, "beta: step length per fourth root of the swing")] = 0.42
     slowest_step_s: Annotated[float, _tuned(0.3, 2, "s", "assumed", "a longer gap is a halt, or hides a step")] = 0.8
-    swing_accel: Annotated[float, _tuned(0.1, 50, "m/s²", "searched", "sideways, of a phone being swung")] = 1.0
+    swing_accel: Annotated[
+        float, _tuned(0.1, 50, "m/s²", "searched", "sideways acceleration from which a phone counts as swung")
+    ] = 1.0
     heading_source: Annotated[
         Literal["auto", "madgwick"],
         Meta(description="auto: the rotation vector where sent; madgwick: it only starts the filter"),
@@ -105,48 +107,71 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     radio_cell_m: Annotated[float, _tuned(0.25, 5, "m", "cost", "side of a cell of the radio map")] = 1.0
     floor_detour_m: Annotated[float, _retired(0, 100, "floor_loss_db")] = 16.0
     floor_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what each floor takes from a packet")] = 3.5
-    sealed_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what a sealed floor takes besides")] = 9.0
+    sealed_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "further loss through a sealed floor")] = 9.0
     floor_share: Annotated[float, _tuned(0.001, 1, "share", "searched", "packets that get through a sealed floor")] = (
         0.2
     )
     wall_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what walls take from a packet")] = 2.7
-    wall_depth_m: Annotated[float, _tuned(0.1, 1000, "m", "searched", "wall per e-fold drop in the packets heard")] = (
-        18.0
-    )
+    wall_depth_m: Annotated[
+        float, _tuned(0.1, 1000, "m", "searched", "thickness of wall that lets 37% of the packets through")
+    ] = 18.0
     weakest_dbm: Annotated[float, _retired(-120, -60, "half_heard_dbm")] = -94.0
-    half_heard_dbm: Annotated[float, _tuned(-120, -40, "dBm", "searched", "RSSI at which half are heard")] = -84.0
-    hearing_slope_db: Annotated[float, _tuned(0.5, 30, "dB", "searched", "per e-fold drop in the rate below that")] = (
-        3.5
+    half_heard_dbm: Annotated[
+        float, _tuned(-120, -40, "dBm", "searched", "RSSI at which half of the packets are heard")
+    ] = -84.0
+    hearing_slope_db: Annotated[
+        float, _tuned(0.5, 30, "dB", "searched", "how gradually packets are lost around `half_heard_dbm`")
+    ] = 3.5
+    stray_share: Annotated[float, _tuned(1e-06, 1, "share", "searched", "packets that are heard however far away")] = (
+        0.0002
     )
-    stray_share: Annotated[float, _tuned(1e-06, 1, "share", "searched", "packets that are heard anywhere")] = 0.0002
 
     # The tight tracker: the likelihoods
     rssi_sigma_db: Annotated[float, _tuned(1, 30, "dB", "searched", "misfit beyond which a reading is an outlier")] = (
         12.0
     )
-    rssi_weight: Annotated[float, _tuned(0, 10, "power", "searched", "tempering of a level, with scarce packets")] = 1.7
-    crowded_rssi_weight: Annotated[float, _tuned(0, 50, "power", "searched", "the same where they are plenty")] = 6.0
-    crowded_hz: Annotated[float, _tuned(0.1, 10000, "1/s", "searched", "packets from which they are plenty")] = 24.0
-    telling_beacons: Annotated[float, _tuned(1, 100, "count", "searched", "more share the weight of so many")] = 14.0
-    rssi_correlation: Annotated[float, _tuned(0, 1, "share", "searched", "error that nearby readings share")] = 0.28
-    shadow_length_m: Annotated[float, _tuned(0.1, 100, "m", "searched", "distance over which they share it")] = 2.2
+    rssi_weight: Annotated[float, _tuned(0, 10, "power", "searched", "weight of a level where packets are scarce")] = (
+        1.7
+    )
+    crowded_rssi_weight: Annotated[
+        float, _tuned(0, 50, "power", "searched", "weight of a level where packets are plenty")
+    ] = 6.0
+    crowded_hz: Annotated[
+        float, _tuned(0.1, 10000, "1/s", "searched", "packet rate from which levels count in full")
+    ] = 24.0
+    telling_beacons: Annotated[
+        float, _tuned(1, 100, "count", "searched", "however many beacons are heard, they count as at most this many")
+    ] = 14.0
+    rssi_correlation: Annotated[
+        float, _tuned(0, 1, "share", "searched", "correlation between the errors of nearby readings")
+    ] = 0.28
+    shadow_length_m: Annotated[
+        float, _tuned(0.1, 100, "m", "searched", "distance over which that correlation fades")
+    ] = 2.2
     offset_sigma_db: Annotated[float, _tuned(0, 30, "dB", "searched", "how much higher or lower phones read")] = 3.6
-    hearing_weight: Annotated[float, _tuned(0, 1, "power", "searched", "tempering of the packets' numbers")] = 0.4
+    hearing_weight: Annotated[float, _tuned(0, 1, "power", "searched", "weight of how many packets were heard")] = 0.4
     telling_packets: Annotated[
-        float, _tuned(0.1, 10000, "count", "searched", "packets that a predicted rate is worth")
+        float,
+        _tuned(0.1, 10000, "count", "searched", "packets after which a phone's own rate outweighs the predicted one"),
     ] = 9.0
     silence_weight: Annotated[float, _retired(0, 1, "hearing_weight")] = 0.22
     unsurveyed_weight: Annotated[float, _retired(0, 1, "hearing_weight")] = 0.5
-    obstruction_db: Annotated[float, _tuned(0, 10, "dB", "searched", "by how much weak readings are likelier")] = 1.2
-    survey_reach_m: Annotated[float, _tuned(2, 30, "m", "searched", "how far a surveyed spot speaks")] = 8.0
-    survey_plain_share: Annotated[float, _tuned(0, 1, "share", "searched", "of a rate that is the survey's own")] = 0.2
-    scan_weight: Annotated[
-        float, _tuned(0, 100, "power", "searched", "tempering of a scan's match with the survey")
-    ] = 18.0
+    obstruction_db: Annotated[float, _tuned(0, 10, "dB", "searched", "allowance for obstacles that the plan lacks")] = (
+        1.2
+    )
+    survey_reach_m: Annotated[
+        float, _tuned(2, 30, "m", "searched", "distance up to which a surveyed spot corrects the radio map")
+    ] = 8.0
+    survey_plain_share: Annotated[
+        float, _tuned(0, 1, "share", "searched", "part of a packet rate that comes from the survey alone")
+    ] = 0.2
+    scan_weight: Annotated[float, _tuned(0, 100, "power", "searched", "weight of a scan's match with the survey")] = (
+        18.0
+    )
 
     # The tight tracker: motion
     fewest_particles: Annotated[int, _tuned(50, 50000, "count", "cost", "particles once the position is known")] = 500
-    most_particles: Annotated[int, _tuned(50, 50000, "count", "cost", "particles while it is not")] = 2500
+    most_particles: Annotated[int, _tuned(50, 50000, "count", "cost", "particles while the position is unknown")] = 2500
     moment_s: Annotated[float, _tuned(1, 60, "s", "searched", "how long a halt lasts, and a reading is recent")] = 5.0
     leg_s: Annotated[float, _tuned(2, 600, "s", "searched", "how long a ride, a pace or a shadow lasts")] = 25.0
     habit_s: Annotated[float, _tuned(10, 100000, "s", "searched", "how long a stride, a carry or an offset lasts")] = (
@@ -164,17 +189,21 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     pointed_share: Annotated[float, _tuned(0.01, 0.999, "share", "searched", "face-up phones that point ahead")] = 0.9
     course_sigma_deg: Annotated[float, _tuned(1, 90, "°", "measured", "error of the direction by gait")] = 25.0
     course_doubt: Annotated[float, _tuned(0.01, 1, "share", "searched", "gaits that give the wrong direction")] = 0.4
-    course_steps: Annotated[float, _tuned(2, 1000, "count", "searched", "steps over which it is averaged")] = 20.0
+    course_steps: Annotated[
+        float, _tuned(2, 1000, "count", "searched", "steps over which that direction is averaged")
+    ] = 20.0
     erratic_turn_deg: Annotated[
-        float, _tuned(1, 180, "°", "searched", "a phone that turns so much a step is loose")
+        float, _tuned(1, 180, "°", "searched", "turn a step beyond which the phone tells no direction")
     ] = 9.0
     stride_sigma: Annotated[float, _tuned(0, 0.5, "log", "measured", "how much people's strides differ")] = 0.22
     stride_jitter: Annotated[float, _retired(0, 1, "scatter_m")] = 0.25
     scatter_m: Annotated[float, _tuned(0, 2, "m", "searched", "random error after walking one metre")] = 0.25
-    usual_speed_m_s: Annotated[float, _tuned(0.01, 10, "m/s", "searched", "of what moves without steps")] = 1.1
+    usual_speed_m_s: Annotated[
+        float, _tuned(0.01, 10, "m/s", "searched", "usual speed of what moves without steps")
+    ] = 1.1
     rest_accel: Annotated[float, _tuned(0, 1, "m/s²", "assumed", "a phone that shakes less lies still")] = 0.05
     wall_penalty: Annotated[float, _tuned(0, 20, "log/m", "searched", "weight lost by walking into a wall")] = 2.2
-    wall_affinity: Annotated[float, _tuned(0, 5, "log/m", "searched", "weight gained by walking beside one")] = 0.22
+    wall_affinity: Annotated[float, _tuned(0, 5, "log/m", "searched", "weight gained by walking beside a wall")] = 0.22
     plan_doubt: Annotated[float, _tuned(0, 1, "share", "assumed", "walls that are not there, and unmarked stairs")] = (
         0.03
     )
@@ -182,7 +211,9 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
 
     # The tight tracker: height, recovery and the result
     stair_speed_m_s: Annotated[float, _tuned(0.05, 2, "m/s", "measured", "how fast people rise on stairs")] = 0.28
-    lift_accel: Annotated[float, _tuned(0.05, 5, "m/s²", "assumed", "least with which a lift starts")] = 0.25
+    lift_accel: Annotated[float, _tuned(0.05, 5, "m/s²", "assumed", "least acceleration with which a lift starts")] = (
+        0.25
+    )
     climb_evidence_hz: Annotated[
         float, _tuned(0, 10, "log/s", "searched", "what a second of measured rising proves")
     ] = 1.2
@@ -192,7 +223,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
         5e-05
     )
     accuracy_m: Annotated[float, _tuned(0, 10, "m", "measured", "accuracy of a cloud with 1 m of spread")] = 1.48
-    accuracy_growth: Annotated[float, _tuned(0, 2, "power", "measured", "how it grows with the spread")] = 1.1
+    accuracy_growth: Annotated[float, _tuned(0, 2, "power", "measured", "how `accuracy` grows with the spread")] = 1.1
 
 
 def parse_parameters(overrides: Mapping[str, object]) -> Parameters:

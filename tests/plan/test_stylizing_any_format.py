@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -170,3 +171,14 @@ def test_appending_the_same_floor_to_building_toml_again_updates_its_entry(styli
             ]
             subprocess.run(command, stdout=file, check=True)
     assert [floor["pixels_per_metre"] for floor in tomllib.loads(description.read_text())["floors"]] == [10]
+
+
+def test_the_tutorials_commands_give_a_floor_with_nothing_to_mend(fpbp, sqlite_url, tmp_path, monkeypatch):
+    example = Path(__file__).parents[2] / "examples" / "office"
+    monkeypatch.chdir(tmp_path)
+    report = fpbp("plan", "stylize", example / "ground.pdf", "-o", "G.png").stderr
+    assert "1:200, as the sheet says" in report and "6 doors" in report
+    for _ in range(2):
+        fpbp("--db", sqlite_url, "plan", "stylize", example / "ground.geojson", "--building", "practice")
+    fpbp("--db", sqlite_url, "beacon", "import", "-b", "practice", example / "beacons.csv")
+    assert "No problems found" in fpbp("--db", sqlite_url, "building", "check", "practice").stdout

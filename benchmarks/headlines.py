@@ -1,0 +1,46 @@
+"""Copies the headline figures from the docs' tables into the README: python -m benchmarks.headlines."""
+
+from benchmarks.documents import cell, publish
+
+_BUILDINGS = {
+    "a real five-floor mall, few packets; its inventory was fitted to its survey": "mall",
+    "a real two-floor museum with six beacons and Wi-Fi": "museum",
+    "a real laboratory, BLE only": "lab",
+    "a real flat, BLE only": "flat",
+}
+
+
+def _mean(table: str, *keys: str) -> str:
+    return f"{float(cell('accuracy.md', table, keys, 'mean')):.1f} m"
+
+
+def main() -> None:
+    rows = [
+        [label, *(_mean("real", f"{name}/test", method) for method in ("tight", "tight, calibrated"))]
+        for label, name in _BUILDINGS.items()
+    ]
+    live, smoothed = (_mean("fingerprints", "mall-ambient", case) for case in ("as recorded", "in hindsight"))
+    rows.insert(1, ["the same with Wi-Fi", "", f"{live}; {smoothed} in hindsight"])
+    rows.append(
+        ["a simulated tour with few beacons, leaking floors, any stride and any carry", _mean("realistic", "tight"), ""]
+    )
+    publish(
+        "../README.md", "errors", ["mean error, from a cold start", "by the inventory", "after a survey"], rows, True
+    )
+
+    changes = cell("accuracy.md", "museum", ("tight, calibrated", "as recorded"), "changes reported in time")
+    latencies = [
+        cell("performance.md", "capacity", ("publish to position: p50, p99, worst",), n) for n in ("1,000", "2,000")
+    ]
+    rows = [
+        ["changes of floor reported within 10 s, in the surveyed museum", changes],
+        [
+            "99% of the positions are out within, for 1,000 and 2,000 replayed phones on two cores",
+            " and ".join(f"{one.split(', ')[1]} ms" for one in latencies),
+        ],
+    ]
+    publish("../README.md", "more", ["also", "measured"], rows, True)
+
+
+if __name__ == "__main__":
+    main()
