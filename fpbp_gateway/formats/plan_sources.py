@@ -72,7 +72,7 @@ def _read_text(data: bytes, path: Path, type_property: str | None) -> Sequence[D
         if tag[1] == "svg":
             return [sheets.svg_sheet(re.sub(rb"^\s+", b"", data), path)]
         raise UserError(f"{path}: this is {_XML.get(tag[1].lower(), f'XML, but not SVG. It reads {READABLE}')}")
-    if re.search(r"^\s*resolution\s*:", head, re.M):
+    if re.search(r"(^|[\r\n])\s*resolution\s*:", head):
         return [ros_sheet(data, path)]
     raise UserError(f"{path}: this is no format that can be read, which are {READABLE}")
 

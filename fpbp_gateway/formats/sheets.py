@@ -78,7 +78,8 @@ def svg_sheet(data: bytes, path: Path) -> Sheet:
     import resvg_py
 
     try:
-        root = ElementTree.fromstring(data)
+        declared = re.match(rb"""<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", data, re.I)  # the parser knows few
+        root = ElementTree.fromstring(data.decode(declared[1].decode()) if declared else data)
     except (ElementTree.ParseError, LookupError, ValueError) as error:
         raise UserError(f"{path}: the SVG file is damaged: {error}") from error
     linked = [(one, key) for one in root.iter() for key, value in one.items() if _is_a_link(one.tag, key, value)]
