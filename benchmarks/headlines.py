@@ -20,9 +20,13 @@ def main() -> None:
         for label, name in _BUILDINGS.items()
     ]
     live, smoothed = (_mean("fingerprints", "mall-ambient", case) for case in ("as recorded", "in hindsight"))
-    rows.insert(1, ["the same with Wi-Fi", "", f"{live}; {smoothed} in hindsight"])
+    rows.insert(1, ["the same with Wi-Fi", "", f"{live}; {smoothed} for a finished walk"])
     rows.append(
-        ["a simulated tour with few beacons, leaking floors, any stride and any carry", _mean("realistic", "tight"), ""]
+        [
+            "a simulated tour: few beacons, heard through floors, and the phone in a hand, pocket or bag",
+            _mean("realistic", "tight"),
+            "",
+        ]
     )
     publish(
         "../README.md", "errors", ["mean error, from a cold start", "by the inventory", "after a survey"], rows, True
@@ -35,7 +39,7 @@ def main() -> None:
     rows = [
         ["changes of floor reported within 10 s, in the surveyed museum", changes],
         [
-            "99% of the positions are out within, for 1,000 and 2,000 replayed phones on two cores",
+            "time from a message to its position (p99), for 1,000 and 2,000 replayed phones on two cores",
             " and ".join(f"{one.split(', ')[1]} ms" for one in latencies),
         ],
     ]

@@ -122,7 +122,9 @@ OF_DEVICES = {
     "BLE 2 h ahead": Mistake("clock_offset", lambda m: retimed(m, lambda t: t + 7200, "ble")),
     "BLE since boot": Mistake("clock_offset", lambda m: since_boot(m, 1, "ble")),
     "motion in ns since boot": Mistake("time_unit", lambda m: since_boot(m, 1e9, *SENSORS[2:])),
-    "BLE in Unix ms": Mistake("time_unit", lambda m: retimed(m, lambda t: 1000 * t, "ble")),
+    "BLE in Unix ms": Mistake(
+        "time_unit", lambda m: retimed([x for x in m if "accel" in x], lambda t: 1000 * t, "ble")
+    ),
     "BLE's clock stopped": Mistake("clock_stopped", lambda m: stopped(m, "ble")),
     "RSSI as an unsigned byte": Mistake(
         "rssi_sign", lambda m: rewritten(m, lambda t, name, rssi: [t, name, rssi + 256], "ble")

@@ -48,12 +48,13 @@ def diagnose(db: "Database", building_id: str, strict: bool, as_json: bool, walk
             whose = f"Device {record['device']}" if record["device"] is not None else f"Building {building_id}"
             click.echo(printable(f"{whose}, {record['code']}: {record['message']}"))
         if not records:
-            click.echo(f"No fault found in {counted(len(exams), 'walk')}.")
+            tracked = sum(not exam.why_untracked for exam in exams)
+            click.echo(f"No fault found in {counted(len(exams), 'walk')}, of which {tracked} got a position.")
     for exam in exams:
         if exam.why_untracked:
             click.echo(printable(f"{exam.device} got no position: {exam.why_untracked}"), err=True)
     if not found and (telling := sum(any(one.turn for one in exam.testimonies) for exam in exams)) < QUORUM:
-        needed = f"that takes {QUORUM} walks of 30 m past beacons, each with a sound phone held flat"
-        click.echo(f"North, scale and mirror were not held against steps: {needed}, and {telling} were so.", err=True)
+        needed = f"{QUORUM} walks of 30 m past beacons, by faultless phones held flat; there were {telling}"
+        click.echo(f"North could not be checked, nor the scale by steps. That takes {needed}.", err=True)
     if strict and records:
         raise SystemExit(1)

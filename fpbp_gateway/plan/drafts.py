@@ -53,7 +53,6 @@ def draft_drawings(drawings: Sequence[Drawing], choices: Choices, max_pixels: in
     for drawing, result in zip(drawings, stylize(drawings, choices, max_pixels), strict=True):
         frame, scale = result.frame, result.frame.pixels_per_metre
         north_deg = 0.0 if result.geographic else drawing.north_deg
-        numbered = int(drawing.level) if drawing.level and re.fullmatch(r"-?\d{1,3}", drawing.level) else None
         yield Draft(
             drawing.name,
             drawing.level,
@@ -62,13 +61,19 @@ def draft_drawings(drawings: Sequence[Drawing], choices: Choices, max_pixels: in
             _drawn(drawing, frame),
             [*_roles(result), *result.notes],
             [*_left_out(result), *_sealed_off(result.features, scale)],
-            numbered if drawing.ordinal is None else drawing.ordinal,
+            level_of(drawing),
             drawing.elevation_m,
             None if north_deg is None else (north_deg + frame.turn_deg) % 360,
             frame.turn_deg,
             (frame.corner[1], frame.corner[0]) if result.geographic else None,
             None if result.geographic else frame.corner,
         )
+
+
+def level_of(drawing: Drawing) -> int | None:
+    if drawing.ordinal is None and drawing.level and re.fullmatch(r"-?\d{1,3}", drawing.level):
+        return int(drawing.level)
+    return drawing.ordinal
 
 
 def draft_sheet(sheet: Sheet, units_per_metre: float, choices: Choices, max_pixels: int) -> Draft:

@@ -1,5 +1,6 @@
 """Single changes to a building, as an operator makes them with a pointer. Places are metres on the floor."""
 
+import math
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -119,6 +120,8 @@ class PlaceBeacon(_Edit):
             return replace(
                 building, beacons=(*building.beacons, Beacon(beacon_id, floor.id, x, y, name=tidy(self.name)))
             )
+        if all(one.id != self.known for one in building.beacons):
+            raise UserError(f"beacon {self.known[:80]} has been removed")
         beacons = tuple(
             replace(one, id=beacon_id, floor=floor.id, x=x, y=y, name=tidy(self.name)) if one.id == self.known else one
             for one in building.beacons
@@ -153,3 +156,17 @@ class RemoveZone(_Edit):
 
 
 Edit = PaintShape | SetNorth | Resize | RemoveFloor | PlaceBeacon | RemoveBeacon | AddZone | RemoveZone
+
+
+def with_new_plan(building: Building, floor: Floor) -> Building:
+    """A plan of the old one's proportions is taken for the same picture: beacons and zones move with it."""
+    old = next((one for one in building.floors if one.id == floor.id), None)
+    if old and (factor := resized_by((old.width_m, old.height_m), floor)) != 1:
+        building = Resize(floor.id, factor).applied_to(building)
+    return with_floor(building, floor)
+
+
+def resized_by(size_m: tuple[float, float], floor: Floor) -> float:
+    """1 if the floor has that size still, or other proportions."""
+    across, along = floor.width_m / size_m[0], floor.height_m / size_m[1]
+    return min(across, along) if math.isclose(across, along, rel_tol=0.005) and abs(across - 1) > 1e-4 else 1.0

@@ -43,6 +43,11 @@ def change_calibration(db: Database, building_id: str, revision: str, calibratio
         return building.revision
 
 
+def is_calibrated(db: Database, building_id: str) -> bool:
+    with db.snapshot() as session:
+        return session.scalar(select(CalibrationRow.number).filter_by(building_id=building_id).limit(1)) is not None
+
+
 def list_calibrations(db: Database, building_id: str) -> list[StoredCalibration]:
     """Oldest first; the last is active."""
     with db.snapshot() as session:

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from fpbp_gateway.model.findings import BuildingFinding, Finding
+from fpbp_gateway.model.findings import BuildingFinding, Finding, against
 from fpbp_gateway.plan.suspicions import suspicions
-from fpbp_gateway.tracking.checks.jury import verdicts
+from fpbp_gateway.tracking.checks.jury import QUORUM, verdicts
 from fpbp_gateway.tracking.checks.testimony import Testimony
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
@@ -40,4 +40,7 @@ def examine(site: Site, walk: Walk, known: Iterable[Finding] = ()) -> Examinatio
 
 
 def building_findings(site: Site, examinations: Sequence[Examination]) -> list[BuildingFinding]:
+    if len(examinations) >= QUORUM and all(one.why_untracked.startswith("it hears no") for one in examinations):
+        fault = "no device hears a beacon WHERE: check that the walks are of this building, and the inventory's ids"
+        return [against(site.building.floors, "poor_fit", fault)]
     return verdicts(site.building.floors, [one.testimonies for one in examinations], suspicions(site.building))

@@ -22,7 +22,7 @@ def diagnose(fpbp, tmp_path):
 def test_sound_walks_give_an_empty_list_and_say_what_could_not_be_checked(hall_url, diagnose):
     result = diagnose(hall_url, "--json", "--strict", ann=walking())
     assert json.loads(result.stdout) == []
-    assert "were not held against steps" in result.stderr
+    assert "North could not be checked" in result.stderr
 
 
 def test_each_finding_has_its_device_and_those_of_the_building_have_none(sqlite_url, diagnose):
@@ -37,6 +37,11 @@ def test_each_finding_has_its_device_and_those_of_the_building_have_none(sqlite_
     ]
     assert all(one.keys() == {"code", "device", "message"} for one in found)
     assert "Device ann, accel_unit: `accel` is in g" in diagnose(url, "--strict", code=1).stdout
+
+
+def test_walks_of_another_building_are_no_all_clear(hall_url, diagnose):
+    foreign = mistakes.rewritten(walking(), lambda t, name, rssi: [t, f"D{name[1:]}", rssi], "ble")
+    assert "no device hears a beacon" in diagnose(hall_url, "--strict", code=1, a=foreign, b=foreign, c=foreign).stdout
 
 
 def test_check_names_a_wrong_scale_and_does_not_ask_for_more_beacons(sqlite_url, fpbp):

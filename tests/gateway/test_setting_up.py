@@ -123,6 +123,9 @@ def test_a_walk_goes_on_after_the_gateway_was_killed_and_a_repeated_tap_counts_o
     push_and_tap("two")
     recorded = read_walk(tmp_path / "surveys" / "hall" / f"{walk}.jsonl.gz")
     assert [row[0] for row in recorded.truth] == pytest.approx([batch.ble[0][0] for batch in recorded.batches], abs=2)
+    ann.look()
+    ann.edit("Resize", factor=2)
+    assert [tap["x"] for tap in ann.ask("GET", "buildings/hall/survey").json()["walks"][0]["taps"]] == [16, 16]
     assert ann.ask("DELETE", f"buildings/hall/walks/{walk}").status_code == 200
     assert list(tmp_path.glob("surveys/hall/*")) == []
 

@@ -36,10 +36,12 @@ def scanned(picture):
         escape_plan,
         lambda: escape_plan(hollow=True),
         lambda: escape_plan(framed=True),
+        lambda: escape_plan(partitions="#a0a0a0"),
+        lambda: escape_plan(partitions="#3060c0"),
         lambda: scanned(escape_plan()),
         lambda: ImageOps.invert(escape_plan()),
     ],
-    ids=["solid", "hollow", "framed", "scanned", "blueprint"],
+    ids=["solid", "hollow", "framed", "grey partitions", "blue partitions", "scanned", "blueprint"],
 )
 def test_walls_doors_and_outdoors_are_kept_and_all_else_is_dropped(picture):
     features, notes, _ = traced(picture())
@@ -66,6 +68,11 @@ def test_on_a_visitors_map_the_shops_are_walked_around(walkway):
         *[Feature.WALL] * 3,
     ]
     assert "visitors' map" in notes[0]
+
+
+def test_rooms_that_the_pictures_edge_cuts_through_stay_rooms():
+    features, notes, _ = traced(escape_plan().crop((5 * SCALE, 0, 23 * SCALE, 15 * SCALE)))
+    assert ([at(features, x - 5, y) for x, y in ROOMS], notes) == ([Feature.FREE] * len(ROOMS), [])
 
 
 def test_a_blank_picture_is_refused():

@@ -9,7 +9,7 @@ WALLS += [(10, 3, 10, 9), (17, 3, 17, 9), (14, 11.5, 14, 17)]
 SIZE_M = 27, 20
 
 
-def escape_plan(hollow=False, framed=False, doors=DOORS):
+def escape_plan(hollow=False, framed=False, doors=DOORS, partitions="black"):
     from PIL import Image, ImageDraw, ImageFont
 
     picture = Image.new("RGB", [SCALE * side for side in SIZE_M], "white")
@@ -21,7 +21,9 @@ def escape_plan(hollow=False, framed=False, doors=DOORS):
     draw.rectangle(pixels(3, 9, 24, 11.5), "#c8ecc8")
     for half, colour in [(0.1, "black"), (0.05, "white")][: 1 + hollow]:
         for x0, y0, x1, y1 in WALLS:
-            draw.rectangle(pixels(x0 - half, y0 - half, x1 + half, y1 + half), colour)
+            is_outer = y0 == y1 in (3, 17) or x0 == x1 in (3, 24)
+            box = pixels(x0 - half, y0 - half, x1 + half, y1 + half)
+            draw.rectangle(box, colour if is_outer or colour == "white" else partitions)
     for x, y in doors:
         draw.rectangle(pixels(x - 0.5, y - 0.1, x + 0.5, y + 0.1), "white")
         draw.line(pixels(x - 0.5, y - 0.1, x - 0.5, y - 1), "black")

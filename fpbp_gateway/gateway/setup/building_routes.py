@@ -1,6 +1,7 @@
 """The set-up's routes for buildings, plans, beacons and zones."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -17,9 +18,8 @@ from fpbp_gateway.gateway.setup.chore_runner import ChoreRunner
 from fpbp_gateway.gateway.setup.editor import Editor
 from fpbp_gateway.gateway.setup.exchange import body_of, editor_of, route
 from fpbp_gateway.gateway.setup.uploads import Uploads
-from fpbp_gateway.model.changes import with_floor
 from fpbp_gateway.model.names import checked_id, tidy
-from fpbp_gateway.plan.edits import Edit
+from fpbp_gateway.plan.edits import Edit, with_new_plan
 from fpbp_gateway.plan.inspection import USUAL_BEACONS, USUAL_RANGE_M, inspect_building
 from fpbp_gateway.plan.placement import suggest_places
 from fpbp_gateway.store import buildings
@@ -134,14 +134,19 @@ class BuildingRoutes:
         floor, notes = await self._chore(
             "make_floor", new.upload, new.number, new.units_per_metre, new.units, name, new.level, before
         )
-        await in_thread(
-            self._editor.change, editor_of(request), building, new.revision, lambda one: with_floor(one, floor)
-        )
-        return notes
+        if not (before or floor.north_deg or floor.origin) and len(norths := {one.north_deg for one in floors}) == 1:
+            floor = replace(floor, north_deg=norths.pop())  # as on the other floors
+        change = partial(with_new_plan, floor=floor)
+        return [*notes, *await in_thread(self._editor.change, editor_of(request), building, new.revision, change)]
 
     async def _chore(self, chore: str, upload: str, *arguments: object) -> Any:
         path = self._uploads.path(upload)
         try:
             return await self._runner.run(chore, path, *arguments)
         except UserError as error:
-            raise UserError(str(error).replace(f"{path.parent}/", "")) from None
+            raise UserError(_for_the_page(str(error).replace(f"{path.parent}/", ""))) from None
+
+
+def _for_the_page(message: str) -> str:
+    message = message.replace("with --units", "with the unit")
+    return f"{message}. Those are options of `fpbp plan stylize`." if " --" in message else message

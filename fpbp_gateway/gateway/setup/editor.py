@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.calibration import Calibration
-from fpbp_gateway.model.changes import compare
+from fpbp_gateway.model.changes import compare, geometry_moved
 from fpbp_gateway.store.buildings import change_revision
-from fpbp_gateway.store.calibrations import change_calibration
+from fpbp_gateway.store.calibrations import change_calibration, is_calibrated
 from fpbp_gateway.store.database import Database
 
 _MOST_STEPS, _MOST_BYTES = 200, 64 * 2**20
@@ -44,7 +44,10 @@ class Editor:
             before, after, new = change_revision(self._db, building_id, revision, change)
             if new != revision:
                 self._remember(_Step(editor, building_id, revision, new, zlib.compress(pickle.dumps(before), 1)))
-        return _in_words(before, after)
+        said = _in_words(before, after)
+        if geometry_moved(before, after) and is_calibrated(self._db, building_id):
+            said.insert(0, "The calibration no longer fits. Under Survey, start over from the walks.")
+        return said
 
     def calibrate(self, editor: str, building_id: str, revision: str, calibration: Calibration) -> None:
         with self._lock:
@@ -83,4 +86,4 @@ class Editor:
 def _in_words(before: Building, after: Building) -> list[str]:
     changes = compare(before, after)
     parts = {"Added": changes.added, "Changed": changes.changed, "Removed": changes.removed}
-    return [f"{verb} {line}" for verb, lines in parts.items() for line in lines]
+    return [f"{verb} {line}".replace("a new image", "its plan") for verb, lines in parts.items() for line in lines]

@@ -25,6 +25,7 @@ from fpbp_gateway.gateway.setup.surveying import Surveying
 from fpbp_gateway.gateway.setup.surveys import SurveyWalk, Tap
 from fpbp_gateway.model.building import Feature, Floor
 from fpbp_gateway.model.rules import place_problems
+from fpbp_gateway.store.calibrations import is_calibrated
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.device_tokens import add_token, revoke_token
 
@@ -34,6 +35,10 @@ _MOST_LISTED = 500
 
 class _Device(msgspec.Struct):
     device: str
+
+
+class _Wish(msgspec.Struct):
+    afresh: bool = False
 
 
 class _Address(msgspec.Struct):
@@ -119,9 +124,12 @@ class PhoneRoutes:
 
     async def _survey(self, _: Request, building: str) -> object:
         floors, walks = (await self._scenery(building)).building.floors, self._surveying.walks(building)
+        for walk in walks:
+            walk.follow(floors)
         attempt, paths = self._surveying.attempts.get(building), [[*walk.notes.taps] for walk in walks]
         return {
             "walks": [_walk_record(walk) for walk in walks],
+            "calibrated": await in_thread(is_calibrated, self._db, building),
             "coveredM": _COVERED_M,
             "covered": await in_thread(lambda: {floor.id: _covered_share(floor, paths) for floor in floors}),
             "calibration": attempt and {"state": attempt.state, "progress": attempt.progress, **attempt.report},
@@ -130,13 +138,14 @@ class PhoneRoutes:
     async def _begin(self, request: Request, building: str) -> object:
         return _walk_record(self._surveying.begin(building, (await body_of(request, _Device)).device))
 
-    async def _tap(self, request: Request, building: str, walk: str) -> object:
+    async def _tap(self, request: Request, building: str, walk: str) -> None:
         sent, now = await body_of(request, list[_SentTap]), time.time()
         floors = {floor.id: floor for floor in (await self._scenery(building)).building.floors}
-        taps = [Tap(one.id, one.floor, one.x, one.y, now - one.age_s) for one in sent]
-        on_plan = [tap for tap in taps if not any(place_problems(tap.floor, tap.x, tap.y, floors))]
-        self._surveying.walk(building, walk).add(on_plan)
-        return {"refused": len(taps) - len(on_plan)}
+        if problems := [problem for one in sent for problem in place_problems(one.floor, one.x, one.y, floors)]:
+            raise UserError(f"a tap was lost: {problems[0]}")
+        sizes = {name: (floor.width_m, floor.height_m) for name, floor in floors.items()}
+        taps = [Tap(one.id, one.floor, one.x, one.y, now - one.age_s, sizes[one.floor]) for one in sent]
+        self._surveying.walk(building, walk).add(taps)
 
     async def _take_back(self, _: Request, building: str, walk: str, tap: str) -> None:
         self._surveying.walk(building, walk).take_back(tap)
@@ -148,7 +157,10 @@ class PhoneRoutes:
         self._surveying.remove(building, walk)
 
     async def _calibrate(self, request: Request, building: str) -> None:
-        self._surveying.calibrate(editor_of(request), building)
+        afresh, floors = (await body_of(request, _Wish)).afresh, (await self._scenery(building)).building.floors
+        for walk in self._surveying.walks(building):
+            walk.follow(floors)
+        self._surveying.calibrate(editor_of(request), building, afresh)
 
     async def _keep(self, request: Request, building: str) -> None:
         await self._surveying.store(editor_of(request), building)

@@ -80,14 +80,14 @@ class Surveying:
         walk.remove()
         self._walks[building_id].remove(walk)
 
-    def calibrate(self, editor: str, building_id: str) -> None:
+    def calibrate(self, editor: str, building_id: str, afresh: bool) -> None:
         if building_id in self.attempts and self.attempts[building_id].state == "running":
             raise UserError("a calibration is running already")
         paths = [walk.path for walk in self.walks(building_id) if not walk.notes.device and len(walk.truth()) > 1]
         if not paths:
             raise UserError("there is no finished walk with two taps or more")
         self.attempts[building_id] = Attempt()
-        self._tasks.add(task := asyncio.create_task(self._calibrate(editor, building_id, paths)))
+        self._tasks.add(task := asyncio.create_task(self._calibrate(editor, building_id, paths, afresh)))
         task.add_done_callback(self._tasks.discard)
 
     async def store(self, editor: str, building_id: str) -> None:
@@ -121,7 +121,7 @@ class Surveying:
         if walk.notes.device:
             self.ear(building_id, walk.notes.device).on_message = record
 
-    async def _calibrate(self, editor: str, building_id: str, paths: list[Path]) -> None:
+    async def _calibrate(self, editor: str, building_id: str, paths: list[Path], afresh: bool) -> None:
         attempt = self.attempts[building_id]
 
         def show(progress: str) -> None:
@@ -129,7 +129,7 @@ class Surveying:
 
         try:
             building, revision = await in_thread(load_revision, self._db, building_id, True)
-            calibration, attempt.report = await self._runner.run("calibrate", building, paths, on_progress=show)
+            calibration, attempt.report = await self._runner.run("calibrate", building, paths, afresh, on_progress=show)
             attempt.unstored = revision, calibration
             if attempt.report["harm"]:
                 attempt.state = "worse"

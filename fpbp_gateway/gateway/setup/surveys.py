@@ -2,6 +2,7 @@
 
 import gzip
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +16,8 @@ from fpbp_gateway.formats import waypoints
 from fpbp_gateway.formats.files import replacing
 from fpbp_gateway.formats.table_writer import write_table
 from fpbp_gateway.gateway.clients.recorder import as_line
+from fpbp_gateway.model.building import Floor
+from fpbp_gateway.plan.edits import resized_by
 from fpbp_gateway.tracking.samples import TruthRow
 
 LONGEST_S, _MOST_BYTES = 2 * 3600.0, 200 * 2**20
@@ -31,6 +34,8 @@ class Tap(msgspec.Struct):
     y: float
     at: float
     """On the gateway's clock."""
+    size_m: tuple[float, float]
+    """Of the floor, so that the tap can follow a change of its scale."""
 
 
 class _Notes(msgspec.Struct):
@@ -96,6 +101,15 @@ class SurveyWalk:
             raise UserError(f"a walk has at most {_MOST_TAPS} taps; begin another")
         self.notes.taps = sorted(known.values(), key=lambda tap: tap.at)
         self.save()
+
+    def follow(self, floors: Sequence[Floor]) -> None:
+        """Moves the taps with a plan whose scale was changed."""
+        by_id, moved = {floor.id: floor for floor in floors}, False
+        for tap in self.notes.taps:
+            if (floor := by_id.get(tap.floor)) and (factor := resized_by(tap.size_m, floor)) != 1:
+                tap.x, tap.y, tap.size_m, moved = tap.x * factor, tap.y * factor, (floor.width_m, floor.height_m), True
+        if moved:
+            self.save()
 
     def take_back(self, tap_id: str) -> None:
         self.notes.taps = [tap for tap in self.notes.taps if tap.id != tap_id]

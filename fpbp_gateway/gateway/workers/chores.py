@@ -21,17 +21,21 @@ _FOLDS = 3
 
 def look_at(path: Path) -> list[dict[str, Any]]:
     """The floors in an uploaded file. A sheet comes with its picture, on which to pick its scale."""
+    from fpbp_gateway.formats.drafting import floor_id
     from fpbp_gateway.formats.plan_image import encode_original
     from fpbp_gateway.formats.plan_sources import read_source
+    from fpbp_gateway.plan.drafts import level_of
     from fpbp_gateway.plan.tracing.sheet import Sheet
 
     floors = []
     for number, source in enumerate(read_source(path)):
-        floor: dict[str, Any] = {"name": source.name, "label": source.level, "notes": source.notes}
+        floor: dict[str, Any] = {"name": source.name, "notes": source.notes}
         if isinstance(source, Sheet):
             path.with_name(f".{number}.jpg").write_bytes(encode_original(source.picture))
             size = [side / source.pixels_per_unit for side in source.picture.size]
             floor |= {"size": size, "unitsPerMetre": source.units_per_metre}
+        elif source.level:
+            floor |= {"id": floor_id(source.level), "level": level_of(source)}
         floors.append(floor)
     return floors
 
@@ -54,20 +58,20 @@ def make_floor(
     return as_floor(draft, name, level, before), [*(f"Warning: {one}." for one in draft.warnings), *draft.notes]
 
 
-def calibrate(building: Building, paths: list[Path]) -> tuple[Calibration, dict[str, Any]]:
-    """The active calibration with those of the walks that it lacks, and a report."""
+def calibrate(building: Building, paths: list[Path], afresh: bool) -> tuple[Calibration, dict[str, Any]]:
+    """The active calibration with those of the walks that it lacks, or else one of these walks alone; and a report."""
     from fpbp_gateway.formats.walks import read_walk
     from fpbp_gateway.survey.learning import learn, uncalibrated
     from fpbp_gateway.survey.observations import check_truth, digest
     from fpbp_gateway.survey.thinness import survey_cover
     from fpbp_gateway.tracking.checks.mender import mended
 
-    site, known = uncalibrated(building), building.calibration.digests if building.calibration else ()
+    site, known = uncalibrated(building), building.calibration.digests if building.calibration and not afresh else ()
     walks = [mended(site, read_walk(path, site.beacon_index))[0] for path in paths]
     if not (walks := [walk for walk in walks if digest(walk) not in known]):
         raise UserError("the calibration has all of these walks already; survey some more")
     check_truth(site, walks)
-    findings, verdict, shrinkage = learn(site, building, walks, _FOLDS, True, _stage)
+    findings, verdict, shrinkage = learn(site, building, walks, _FOLDS, not afresh, _stage)
     return findings.calibration, {
         "before": verdict and verdict.before.mean,
         "after": verdict and verdict.after.mean,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from fpbp_gateway.plan.tracing.masks import Mask, at_least, closed, grown, opened
+from fpbp_gateway.plan.tracing.masks import Mask, at_least, closed, grown, opened, straight_runs
 
 Rgb = NDArray[np.uint8]
 
@@ -13,9 +13,11 @@ _FAINTEST, _OF_THE_WALLS = 0.12, 0.45  # how much darker than its surroundings i
 _OTHER_COLOUR = 55.0
 _GREY_SHARE = 0.2
 _SIGN_M = 0.3, 2.0
+_BAR_M, _BAR_RUN_M = (0.08, 0.5), 1.5
 
 
-def find_ink(rgb: Rgb, scale: float) -> Mask:
+def find_ink(rgb: Rgb, scale: float) -> tuple[Mask, Mask]:
+    """And the long bars that were taken for routes or signs, being green or red."""
     grey = rgb.mean(axis=2, dtype=np.float32)
     if np.median(grey) < 100 and np.percentile(grey, 75) < 128:  # light lines on dark, as on a blueprint
         rgb, grey = ~rgb, 255 - grey
@@ -23,7 +25,7 @@ def find_ink(rgb: Rgb, scale: float) -> Mask:
     darkness = 1 - grey / np.maximum(paper, 1)
     drawn = darkness > _FAINTEST
     if not drawn.any():
-        return drawn
+        return drawn, drawn
     red, green, blue = (rgb[..., channel].astype(np.int16) for channel in range(3))
     hue = (red - green) + 1j * ((red + green) / 2 - blue).astype(np.float32)
     strong = drawn & (darkness > np.percentile(darkness[drawn], 90) * 0.6)
@@ -34,9 +36,14 @@ def find_ink(rgb: Rgb, scale: float) -> Mask:
     coloured = np.abs(hue - own_hue) > _OTHER_COLOUR + abs(own_hue) / 2
     ink = drawn & ~coloured
     if not ink.any():
-        return ink
+        return ink, ink
     ink &= darkness > _OF_THE_WALLS * np.percentile(darkness[ink], 90)
-    return ink | _under_signs(ink, coloured & drawn, scale)
+    others = drawn & (darkness > 2 * _FAINTEST) & ~grown(ink, 1)
+    bars = opened(others, _BAR_M[0] * scale) & ~grown(opened(others, _BAR_M[1] * scale), 2)
+    bars = straight_runs(bars) >= _BAR_RUN_M * scale  # partitions are often paler than outer walls, or blue
+    signals = bars & coloured & (blue < np.maximum(red, green))
+    ink |= grown(bars & ~signals, 2) & drawn
+    return ink | _under_signs(ink, coloured & drawn, scale), signals
 
 
 def _under_signs(ink: Mask, coloured: Mask, scale: float) -> Mask:

@@ -17,6 +17,7 @@ from fpbp_gateway.plan.tracing.walls import Walls, find_walls
 
 _WORKING_SCALE, _TINT_SCALE, _MOST_PIXELS = 40.0, 8.0, 6e6
 _WIDEST_GAP_M = 3.0
+_SIGNAL_SHARE = 0.3
 _ROOM_M, _FRONT_M = 0.7, 1.2
 
 
@@ -32,7 +33,8 @@ def trace(picture: Image.Image, source_scale: float, shape: tuple[int, int]) -> 
     area_m2 = picture.width * picture.height / source_scale**2
     scale = min(_WORKING_SCALE, math.sqrt(_MOST_PIXELS / area_m2))
     notes: list[str] = []
-    walls = find_walls(find_ink(_resized(picture, scale / source_scale), scale), scale, source_scale)
+    ink, signals = find_ink(_resized(picture, scale / source_scale), scale)
+    walls = find_walls(ink, scale, source_scale)
     gaps = openings.gaps(walls.thick | walls.thin, scale)
 
     tint_scale = min(_TINT_SCALE, source_scale, scale)
@@ -44,6 +46,10 @@ def trace(picture: Image.Image, source_scale: float, shape: tuple[int, int]) -> 
         raise UserError(
             f"found no walls. Is the scale right? It makes the picture {picture.width / source_scale:.3g} m wide"
         )
+    if signals.sum() > _SIGNAL_SHARE * walls.thick.sum():
+        notes.append(
+            "Many green or red lines were taken for routes and left out. If they are walls, make the picture grey."
+        )
     wall, door = _furnish(walls, gaps, scale, notes)
     wall, barrier = covered(wall, shape, 0.2), covered(wall | door, shape, 0.2)
     return Traced(compose(wall, barrier & ~wall, np.zeros(shape, bool)), notes, walls.span / scale**2)
@@ -52,7 +58,7 @@ def trace(picture: Image.Image, source_scale: float, shape: tuple[int, int]) -> 
 def _furnish(walls: Walls, gaps: Mask, scale: float, notes: list[str]) -> tuple[Mask, Mask]:
     """Walls with outdoors, and doors."""
     thin = grown(walls.thin, 1) & ~walls.thick
-    barrier = walls.thick | thin | gaps
+    barrier = _with_cut_edges(walls.thick | thin | gaps, scale)
     within = hull(barrier)
     outdoors = _outdoors(barrier, within, scale)
     courts = touching(outdoors & within, opened(outdoors & within, _WIDEST_GAP_M * scale))
@@ -70,8 +76,20 @@ def _furnish(walls: Walls, gaps: Mask, scale: float, notes: list[str]) -> tuple[
     wall |= ~touching(~wall, opened(~wall, _ROOM_M * scale))
     guessed, count = openings.ways_in(~wall, wall & ~outdoors, scale)
     if count:
-        notes.append(f"Rooms that show no door, opened where one may be: {count}. Paint the rest of those walls in.")
+        notes.append(f"Rooms that show no door, and were given one by guess: {count}. Correct those if you can.")
     return wall & ~guessed, (door & ~wall) | guessed
+
+
+def _with_cut_edges(barrier: Mask, scale: float) -> Mask:
+    """Where walls run out of the picture, its edge closes their rooms, also round a corner."""
+    edges = barrier[:2], barrier[-2:], barrier.T[:2], barrier.T[-2:]
+    met = [edge[0] | edge[1] for edge in edges]
+    is_cut = [one.any() and not opened(one, _WIDEST_GAP_M * scale).any() for one in met]  # no wall runs along it
+    for number, edge in enumerate(edges):
+        if is_cut[number]:
+            (before, after), places = is_cut[2:] if number < 2 else is_cut[:2], np.flatnonzero(met[number])
+            edge[:, 0 if before else places[0] : None if after else places[-1]] = True
+    return barrier
 
 
 def _outdoors(barrier: Mask, within: Mask, scale: float) -> Mask:

@@ -17,7 +17,10 @@ export function beaconStep(session, board, parent) {
     return (picker.chosen?.loudest ?? []).filter(([id]) => !listed.has(id));
   };
 
+  let asked = null; // the open form's beacon and fields
+
   function close() {
+    asked = null;
     board.unmark();
     details.replaceChildren(hint("Hold the phone to a beacon, and tap its place. Drag a beacon to move it."));
   }
@@ -25,8 +28,12 @@ export function beaconStep(session, board, parent) {
   /** For a new beacon at `place`, or for one that is `known`. */
   function ask(place, known) {
     const heard = known ? [] : unlisted();
-    const id = input({ value: known?.id ?? heard[0]?.[0] ?? "" });
-    const name = input({ value: known?.name ?? "", required: false });
+    const typed = !known && !asked?.known ? asked : null; // another tap only moves the place
+    const id = input({ value: known?.id ?? (typed?.id.dataset.typed ? typed.id.value : (heard[0]?.[0] ?? "")) });
+    const name = input({ value: known?.name ?? typed?.name.value ?? "", required: false });
+    id.dataset.typed = typed?.id.dataset.typed ?? "";
+    id.oninput = () => (id.dataset.typed = "yes");
+    asked = { known, id, name };
     const save = async () => (await session.edit("PlaceBeacon", { id: id.value, name: name.value, place, known: known?.id })) && close();
     const remove = async () => (await session.edit("RemoveBeacon", { id: known.id })) && close();
     const rivals = heard.slice(1).filter(([, dbm]) => heard[0][1] - dbm < CLEARLY_DB);
@@ -50,7 +57,7 @@ export function beaconStep(session, board, parent) {
       const here = places.filter((place) => place.floor === session.floor.id);
       suggested.clearLayers();
       for (const { x, y } of here) board.pin([x, y], "suggested").addTo(suggested);
-      return `Rings mark ${here.length} places on this floor.`;
+      return `Rings mark ${here.length} places on this floor${here.length < places.length ? "; the rest are on others" : ""}.`;
     });
 
   close();
@@ -58,6 +65,8 @@ export function beaconStep(session, board, parent) {
   parent.append(details, loudest, picker.element, findings, form(suggest, "Suggest places", field("How many more beacons", count)));
 
   function show() {
+    const same = (beacon) => JSON.stringify(beacon) === JSON.stringify(asked.known);
+    if (asked?.known && !session.floor.beacons.some(same)) close(); // saving would put back what has just changed
     board.drawn.clearLayers().addLayer(suggested);
     for (const beacon of session.floor.beacons) {
       const { id, name, x, y } = beacon;

@@ -43,13 +43,14 @@ export class Board {
     this.#map.redraw();
   }
 
-  /** Calls `done` with each `count` taps, until something else is asked for. They stay marked until the next. */
-  pick(count, done) {
+  /** Calls `done` with each `count` taps, until something else is asked for. They stay marked until the next calls `begun`. */
+  pick(count, done, begun = () => {}) {
     this.rest();
     let places = [];
     this.leaflet.getContainer().classList.add("picking");
     this.#onTap = (place) => {
       places = places.length === count ? [place] : [...places, place];
+      if (places.length === 1) begun();
       this.#picked.clearLayers();
       const style = { color: ACCENT, interactive: false, pmIgnore: true };
       L.polyline(places.map(latLng), { ...style, dashArray: "6" }).addTo(this.#picked);

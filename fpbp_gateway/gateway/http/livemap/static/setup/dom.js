@@ -16,13 +16,16 @@ export const input = (properties = {}) =>
 
 export const metres = () => input({ type: "number", min: 0.1, step: "any", inputMode: "decimal" });
 
-/** Enter and the last button both call `act`. */
+/** Enter and the last button both call `act`, unless it is still at work. */
 export function form(act, label, ...children) {
-  const onsubmit = (event) => {
+  const submit = h("button", { className: "primary" }, label);
+  const onsubmit = async (event) => {
     event.preventDefault();
-    act();
+    submit.disabled = true;
+    await act();
+    submit.disabled = false;
   };
-  return h("form", { onsubmit }, ...children, h("button", { className: "primary" }, label));
+  return h("form", { onsubmit }, ...children, submit);
 }
 
 /** `options` are pairs of value and text. It is left alone if they are as before, or an open list would close. */

@@ -12,7 +12,7 @@ import { surveyStep } from "./survey.js";
 import { zoneStep } from "./zones.js";
 
 // A step fills its element and may return `show()` for each new version, `poll()`, and a layer that it `hides`.
-const STEPS = { Plan: planStep, Beacons: beaconStep, Zones: zoneStep, Phone: phoneStep, Survey: surveyStep };
+const STEPS = { Plan: planStep, Phone: phoneStep, Beacons: beaconStep, Zones: zoneStep, Survey: surveyStep };
 const POLL_MS = 1000;
 const NEW_BUILDING = "+";
 
@@ -66,7 +66,7 @@ export async function openSetup(live, watch, closed) {
     const { floor, building } = session;
     const listed = session.buildings.map((one) => [one.id, one.name]);
     fillSelect(buildings, [...listed, [NEW_BUILDING, "New building…"]], session.id ?? NEW_BUILDING);
-    fillSelect(floors, (building?.floors ?? []).map((one) => [one.id, `Floor ${one.id}`]), floor?.id);
+    fillSelect(floors, (building?.floors ?? []).map((one) => [one.id, one.id.length > 2 ? one.id : `Floor ${one.id}`]), floor?.id);
     floors.hidden = !floor;
     undo.disabled = !session.canUndo;
     board.show(floor, floor && session.pictureUrl("plans"), floor?.original && session.pictureUrl("originals"));

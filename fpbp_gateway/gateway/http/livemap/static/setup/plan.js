@@ -29,6 +29,7 @@ export async function showFindings(session, board, list, wanted) {
   if (building !== session.building || floor !== session.floor || !list.isConnected) return;
   const found = all.filter((one) => one.floor === floor.id && wanted(one.kind));
   for (const { x, y, kind } of found) if (x !== null) board.pin([x, y], "finding", FOUND[kind]).addTo(board.drawn);
+  if (found.some((one) => one.kind === "scale")) found.push({ x: null, message: "The Scale tool under Plan sets pixels_per_metre." });
   const placed = found.filter((one) => one.x !== null).length;
   const texts = found.filter((one) => one.x === null).map((one) => one.message || FOUND[one.kind]);
   if (placed) texts.push(`${placed} ${placed === 1 ? "place is" : "places are"} marked on the plan.`);
@@ -59,9 +60,10 @@ export function planStep(session, board, parent, restart) {
   const painters = Object.entries(TOOLS).map(([label, [what, line, advice]]) =>
     tool(label, advice, (ends) => edit("PaintShape", { what, line, ends })),
   );
-  const north = tool("North", "Tap any place, and then one due north of it.", ([from, to]) =>
-    edit("SetNorth", { degrees: (Math.atan2(to[0] - from[0], to[1] - from[1]) * 180) / Math.PI }),
-  );
+  const north = tool("North", "Tap any place, and then one due north of it.", ([from, to]) => {
+    if (distance([from, to]) < 1) session.say("Tap two places that are further apart.", "error");
+    else edit("SetNorth", { degrees: (Math.atan2(to[0] - from[0], to[1] - from[1]) * 180) / Math.PI });
+  });
   const scale = tool("Scale", "Tap the two ends of a length that you know.", (ends) => {
     const length = metres();
     const apply = async () => (await edit("Resize", { factor: length.value / distance(ends) })) && restart();

@@ -40,12 +40,13 @@ export function surveyStep(session, board, parent) {
       await work();
       await poll();
     });
-  const begin = () => act(() => post(session.url("walks"), { device: session.device }));
-  const calibrate = () =>
+  const begin = () =>
+    session.device ? act(() => post(session.url("walks"), { device: session.device })) : session.say("Choose a phone first.", "error");
+  const calibrate = (afresh) =>
     act(async () => {
       await flush();
       if (waiting().length) throw new Error("The gateway does not have all taps yet.");
-      await post(session.url("calibration"));
+      await post(session.url("calibration"), { afresh });
     });
 
   board.pick(1, ([[x, y]]) => {
@@ -58,7 +59,7 @@ export function surveyStep(session, board, parent) {
   function showControls(walk, all) {
     const running = survey.calibration?.state === "running";
     const usable = all.some((one) => !one.device && one.taps.length > 1);
-    showIfChanged(controls, [walk?.name, Boolean(walk?.taps.length), running, usable], () =>
+    showIfChanged(controls, [walk?.name, Boolean(walk?.taps.length), running, usable, survey.calibrated], () =>
       walk
         ? [
             hint("Tap where you are: now, at each turn, and before you finish."),
@@ -66,7 +67,8 @@ export function surveyStep(session, board, parent) {
           ]
         : [
             hint("Walk every corridor and room, best both ways, with the phone in front of you."),
-            row(button("Start a walk", begin, "primary"), usable && !running && button("Calibrate", calibrate, "primary")),
+            row(button("Start a walk", begin, "primary"), usable && !running && button("Calibrate", () => calibrate(false), "primary")),
+            usable && !running && survey.calibrated && button("Start over from these walks", () => calibrate(true)),
           ],
     );
     const unsent = all.reduce((sum, one) => sum + one.unsent, 0);

@@ -16,17 +16,27 @@ export function uploader(session, board, parent, done) {
     session.attempt(async () => {
       chooser.value = "";
       if (file.size > MOST_BYTES) throw new Error("The limit is 64 MiB; fpbp plan stylize takes more.");
-      ask(await post(`${url("uploads")}?name=${encodeURIComponent(file.name)}`, file), 0);
+      const sent = await post(`${url("uploads")}?name=${encodeURIComponent(file.name)}`, file);
+      const taken = (floor, number) => session.building.floors[number] && (!floor.id || session.building.floors.some(({ id }) => id === floor.id));
+      ask(sent, Math.max(0, sent.floors.findIndex((floor, number) => !taken(floor, number))));
     }, `Reading ${file.name}…`);
 
   function ask(sent, number) {
-    const { label, size, unitsPerMetre, notes } = sent.floors[number];
+    const { size, unitsPerMetre, notes, ...stated } = sent.floors[number];
     const floors = session.building.floors;
-    const level = input({ type: "number", value: floors.length ? floors.at(-1).level + 1 : 0 });
-    const id = input({ value: floors.length ? level.value : "G", maxLength: 64 });
+    const onTop = floors.length ? floors.at(-1).level + 1 : 0;
+    let free = floors.length ? onTop : "G";
+    while (floors.some((floor) => floor.id === String(free))) free += 1;
+    const id = input({ value: stated.id ?? free, maxLength: 64 });
+    const level = input({ type: "number", value: stated.level ?? onTop });
+    const replaces = h("p", { className: "hint warning" });
     const [length, units, pages] = [metres(), h("select"), h("select", { onchange: () => ask(sent, Number(pages.value)) })];
-    id.oninput = () => (level.value = floors.find((floor) => floor.id === id.value)?.level ?? level.value);
-    if (label && !label.startsWith("page-")) id.value = label.replace(/[^\p{L}\p{N}_-]+/gu, "_");
+    id.oninput = () => {
+      const old = floors.find((floor) => floor.id === id.value);
+      level.value = old?.level ?? stated.level ?? onTop;
+      replaces.textContent = old ? `This replaces the plan of floor ${old.id}, and all that you have mended on it.` : "";
+    };
+    id.oninput();
     fillSelect(units, UNITS, "");
     fillSelect(pages, sent.floors.map((floor, index) => [index, floor.name]), number);
     length.required = !unitsPerMetre;
@@ -46,7 +56,7 @@ export function uploader(session, board, parent, done) {
     board.previewing = true;
     const height = size && (SHOWN_WIDTH * size[1]) / size[0];
     board.show(size && { width: SHOWN_WIDTH, height, zones: [], beacons: [], rim: [] }, size && url("uploads", sent.upload, number));
-    if (size) board.pick(2, (places) => (ends = places));
+    if (size) board.pick(2, (places) => (ends = places), () => (ends = null));
     const advice = unitsPerMetre ? `${notes.join(" ")} To correct it, tap` : "Tap";
     parent.replaceChildren(
       form(
@@ -56,6 +66,7 @@ export function uploader(session, board, parent, done) {
         size && hint(`${advice} the two ends of a length that you know. The longer, the better.`),
         size ? field("That length in metres", length) : field("Unit", units),
         row(field("Floor", id), field("Level (0 is ground)", level)),
+        replaces,
       ),
       button("Cancel", done),
     );
