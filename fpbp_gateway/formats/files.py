@@ -109,6 +109,8 @@ def _guess_code_page(data: bytes, source: Path) -> str:
             if not (name == "cp949" and re.search("[\u4e00-\u9fff]", str(match)))  # Chinese, read as Korean
         ]
         encoding = _CODE_PAGES[min(fits)[2]] if fits else encoding
+    if encoding == "gb18030" and re.fullmatch("(?:[ -~]*[\uac00-\ud7a3]){8,}[ -~]*", sample.decode("cp949", "replace")):
+        encoding = "cp949"  # Chinese seldom reads as so many Korean syllables and nothing else
     example = b" ".join(words[:3]).decode(encoding, "replace")
     log.warning(
         "%s is not UTF-8; read as %s, giving %r. If that is wrong, save it as UTF-8.", source, encoding, example

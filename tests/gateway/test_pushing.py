@@ -30,7 +30,7 @@ def test_pushes_give_the_positions_that_mqtt_gives(hall_url, serve, listen):
     assert answer == {"status": "tracking", "position": client.positions("plain")[-1], "findings": []}
     assert abs(client.positions("Zoë's phone")[-1]["x"] - tracks[0][-1][1]) < 2
     deaf = gateway.push("hall", "deaf", json.dumps({"accel": walk[0]["accel"]}).encode("utf-8-sig")).json()
-    assert deaf == {"status": "no BLE readings have arrived", "position": None}
+    assert deaf == {"status": "no BLE readings have arrived", "position": None, "findings": []}
 
 
 def test_a_bad_message_is_answered_with_its_reason(hall_url, serve):
