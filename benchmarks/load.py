@@ -27,7 +27,7 @@ Script = list[tuple[bytes, list[Position]]]
 
 def scripts(site: Site) -> list[Script]:
     """Every message with BLE also hears a passing phone, whose address `Load` rotates."""
-    result = []
+    result, chance = [], random.Random(1)
     for path in sorted((recordings.DATA / "mall" / "test").iterdir()):
         tracker, script = Tracker(site, ""), []
         for line in read_messages(path):
@@ -37,9 +37,14 @@ def scripts(site: Site) -> list[Script]:
                 message["ble"].append([message["ble"][-1][0], _STRANGER, -80])
             if message:
                 payload = msgspec.json.encode(message)
-                script.append((payload, [r for r in tracker.feed(decode_message(payload)) if isinstance(r, Position)]))
+                reports = tracker.feed(decode_message(_with_new_stranger(payload, chance)))
+                script.append((payload, [report for report in reports if isinstance(report, Position)]))
         result.append(script)
     return result
+
+
+def _with_new_stranger(payload: bytes, chance: random.Random) -> bytes:
+    return payload.replace(_STRANGER.encode(), b"42:" + chance.randbytes(5).hex(":").encode())
 
 
 @dataclass
@@ -93,8 +98,7 @@ class Load:
     ) -> None:
         for position in positions:
             self.awaited[device, position.t] = due_s, position
-        stranger = b"42:" + chance.randbytes(5).hex(":").encode()
-        phones.publish(f"fpbp/v1/mall/{device}/sensors", payload.replace(_STRANGER.encode(), stranger))
+        phones.publish(f"fpbp/v1/mall/{device}/sensors", _with_new_stranger(payload, chance))
         self.sent += 1
 
     def _receive(self, position: Position) -> None:
