@@ -66,7 +66,15 @@ class InertialUnits:
             self._judge(t)
         return self._corrected(batch)
 
+    @property
+    def rests_until(self) -> float:
+        return self._rest[1]
+
     def _judge(self, t: float) -> None:
+        if self._is_sound() and all(map(_is_plainly_sound, self._window)):
+            self._window = []
+            self._conclude(t, True)
+            return
         accel, rotation, gyro, mag = (_joined(self._window, stream) for stream in INERTIAL)
         if len(accel) < _FEWEST_ROWS and len(self._window) <= _FEWEST_ROWS:
             return
@@ -82,7 +90,12 @@ class InertialUnits:
         if before != (self._accel.value, self._order.value, self._gyro.value):
             self.changed = True
             self._report()
-        sound = self._accel.sound and self._order.sound and self._gyro.sound and not in_doubt
+        self._conclude(t, self._is_sound() and not in_doubt)
+
+    def _is_sound(self) -> bool:
+        return self._accel.sound and self._order.sound and self._gyro.sound
+
+    def _conclude(self, t: float, sound: bool) -> None:
         self._sound_windows = (self._sound_windows + 1) * sound
         self._rest = t, t + _REST_S * (self._sound_windows >= 2)
 
@@ -189,6 +202,11 @@ class InertialUnits:
         if gyro != "rad/s":
             fault = "is far too large, and is ignored" if gyro == _UNUSABLE else f"is in {gyro}, which is corrected"
             faults.report("gyro_unit", f"`gyro` {fault}: send rad/s")
+
+
+def _is_plainly_sound(batch: Batch) -> bool:
+    """Streams that come in messages of their own can only be judged together."""
+    return physics.is_plainly_sound(batch.accel, batch.rotation, batch.gyro, batch.mag)
 
 
 def _is_walking(accel: Rows) -> bool:

@@ -1,5 +1,6 @@
 """All checks of one device's messages, in the order in which they build on each other."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 
@@ -13,6 +14,8 @@ from fpbp_gateway.tracking.checks.timing import Timing
 from fpbp_gateway.tracking.samples import Batch, Walk
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
+_SEAM_S, _IN_STEP_S = 0.1, 1.5
+
 
 class Mender:
     """A message with nothing wrong comes out as the same object. None is changed in place."""
@@ -25,6 +28,8 @@ class Mender:
         self._byte_order, self._cache = ByteOrder(faults), Cache(faults)
         self._timing, self._senders = Timing(faults, counts), Senders(faults)
         self._pressure = PressureUnit(faults)
+        self._trusted_until = self._t = -math.inf
+        self._spared: Batch | None = None
 
     def mend(self, batch: Batch, site: SiteMaps) -> Batch:
         if batch.unsigned_ble or self._ble_signs.lead:
@@ -33,13 +38,35 @@ class Mender:
             batch = replace(batch, wifi=self._wifi_signs.mend(batch.wifi, batch.unsigned_wifi), unsigned_wifi=())
         if batch.ble and (ble := self._byte_order.mend(batch.ble, site)) is not batch.ble:
             batch = replace(batch, ble=ble)
-        batch = self._senders.mend(self._timing.mend(batch), site)
+        given, trusted = batch, self._simply_goes_on(batch)
+        if self._spared and not trusted:
+            self._timing.resume(self._spared.accel)
+            self._senders.resume(self._spared)
+        self._spared = batch if trusted else None
+        if not trusted:
+            batch = self._senders.mend(self._timing.mend(batch), site)
         if batch.ble and (ble := self._cache.mend(batch.ble)) is not batch.ble:
             self._counts["cached_rows"] += len(batch.ble) - len(ble)
             batch = replace(batch, ble=ble)
         if len(batch.pressure) and (pressure := self._pressure.mend(batch.pressure)) is not batch.pressure:
             batch = replace(batch, pressure=pressure)
-        return self.inertial.mend(batch)
+        if trusted:
+            return batch
+        batch = self.inertial.mend(batch)
+        sound = batch is given and self._timing.calm and self._senders.calm and not self.faults.current
+        self._trusted_until = self.inertial.rests_until if sound else -math.inf
+        return batch
+
+    def _simply_goes_on(self, batch: Batch) -> bool:
+        """While a sound device's messages follow on seamlessly, the costlier checks look at them only now and then."""
+        accel, ble, before_t = batch.accel, batch.ble, self._t
+        if not len(accel):
+            return False
+        t = self._t = accel.item(-1, 0)
+        if not before_t < accel.item(0, 0) < before_t + _SEAM_S or not before_t < t < self._trusted_until:
+            return False
+        in_step = not ble or (abs(ble[0][0] - t) < _IN_STEP_S and abs(ble[-1][0] - t) < _IN_STEP_S)
+        return in_step and not batch.wifi and not len(batch.steps)
 
 
 def mended(site: SiteMaps, walk: Walk) -> tuple[Walk, tuple[Finding, ...]]:

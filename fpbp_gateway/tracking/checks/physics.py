@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fpbp_gateway.compiled import compiled, inlined
+from fpbp_gateway.tracking.orientation import Quaternion, rotate
 from fpbp_gateway.tracking.samples import Rows
 
 GRAVITY = 9.80665
@@ -23,6 +25,32 @@ class Fit(NamedTuple):
     """Between the mean acceleration and up."""
     northness: float
     """The cosine between the magnetic field and north; 0 with no magnetometer."""
+
+
+@compiled
+def is_plainly_sound(accel: Rows, rotation: Rows, gyro: Rows, mag: Rows) -> bool:
+    """A quick look that clears most messages, with stricter limits than the judgement that it spares."""
+    size = east = north = up = spin = 0.0
+    for i in range(len(accel)):
+        a = accel[i, 1], accel[i, 2], accel[i, 3]
+        size += math.sqrt(a[0] ** 2 + a[1] ** 2 + a[2] ** 2) / len(accel)
+        if len(rotation):
+            x, y, z = rotate(_attitude(rotation, i * len(rotation) // len(accel)), a)
+            east, north, up = east + x, north + y, up + z
+    for i in range(len(gyro)):
+        spin += (gyro[i, 1] ** 2 + gyro[i, 2] ** 2 + gyro[i, 3] ** 2) / len(gyro)
+    field = 0.0, 1.0, 0.0
+    if len(mag) and len(rotation):
+        field = rotate(_attitude(rotation, 0), (mag[0, 1], mag[0, 2], mag[0, 3]))
+    upright = 0.2 * up >= math.sqrt(east**2 + north**2)
+    return 0.8 * GRAVITY < size < 1.3 * GRAVITY and spin < 4.0 and upright and field[1] > -0.5 * abs(field[0])
+
+
+@inlined
+def _attitude(rotation: Rows, row: int) -> Quaternion:
+    x, y, z, w = rotation[row, 1], rotation[row, 2], rotation[row, 3], rotation[row, 4]
+    size = math.sqrt(x * x + y * y + z * z + w * w)
+    return x / size, y / size, z / size, w / size
 
 
 def gravity_in(accel: Rows) -> float:

@@ -93,6 +93,15 @@ class Senders:
             return Batch(ble=batch.ble)
         return batch
 
+    @property
+    def calm(self) -> bool:
+        return self._calm is not None
+
+    def resume(self, batch: Batch) -> None:
+        """After messages that it was spared, of which this was the last."""
+        self._recent.append(batch.accel)
+        self._calm = batch
+
     def _check_motion(self, batch: Batch) -> bool:
         accel, pair, recent = batch.accel, self._by_motion, self._recent
         if not pair.other and recent and 0 < accel[0, 0] - recent[-1][-1, 0] < 0.1:

@@ -11,7 +11,7 @@ from fpbp_gateway.tracking.checks.offsets import Offset, Reference
 from fpbp_gateway.tracking.checks.streams import LATEST_TIME_S, STREAMS, AnyRows, is_unix, no_rows, retimed, times
 from fpbp_gateway.tracking.checks.ticking import UNIT_NAMES, Restart, Standstill, TimeUnit
 from fpbp_gateway.tracking.clock import LATEST_READING_S
-from fpbp_gateway.tracking.samples import COLUMNS, Batch
+from fpbp_gateway.tracking.samples import COLUMNS, Batch, Rows
 
 _TOGETHER_S = 1.5
 _USUAL_MESSAGE_S = 0.5
@@ -67,6 +67,15 @@ class Timing:
         troubled = changes or any(one.offset.late_s or not one.standstill.advanced for one in self._streams.values())
         self._calm_t = math.nan if troubled else last
         return replace(batch, **changes) if changes else batch
+
+    @property
+    def calm(self) -> bool:
+        return not math.isnan(self._calm_t)
+
+    def resume(self, accel: Rows) -> None:
+        """After messages that it was spared, the last of which had these rows."""
+        self._calm_t = accel.item(-1, 0)
+        self._reference = Reference("accel", self._calm_t, self._calm_t - accel.item(0, 0), True)
 
     def _leads(self, batch: Batch) -> bool:
         """Whether the reference is in the message, and no steadier stream."""
