@@ -33,15 +33,10 @@ def main() -> None:
     )
 
     changes = cell("accuracy.md", "museum", ("tight, calibrated", "as recorded"), "changes reported in time")
-    latencies = [
-        cell("performance.md", "capacity", ("publish to position: p50, p99, worst",), n) for n in ("1,000", "2,000")
-    ]
+    latencies = cell("performance.md", "capacity", ("publish to position: p50, p99, worst",), "1,000").split(", ")
     rows = [
         ["changes of floor reported within 10 s, in the surveyed museum", changes],
-        [
-            "time from a message to its position (p99), for 1,000 and 2,000 replayed phones on two cores",
-            " and ".join(f"{one.split(', ')[1]} ms" for one in latencies),
-        ],
+        ["time from a message to its position (p99), for 1,000 replayed phones on two cores", f"{latencies[1]} ms"],
     ]
     publish("../README.md", "more", ["also", "measured"], rows, True)
 
