@@ -1,4 +1,4 @@
-"""Two gateways for one building, as real processes. `benchmarks.failover` has how long a takeover lasts."""
+"""Two gateways for one building, as real processes. `benchmarks.disruptions` has how long a takeover lasts."""
 
 import signal
 
