@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest test-newest lint figures
+.PHONY: demo test test-all test-lowest test-newest lint figures
 
 demo: .venv/.run
 	$(BIN)/fpbp demo
@@ -9,12 +9,13 @@ demo: .venv/.run
 # Many tests mostly wait for brokers and gateways, so there are more processes than a small machine has cores.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
-test: .venv/.dev
+test: CHOICE := -m "not long"
+test test-all: .venv/.dev
 	$(BIN)/python -m compileall -q fpbp_gateway migrations
 	$(BIN)/fpbp compile
-	$(call PYTEST,$(BIN))
+	$(call PYTEST,$(BIN)) $(CHOICE)
 
-# The same tests on the lowest or the newest versions that pyproject.toml allows, in an environment of their own.
+# All tests on the lowest or the newest versions that pyproject.toml allows, in an environment of their own.
 test-lowest: RESOLUTION := lowest-direct
 test-newest: RESOLUTION := highest
 test-lowest test-newest: .venv/.dev

@@ -33,6 +33,7 @@ def test_mall_walks_through_mosquitto_give_the_positions_of_replay(
     assert not any(b"truth" in payload for _, payload in inputs.messages)
 
 
+@pytest.mark.long
 def test_museum_walks_through_mosquitto_report_their_changes_of_floor(
     real_data, sqlite_url, mosquitto, serve, listen, fpbp
 ):

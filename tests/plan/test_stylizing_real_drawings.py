@@ -44,7 +44,7 @@ def test_the_mall_floor_matches_its_published_plan(stylize, real_data):
     assert ndimage.label(cells == Feature.FREE)[1] <= 4  # no specks between the shops
 
 
-@pytest.mark.parametrize("pixels_per_metre", [10, 20])
+@pytest.mark.parametrize("pixels_per_metre", [10, pytest.param(20, marks=pytest.mark.long)])
 def test_the_office_has_closed_rooms_that_can_all_be_reached(stylize, real_data, pixels_per_metre):
     pytest.importorskip("ezdxf")
     floor = stylize(

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 REPLAY = """
 import gc, json, numba
 from benchmarks import recordings, scenarios
@@ -31,9 +33,18 @@ print(json.dumps({"positions": positions, "compiled_late": late}))
 """
 
 
-def test_the_run_that_compiles_agrees_with_later_ones_and_leaves_nothing_to_compile(tmp_path):
-    command, env = [sys.executable, "-c", REPLAY], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    cold, cached = (json.loads(subprocess.check_output(command, env=env, cwd=Path(__file__).parents[2])) for _ in "12")
+def replayed(**env):
+    command, root = [sys.executable, "-c", REPLAY], Path(__file__).parents[2]
+    return json.loads(subprocess.check_output(command, env=os.environ | env, cwd=root))
+
+
+def test_a_prepared_site_leaves_nothing_to_compile():
+    assert replayed()["compiled_late"] == 0
+
+
+@pytest.mark.long
+def test_the_run_that_compiles_agrees_with_later_ones(tmp_path):
+    cold, cached = (replayed(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert len(cold["positions"]) > 200
     assert cold == cached
     assert cold["compiled_late"] == 0
