@@ -15,6 +15,7 @@ from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.fleet import Fleet
 from fpbp_gateway.gateway.http.access import DEVICE_API, bearer_token, is_from_another_origin, is_local
+from fpbp_gateway.gateway.http.bodies import read_body
 from fpbp_gateway.gateway.log import ThrottledLog, printable
 from fpbp_gateway.gateway.sync.device_tokens import DeviceTokens
 
@@ -94,17 +95,12 @@ class Push:
         if self._uploads[name] >= _MOST_UPLOADS:
             raise BadMessage("rate_limit", f"more than {_MOST_UPLOADS} uploads at once; send one after the other")
         self._uploads[name] += 1
-        body = bytearray()
         try:
             async with asyncio.timeout(_UPLOAD_S):
-                async for chunk in request.stream():
-                    body += chunk
-                    if len(body) > MAX_MESSAGE_BYTES:
-                        break
+                return await read_body(request, MAX_MESSAGE_BYTES)
         except (TimeoutError, ClientDisconnect):
             raise BadMessage("too_slow", f"the message did not arrive whole within {_UPLOAD_S:.0f} s") from None
         finally:
             self._uploads[name] -= 1
             if not self._uploads[name]:
                 del self._uploads[name]
-        return bytes(body)

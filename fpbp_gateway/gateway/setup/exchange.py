@@ -11,6 +11,7 @@ from starlette.routing import Route
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.gateway.http.access import SETUP_API
+from fpbp_gateway.gateway.http.bodies import read_body
 from fpbp_gateway.store.database import DatabaseError
 from fpbp_gateway.store.revisions import Outdated, UnknownBuilding
 
@@ -40,11 +41,9 @@ def route(method: str, path: str, handle: Callable[..., Awaitable[object]]) -> R
 
 
 async def body_of(request: Request, kind: type[Body]) -> Body:
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > _MOST_BYTES:
-            raise HTTPException(413, "the request is too large")
+    body = await read_body(request, _MOST_BYTES)
+    if len(body) > _MOST_BYTES:
+        raise HTTPException(413, "the request is too large")
     return msgspec.json.decode(body, type=kind)
 
 
