@@ -48,9 +48,9 @@ def find_ink(rgb: Rgb, scale: float) -> tuple[Mask, Mask]:
 
 def _under_signs(ink: Mask, coloured: Mask, scale: float) -> Mask:
     """Walls that go in on one side of a sign and come out on the other."""
-    signs = opened(coloured, _SIGN_M[0] * scale)
-    signs = grown(closed(signs & ~at_least(signs, 1.5 * _SIGN_M[1] * scale), _SIGN_M[0] * scale), 2)
-    signs |= grown(coloured & ~opened(coloured, _SIGN_M[0] * scale), 2)  # and lines, such as an escape route
+    patches = opened(coloured, _SIGN_M[0] * scale)
+    signs = grown(closed(patches & ~at_least(patches, 1.5 * _SIGN_M[1] * scale), _SIGN_M[0] * scale), 2)
+    signs |= grown(coloured & ~patches, 2)  # and lines, such as an escape route
     hidden, length = np.zeros_like(ink), round(_SIGN_M[1] * scale)
     for size in ((1, length), (length, 1), (1, length)) if signs.any() else ():  # a wall may end on a hidden one
         bridged = ndimage.grey_closing(ink | hidden, size) & (ink | signs)
