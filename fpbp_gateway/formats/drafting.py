@@ -82,7 +82,7 @@ def _units_per_metre(sheet: Sheet, scale: Scale) -> float:
         return sheet.units_per_inch / METRES_PER_INCH / scale.printed_at
     if (known := scale.units_per_metre or sheet.units_per_metre) and math.isfinite(known):
         return known
-    width, height = (side / sheet.pixels_per_unit for side in sheet.picture.size)
+    width, height = sheet.size
     raise NoScale(
         f"{sheet.name} does not say its scale. Give --source-scale, or two points and the metres between them with "
         f"--distance. It is {width:.0f} × {height:.0f} units large, counted from the top left"

@@ -1,6 +1,6 @@
 """What differs between two descriptions of a building, in words, so that nothing is lost unnoticed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,6 +36,10 @@ def compare(before: Building, after: Building) -> Changes:
                 pairs = [(name, value, new[key][name]) for name, value in old[key].items() if value != new[key][name]]
                 changes.changed.append(f"{kind} {key}: " + ", ".join(_difference(*pair) for pair in pairs))
     return changes
+
+
+def find_floor(floors: Iterable[Floor], floor_id: str) -> Floor | None:
+    return next((one for one in floors if one.id == floor_id), None)
 
 
 def with_floor(building: Building, floor: Floor) -> Building:

@@ -116,7 +116,7 @@ def _cropped(sheet: Sheet, box: Box) -> Sheet:
         min(max(round(side * sheet.pixels_per_unit), 0), most) for side, most in zip(box, limits, strict=True)
     )
     if left == right or top == bottom:
-        width, height = (side / sheet.pixels_per_unit for side in sheet.picture.size)
+        width, height = sheet.size
         raise UserError(f"{sheet.name}: nothing lies within --crop. It covers 0,0,{width:.0f},{height:.0f}")
     return replace(
         sheet,

@@ -12,7 +12,7 @@ from msgspec import Meta
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.beacon_ids import canonical_id
 from fpbp_gateway.model.building import Beacon, Building, Feature, Floor, Zone
-from fpbp_gateway.model.changes import with_floor, without_floor
+from fpbp_gateway.model.changes import find_floor, with_floor, without_floor
 from fpbp_gateway.model.names import tidy
 from fpbp_gateway.model.rules import MAX_FLOOR_SIDE_M
 from fpbp_gateway.plan.stylizing.frame import Frame
@@ -36,7 +36,7 @@ class _Edit(msgspec.Struct, tag=True, forbid_unknown_fields=True):
     floor: str
 
     def applied_to(self, building: Building) -> Building:
-        floor = next((one for one in building.floors if one.id == self.floor), None)
+        floor = find_floor(building.floors, self.floor)
         if floor is None:
             raise UserError(f"building {building.id} has no floor {self.floor!r}")
         return self._apply(building, floor)
@@ -160,7 +160,7 @@ Edit = PaintShape | SetNorth | Resize | RemoveFloor | PlaceBeacon | RemoveBeacon
 
 def with_new_plan(building: Building, floor: Floor) -> Building:
     """A plan of the old one's proportions is taken for the same picture: beacons and zones move with it."""
-    old = next((one for one in building.floors if one.id == floor.id), None)
+    old = find_floor(building.floors, floor.id)
     if old and (factor := resized_by((old.width_m, old.height_m), floor)) != 1:
         building = Resize(floor.id, factor).applied_to(building)
     return with_floor(building, floor)

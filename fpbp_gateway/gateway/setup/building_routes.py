@@ -18,6 +18,7 @@ from fpbp_gateway.gateway.setup.chore_runner import ChoreRunner
 from fpbp_gateway.gateway.setup.editor import Editor
 from fpbp_gateway.gateway.setup.exchange import body_of, editor_of, route
 from fpbp_gateway.gateway.setup.uploads import Uploads
+from fpbp_gateway.model.changes import find_floor
 from fpbp_gateway.model.names import checked_id, tidy
 from fpbp_gateway.plan.edits import Edit, with_new_plan
 from fpbp_gateway.plan.inspection import USUAL_BEACONS, USUAL_RANGE_M, inspect_building
@@ -130,7 +131,7 @@ class BuildingRoutes:
     async def _add_floor(self, request: Request, building: str) -> object:
         new, floors = await body_of(request, _NewFloor), (await self.scenery(building)).building.floors
         name = checked_id("floor", new.id)
-        before = next((one for one in floors if one.id == name), None)
+        before = find_floor(floors, name)
         floor, notes = await self._chore(
             "make_floor", new.upload, new.number, new.units_per_metre, new.units, name, new.level, before
         )

@@ -123,9 +123,9 @@ class PhoneRoutes:
         }
 
     async def _survey(self, _: Request, building: str) -> object:
-        floors, walks = (await self._scenery(building)).building.floors, self._surveying.walks(building)
-        for walk in walks:
-            walk.follow(floors)
+        floors = (await self._scenery(building)).building.floors
+        self._surveying.follow(building, floors)
+        walks = self._surveying.walks(building)
         attempt, paths = self._surveying.attempts.get(building), [[*walk.notes.taps] for walk in walks]
         return {
             "walks": [_walk_record(walk) for walk in walks],
@@ -158,8 +158,7 @@ class PhoneRoutes:
 
     async def _calibrate(self, request: Request, building: str) -> None:
         afresh, floors = (await body_of(request, _Wish)).afresh, (await self._scenery(building)).building.floors
-        for walk in self._surveying.walks(building):
-            walk.follow(floors)
+        self._surveying.follow(building, floors)
         self._surveying.calibrate(editor_of(request), building, afresh)
 
     async def _keep(self, request: Request, building: str) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from fpbp_gateway.gateway.setup.chore_runner import ChoreRunner
 from fpbp_gateway.gateway.setup.ears import Ear
 from fpbp_gateway.gateway.setup.editor import Editor
 from fpbp_gateway.gateway.setup.surveys import LONGEST_S, SurveyWalk
+from fpbp_gateway.model.building import Floor
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.store.buildings import load_revision
 from fpbp_gateway.store.database import Database
@@ -54,6 +56,11 @@ class Surveying:
         if found := next((walk for walk in self.walks(building_id) if walk.name == name), None):
             return found
         raise UserError("this walk has been deleted")
+
+    def follow(self, building_id: str, floors: Sequence[Floor]) -> None:
+        """Moves the taps of all walks with plans whose scale was changed."""
+        for walk in self.walks(building_id):
+            walk.follow(floors)
 
     def ear(self, building_id: str, device: str) -> Ear:
         if (building_id, device) not in self._ears and len(self._ears) >= _MOST_EARS:

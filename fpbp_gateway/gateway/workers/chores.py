@@ -32,8 +32,7 @@ def look_at(path: Path) -> list[dict[str, Any]]:
         floor: dict[str, Any] = {"name": source.name, "notes": source.notes}
         if isinstance(source, Sheet):
             path.with_name(f".{number}.jpg").write_bytes(encode_original(source.picture))
-            size = [side / source.pixels_per_unit for side in source.picture.size]
-            floor |= {"size": size, "unitsPerMetre": source.units_per_metre}
+            floor |= {"size": source.size, "unitsPerMetre": source.units_per_metre}
         elif source.level:
             floor |= {"id": floor_id(source.level), "level": level_of(source)}
         floors.append(floor)

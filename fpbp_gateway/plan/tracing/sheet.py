@@ -27,3 +27,8 @@ class Sheet:
     features: NDArray[np.uint8] | None = None
     """If the file says what each pixel is."""
     notes: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """Width and height, in its unit."""
+        return self.picture.width / self.pixels_per_unit, self.picture.height / self.pixels_per_unit
