@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all test-lowest test-newest lint figures
+.PHONY: demo test test-long test-all checks test-lowest test-newest lint figures
 
 demo: .venv/.run
 	$(BIN)/fpbp demo
@@ -10,10 +10,17 @@ demo: .venv/.run
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
 test: CHOICE := -m "not long"
-test test-all: .venv/.dev
+test-long: CHOICE := -m long
+test test-long test-all: .venv/.dev
 	$(BIN)/python -m compileall -q fpbp_gateway migrations
 	$(BIN)/fpbp compile
 	$(call PYTEST,$(BIN)) $(CHOICE)
+
+# The outside checks that come with the real recordings: accuracy and compatibility against the last release.
+FPBP_DATA ?= ../shared/data
+checks: .venv/.dev
+	@if [ ! -d "$(FPBP_DATA)/../tools" ]; then echo "No checks: the real recordings are absent; set FPBP_DATA"; else \
+		for check in released ratchet; do $(BIN)/python "$(FPBP_DATA)/../tools/$$check.py" || exit 1; done; fi
 
 # All tests on the lowest or the newest versions that pyproject.toml allows, in an environment of their own.
 test-lowest: RESOLUTION := lowest-direct

@@ -7,7 +7,11 @@ import urllib.request
 import zipfile
 from pathlib import Path
 
+import pytest
+
 from tests.support.processes import FPBP, free_port
+
+pytestmark = pytest.mark.long
 
 
 def test_the_demo_runs_from_a_wheel(tmp_path, spawn, monkeypatch):

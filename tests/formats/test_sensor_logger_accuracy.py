@@ -13,6 +13,8 @@ from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
 from tests.support.sensor_logger import frame_for, rewrite, write_export
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def mall(real_data):

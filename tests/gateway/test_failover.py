@@ -8,6 +8,8 @@ import pytest
 from tests.support.hall import hall, standing, store
 from tests.support.visitors import visitor
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def pair(mosquitto, serve, listen):

@@ -11,6 +11,8 @@ from fpbp_gateway.store.history import Selection, append_positions, count_positi
 from fpbp_gateway.tracking.reports import Position
 from tests.support.hall import START_T, hall, standing, store
 
+pytestmark = pytest.mark.long
+
 TRIGGERS = {
     "insert": "TRIGGER meddle BEFORE INSERT ON positions",
     "commit": "CONSTRAINT TRIGGER meddle AFTER INSERT ON positions INITIALLY DEFERRED",

@@ -114,6 +114,7 @@ def test_devices_zones_and_beacons_are_drawn_in_place_and_names_stay_text(start,
     assert {url.startswith(scene.gateway.http) for url in loaded} == {True}
 
 
+@pytest.mark.long
 def test_beacons_are_coloured_by_health(start, open_page):
     scene = start()
     page = open_page(scene.gateway.http)
@@ -130,6 +131,7 @@ def test_beacons_are_coloured_by_health(start, open_page):
     )
 
 
+@pytest.mark.long
 def test_a_moving_device_leaves_a_trail_within_its_accuracy_circle(start, open_page):
     scene = start()
     page = open_page(scene.gateway.http)
@@ -153,6 +155,7 @@ def test_a_moving_device_leaves_a_trail_within_its_accuracy_circle(start, open_p
     wait_for(lambda: paint_behind() == 0)
 
 
+@pytest.mark.long
 def test_search_and_follow_across_floors(start, open_page):
     scene = start()
     scene.stand("bob", "G", 10, 10)
@@ -180,6 +183,7 @@ def test_search_and_follow_across_floors(start, open_page):
     expect(page.locator("#followed")).to_be_hidden()
 
 
+@pytest.mark.long
 def test_it_says_when_the_gateway_is_away_and_comes_back_by_itself(start, open_page):
     scene = start()
     scene.stand("bob", "G", 10, 10)
@@ -196,6 +200,7 @@ def test_it_says_when_the_gateway_is_away_and_comes_back_by_itself(start, open_p
     expect(page.locator(".leaflet-image-layer")).to_have_js_property("naturalWidth", 10 * WIDTH_M)
 
 
+@pytest.mark.long
 def test_buildings_come_change_and_go_without_a_reload(start, open_page):
     scene = start()
     page = open_page(scene.gateway.http)
@@ -211,6 +216,7 @@ def test_buildings_come_change_and_go_without_a_reload(start, open_page):
     expect(page.locator("#notice")).to_contain_text("no building yet")
 
 
+@pytest.mark.long
 def test_on_a_phone_and_with_a_token(start, open_page):
     token = "a-token-for-this-test-only"
     scene = start(env={"FPBP_TOKEN": token})
@@ -230,6 +236,7 @@ def test_on_a_phone_and_with_a_token(start, open_page):
     expect(page.locator("#status")).to_have_text("Signed out")
 
 
+@pytest.mark.long
 def test_the_routes_are_read_only_and_know_their_limits(start):
     import httpx
 
@@ -240,6 +247,7 @@ def test_the_routes_are_read_only_and_know_their_limits(start):
     assert httpx.post(f"{gateway.http}/map/api/buildings/hq", trust_env=False).status_code == 405
 
 
+@pytest.mark.long
 def test_a_beacons_tooltip_does_not_stay_behind_when_the_map_pans(start, open_page):
     page = open_page(start().gateway.http)
     expect(page.locator(".leaflet-image-layer")).to_be_visible()

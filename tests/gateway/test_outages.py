@@ -3,8 +3,13 @@ import signal
 import sqlite3
 import subprocess
 
+import pytest
+
 from tests.support.hall import START_T, hall, standing, store, walking
 from tests.support.processes import FPBP, wait_for
+from tests.support.visitors import visitor
+
+pytestmark = pytest.mark.long
 
 
 def test_the_broker_is_absent_at_first_and_later_killed(hall_url, mosquitto, serve, listen):
@@ -35,9 +40,9 @@ def test_the_broker_is_absent_at_first_and_later_killed(hall_url, mosquitto, ser
 
 def test_nobody_is_lost_while_the_broker_is_away(hall_url, mosquitto, serve, listen):
     gateway = serve(hall_url, "--broker", mosquitto.url, "--idle-timeout-s", "3")
-    listen(mosquitto.url).send("hall", "ann", standing())
-    gateway.wait_metric("fpbp_active_devices", 1)
-    mosquitto.kill()
+    with visitor(listen(mosquitto.url)):
+        gateway.wait_for(lambda: gateway.metric("fpbp_positions_total") > 30)
+        mosquitto.kill()
     gateway.wait_for(lambda: json.loads(gateway.get("/map/api/buildings/hall/beacons").text).popitem()[1][1] > 4.5)
     assert gateway.metric("fpbp_active_devices") == 1
     mosquitto.start()

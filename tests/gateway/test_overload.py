@@ -10,6 +10,7 @@ from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.dispatch.intake import Intake
 from fpbp_gateway.gateway.settings import Settings
 from tests.support.hall import START_T, standing, walking
+from tests.support.visitors import visitor
 
 
 @contextmanager
@@ -47,8 +48,8 @@ def test_old_messages_are_shed_and_fresh_ones_tracked(hall_url, mosquitto, serve
         gateway.wait_metric("fpbp_messages_total", 200)
         gateway.wait_metric("fpbp_queued_messages", 0)
     assert gateway.metric("fpbp_messages_shed_total", reason="too_old") >= 200 - 128
-    client.send("hall", "ann", standing(start_t=START_T + 100))
-    gateway.wait_for(lambda: any(position["t"] > START_T + 100 for position in client.positions("ann")))
+    with visitor(client, start_t=START_T + 100):
+        gateway.wait_for(lambda: any(position["t"] > START_T + 100 for position in client.positions("ann")))
 
 
 def test_too_many_devices_and_too_many_messages_are_refused(hall_url, serve, listen):

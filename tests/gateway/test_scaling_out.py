@@ -7,6 +7,8 @@ from tests.support.brokers import BrokerProcess
 from tests.support.hall import hall, standing, store
 from tests.support.processes import free_port, program, wait_for
 
+pytestmark = pytest.mark.long
+
 DEVICES = [f"phone-{number}" for number in range(12)]
 
 

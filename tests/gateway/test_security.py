@@ -13,6 +13,8 @@ from tests.support.brokers import BrokerProcess
 from tests.support.hall import standing, walking
 from tests.support.processes import free_port, program
 
+pytestmark = pytest.mark.long
+
 PASSWORD, TOKEN = "mqtt-s3cret", "map+s3cret"
 
 

@@ -6,6 +6,8 @@ import pytest
 from fpbp_gateway.formats.walks import read_walk
 from tests.support.processes import wait_for
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(("tracker", "workers"), [("tight", "1"), ("paper", "2")])
 def test_mall_walks_through_mosquitto_give_the_positions_of_replay(
@@ -33,7 +35,6 @@ def test_mall_walks_through_mosquitto_give_the_positions_of_replay(
     assert not any(b"truth" in payload for _, payload in inputs.messages)
 
 
-@pytest.mark.long
 def test_museum_walks_through_mosquitto_report_their_changes_of_floor(
     real_data, sqlite_url, mosquitto, serve, listen, fpbp
 ):

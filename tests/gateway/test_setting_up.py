@@ -13,6 +13,8 @@ from fpbp_gateway.model.building import Floor
 from tests.support.drawings import collection, two_rooms
 from tests.support.hall import START_T, hall, standing, store
 
+pytestmark = pytest.mark.long
+
 TOKEN, VIEWER = "for-editors", "for-viewers"
 
 
@@ -109,20 +111,23 @@ def test_a_walk_goes_on_after_the_gateway_was_killed_and_a_repeated_tap_counts_o
     ann, ahead_s = Browser(gateway), START_T - time.time()
 
     def push_and_tap(name):
-        gateway.push("hall", "phone", standing(start_t=time.time() + ahead_s)[0])
+        before_t = time.time() + ahead_s
+        gateway.push("hall", "phone", standing(start_t=before_t)[0])
         for _ in range(2):
             tap = {"id": name, "floor": "G", "x": 8, "y": 8, "ageS": 0}
             assert ann.ask("POST", f"buildings/hall/walks/{walk}/taps", json=[tap]).status_code == 200
+        return before_t, time.time() + ahead_s
 
     gateway.push("hall", "phone", standing()[0])
     walk = ann.ask("POST", "buildings/hall/walks", json={"device": "phone"}).json()["name"]
-    push_and_tap("one")
+    spans = [push_and_tap("one")]
     gateway.kill()
     gateway.start()
     gateway.wait_ready()
-    push_and_tap("two")
+    spans.append(push_and_tap("two"))
     recorded = read_walk(tmp_path / "surveys" / "hall" / f"{walk}.jsonl.gz")
-    assert [row[0] for row in recorded.truth] == pytest.approx([batch.ble[0][0] for batch in recorded.batches], abs=2)
+    for (t, *_), batch, (before_t, after_t) in zip(recorded.truth, recorded.batches, spans, strict=True):
+        assert batch.ble[0][0] == pytest.approx(before_t, abs=0.01) and before_t - 1 < t < after_t + 1
     ann.look()
     ann.edit("Resize", factor=2)
     assert [tap["x"] for tap in ann.ask("GET", "buildings/hall/survey").json()["walks"][0]["taps"]] == [16, 16]

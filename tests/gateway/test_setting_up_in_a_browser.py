@@ -17,6 +17,8 @@ from fpbp_gateway.store.database import Database
 from tests.support.pictures import DOORS, SIZE_M, escape_plan
 from tests.support.processes import wait_for
 
+pytestmark = pytest.mark.long
+
 expect = pytest.importorskip("playwright.sync_api").expect
 
 TOKEN = "for-editors"

@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 
 from fpbp_gateway.gateway.processes import usable_cores
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
 from tests.support.hall import hall, standing, store
+
+pytestmark = pytest.mark.long
 
 
 def shared_files(process):

@@ -10,6 +10,8 @@ from fpbp_gateway.formats.plan_image import read_plan
 from fpbp_gateway.model.building import Feature
 from fpbp_gateway.plan.geography import metres_per_degree
 
+pytestmark = pytest.mark.long
+
 EXPECTED = {"door": "DOOR", "stairs": "FTA", "elevator": "FTA", "window": "WALL", "wall": "WALL", "bathroom": "FREE"}
 
 
@@ -44,7 +46,7 @@ def test_the_mall_floor_matches_its_published_plan(stylize, real_data):
     assert ndimage.label(cells == Feature.FREE)[1] <= 4  # no specks between the shops
 
 
-@pytest.mark.parametrize("pixels_per_metre", [10, pytest.param(20, marks=pytest.mark.long)])
+@pytest.mark.parametrize("pixels_per_metre", [10, 20])
 def test_the_office_has_closed_rooms_that_can_all_be_reached(stylize, real_data, pixels_per_metre):
     pytest.importorskip("ezdxf")
     floor = stylize(

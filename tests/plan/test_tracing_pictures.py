@@ -80,7 +80,8 @@ def test_a_blank_picture_is_refused():
         traced(Image.new("RGB", (300, 200), "white"))
 
 
-@pytest.mark.parametrize("name", ["hotel", "office", pytest.param("clinic", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["hotel", "office", "clinic"])
 def test_real_pictures_by_the_outside_scorer(real_data, fpbp, tmp_path, name):
     picture, scorer = real_data / "plans" / f"{name}.png", real_data.parent / "tools" / "score_plan.py"
     scale = json.loads(picture.with_suffix(".truth.json").read_text())["pixels_per_metre"]

@@ -15,16 +15,16 @@ from fpbp_gateway.survey.scoring import score
 from fpbp_gateway.tracking.site import Site
 from tests.support.processes import FPBP
 
-pytestmark = pytest.mark.usefixtures("real_data")
+pytestmark = [pytest.mark.long, pytest.mark.usefixtures("real_data")]
 
 
 @pytest.mark.parametrize(
     ("folder", "tracker", "calibrated", "mean_m", "p50_m", "floor"),
     [
-        pytest.param("mall/test", "paper", False, 12.0, 8.0, 0.93, marks=pytest.mark.long),
+        ("mall/test", "paper", False, 12.0, 8.0, 0.93),
         ("mall/test", "tight", False, 6.5, 5.0, 0.95),
-        pytest.param("mall/test", "tight", True, 6.0, 4.7, 0.98, marks=pytest.mark.long),
-        pytest.param("mall/test-sparse", "tight", True, 9.0, 5.5, 0.95, marks=pytest.mark.long),
+        ("mall/test", "tight", True, 6.0, 4.7, 0.98),
+        ("mall/test-sparse", "tight", True, 9.0, 5.5, 0.95),
         ("museum/test", "tight", False, 8.0, 6.0, 0.88),
         ("museum/test", "tight", True, 3.0, 2.5, 0.99),
         ("lab/test", "paper", False, 3.0, 3.0, 1),
@@ -32,8 +32,8 @@ pytestmark = pytest.mark.usefixtures("real_data")
         ("lab/test", "tight", True, 1.55, 1.3, 1),
         ("flat/test", "tight", False, 1.5, 1.5, 1),
         ("flat/test", "tight", True, 1.25, 1.15, 1),
-        pytest.param("mall-ambient/test", "tight", True, 4.4, 3.3, 0.99, marks=pytest.mark.long),
-        pytest.param("mall-ambient/test", "smoothed", True, 3.9, 2.9, 0.99, marks=pytest.mark.long),
+        ("mall-ambient/test", "tight", True, 4.4, 3.3, 0.99),
+        ("mall-ambient/test", "smoothed", True, 3.9, 2.9, 0.99),
     ],
 )
 def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):
@@ -48,7 +48,6 @@ def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):
         assert 0.52 <= result.within_accuracy <= 0.95
 
 
-@pytest.mark.long
 def test_the_mall_is_tracked_with_a_third_of_its_access_points_replaced():
     site = Site(recordings.building("mall-ambient", True))
     walks = [recordings.access_points_replaced(walk) for walk in recordings.walks("mall-ambient/test")]
@@ -67,7 +66,6 @@ def test_changes_of_floor_in_the_museum(calibrated, spoil):
     assert false <= (calibrated and spoil is not replace)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     "spoil",
     [recordings.on_wheels, recordings.turned, partial(recordings.in_bursts, period_s=5)],

@@ -16,6 +16,8 @@ from fpbp_gateway.tracking.site import Site
 from tests.support import hall
 from tests.support.surveys import NORTH, SOUTH, along, with_waypoints
 
+pytestmark = pytest.mark.long
+
 PASSER_BY = "E4:00:11:22:33:44"
 
 

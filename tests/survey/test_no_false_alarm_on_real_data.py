@@ -7,7 +7,7 @@ from fpbp_gateway.survey.diagnosing import building_findings, examine
 from fpbp_gateway.tracking.checks.mender import Mender
 from fpbp_gateway.tracking.site import Site
 
-pytestmark = pytest.mark.usefixtures("real_data")
+pytestmark = [pytest.mark.long, pytest.mark.usefixtures("real_data")]
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,8 @@ from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.steps import StepDetector
 from fpbp_gateway.tracking.tracker import Tracker
 
+pytestmark = pytest.mark.long
+
 SEEDS = range(8)
 
 

@@ -109,6 +109,7 @@ def test_real_rides_in_lifts_end_near_their_floor_with_unknown_elevations(real_d
     assert np.mean(near) > 2 / 3
 
 
+@pytest.mark.long
 def test_realistic_tours_with_leaking_floors():
     site = Site(scenarios.few_beacons())
     tracks = [
