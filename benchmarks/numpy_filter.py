@@ -8,10 +8,7 @@ import math
 import numpy as np
 
 from fpbp_gateway.model.parameters import Parameters
-from fpbp_gateway.tracking.tight.controls import Control
-from fpbp_gateway.tracking.tight.hearing import Evidence
-from fpbp_gateway.tracking.tight.numerics import Floats
-from fpbp_gateway.tracking.tight.particles import (
+from fpbp_gateway.tracking.estimation.tight.particles import (
     ANGLE,
     EXPECTED,
     FLOOR,
@@ -24,8 +21,11 @@ from fpbp_gateway.tracking.tight.particles import (
     X,
     Y,
 )
-from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE, LOG_RATE_PER_CODE, RadioMap
-from fpbp_gateway.tracking.tight.terrain import CLEARANCE, Terrain, entry_of
+from fpbp_gateway.tracking.estimation.tight.tempering import Evidence
+from fpbp_gateway.tracking.estimation.tight.terrain import CLEARANCE, Terrain, entry_of
+from fpbp_gateway.tracking.motion.controls import Control
+from fpbp_gateway.tracking.numerics import Floats
+from fpbp_gateway.tracking.radio.radio_map import DB_PER_CODE, LOG_RATE_PER_CODE, RadioMap
 
 _entry_of = entry_of.py_func
 

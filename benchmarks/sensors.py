@@ -9,9 +9,9 @@ from scipy.ndimage import median_filter
 
 from benchmarks.recordings import DATA, walks
 from fpbp_gateway.model.parameters import Parameters
-from fpbp_gateway.tracking.barometer import Barometer, altitude_m
+from fpbp_gateway.tracking.motion.barometer import Barometer, altitude_m
+from fpbp_gateway.tracking.motion.steps import StepDetector
 from fpbp_gateway.tracking.samples import Walk
-from fpbp_gateway.tracking.steps import StepDetector
 
 _LEVEL_WITHIN_M = 2.0
 

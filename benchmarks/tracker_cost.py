@@ -16,9 +16,10 @@ from benchmarks import documents, numpy_filter, recordings
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.survey.baselines import run_method
 from fpbp_gateway.survey.scoring import score
+from fpbp_gateway.tracking import numerics
+from fpbp_gateway.tracking.estimation.tight import filtering, likelihood, motion, particles, tempering, walls
+from fpbp_gateway.tracking.settings import as_settings
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.tight import filtering, hearing, likelihood, motion, numerics, particles, walls
-from fpbp_gateway.tracking.tight.settings import as_settings
 
 
 def real_steps(site: Site) -> list[tuple]:
@@ -29,7 +30,7 @@ def real_steps(site: Site) -> list[tuple]:
         before = state.cloud.copy()
         update(state, control, heard, listened_s)
         if before.size and control.step_m and np.isfinite(control.course) and not control.carry_changed:
-            states.append((before, control, hearing.tempered(state.memory[0], listened_s, False, p)))
+            states.append((before, control, tempering.tempered(state.memory[0], listened_s, False, p)))
 
     with patch.object(filtering.ParticleFilter, "update", record):
         run_method(site, recordings.walks("mall/test"), "tight")

@@ -8,7 +8,7 @@ import sys
 import grimp
 import pytest
 
-from fpbp_gateway.gateway.moved import MOVED
+from fpbp_gateway.moved import MOVED
 
 
 def test_no_imports_go_in_a_circle():
@@ -22,9 +22,9 @@ def test_no_imports_go_in_a_circle():
 @pytest.mark.parametrize("old", MOVED)
 def test_an_old_path_gives_the_new_module_under_its_own_name(old):
     new, renamed = MOVED[old]
-    module = importlib.import_module(f"fpbp_gateway.gateway.{old}")
-    assert module is importlib.import_module(f"fpbp_gateway.gateway.{new}")
-    assert module.__spec__.name == f"fpbp_gateway.gateway.{new}"
+    module = importlib.import_module(f"fpbp_gateway.{old}")
+    assert module is importlib.import_module(f"fpbp_gateway.{new}")
+    assert module.__spec__.name == f"fpbp_gateway.{new}"
     assert all(getattr(module, before) is getattr(module, now) for before, now in renamed.items())
 
 
@@ -33,6 +33,9 @@ def test_every_form_of_import_works_in_a_fresh_program():
 import fpbp_gateway.gateway.livemap.routes
 from fpbp_gateway.gateway import topics
 from fpbp_gateway.gateway.link import *
+from fpbp_gateway.tracking.checks import jury
+from fpbp_gateway.tracking import ppc
+assert jury.verdicts and ppc.correct
 print(fpbp_gateway.gateway.livemap.routes.live_map_routes.__name__, topics.status_topic("one"), Link.__name__)
 """
     printed = subprocess.check_output([sys.executable, "-c", program], text=True)

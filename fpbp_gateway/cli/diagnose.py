@@ -28,7 +28,7 @@ def diagnose(db: "Database", building_id: str, strict: bool, as_json: bool, walk
     from fpbp_gateway.formats.walks import read_faulty_walk
     from fpbp_gateway.store.buildings import load_building
     from fpbp_gateway.survey.diagnosing import building_findings, examine
-    from fpbp_gateway.tracking.checks.jury import QUORUM
+    from fpbp_gateway.tracking.diagnosis.consensus import FEWEST_DEVICES
     from fpbp_gateway.tracking.site import Site
 
     site, exams = Site(load_building(db, building_id)), []
@@ -53,8 +53,8 @@ def diagnose(db: "Database", building_id: str, strict: bool, as_json: bool, walk
     for exam in exams:
         if exam.why_untracked:
             click.echo(printable(f"{exam.device} got no position: {exam.why_untracked}"), err=True)
-    if not found and (telling := sum(any(one.turn for one in exam.testimonies) for exam in exams)) < QUORUM:
-        needed = f"{QUORUM} walks of 30 m past beacons, by faultless phones held flat; there were {telling}"
+    if not found and (telling := sum(any(one.turn for one in exam.testimonies) for exam in exams)) < FEWEST_DEVICES:
+        needed = f"{FEWEST_DEVICES} walks of 30 m past beacons, by faultless phones held flat; there were {telling}"
         click.echo(f"North could not be checked, nor the scale by steps. That takes {needed}.", err=True)
     if strict and records:
         raise SystemExit(1)

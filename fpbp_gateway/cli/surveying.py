@@ -13,7 +13,7 @@ from fpbp_gateway.cli.output import warn_of_findings, warn_of_retired
 from fpbp_gateway.formats.walks import read_walk
 from fpbp_gateway.survey.observations import check_truth
 from fpbp_gateway.survey.scoring import Score
-from fpbp_gateway.tracking.checks.mender import mended
+from fpbp_gateway.tracking.input.checks import mended
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
 

@@ -13,7 +13,7 @@ from msgspec import Meta
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.sensor_logger import Recording
 from fpbp_gateway.model.beacon_ids import cached_id
-from fpbp_gateway.tracking.checks.streams import LATEST_TIME_S, STREAMS, retimed
+from fpbp_gateway.tracking.input.streams import LATEST_TIME_S, STREAMS, retimed
 from fpbp_gateway.tracking.reports import Report
 from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Rows
 

@@ -8,16 +8,16 @@ import numpy as np
 from fpbp_gateway.plan.floor_plan import Point
 from fpbp_gateway.survey.nearest_neighbours import NearestNeighbours, neighbourhoods
 from fpbp_gateway.survey.scoring import Track, track, track_smoothed
-from fpbp_gateway.tracking.dead_reckoning import Move
-from fpbp_gateway.tracking.engine import Fix, Heard
-from fpbp_gateway.tracking.floors import FloorLogic, FloorVotes
-from fpbp_gateway.tracking.paper.ble_positioning import BlePositioning, Locator
-from fpbp_gateway.tracking.paper.engine import PaperEngine
-from fpbp_gateway.tracking.samples import Rows, Walk
+from fpbp_gateway.tracking.estimation.engine import Fix
+from fpbp_gateway.tracking.estimation.floors import FloorLogic, FloorVotes
+from fpbp_gateway.tracking.estimation.paper.ble_positioning import BlePositioning, Locator
+from fpbp_gateway.tracking.estimation.paper.engine import PaperEngine
+from fpbp_gateway.tracking.estimation.stage import EngineFactory
+from fpbp_gateway.tracking.estimation.tight.engine import TightEngine
+from fpbp_gateway.tracking.motion.dead_reckoning import Move
+from fpbp_gateway.tracking.samples import Heard, Rows, Walk
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.site_maps import SiteMaps
-from fpbp_gateway.tracking.tight.engine import TightEngine
-from fpbp_gateway.tracking.tracker import EngineFactory
 
 
 class BleAlone:

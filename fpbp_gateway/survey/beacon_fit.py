@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fpbp_gateway.survey.observations import Survey
+from fpbp_gateway.tracking.radio.propagation import predict_at, wall_shares, walls_to
 from fpbp_gateway.tracking.samples import Rows
+from fpbp_gateway.tracking.settings import as_settings
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.tight.propagation import predict_at, wall_shares, walls_to
-from fpbp_gateway.tracking.tight.settings import as_settings
 
 _POWER_SIGMA_DB, _PATH_LOSS_SIGMA = 3.0, 0.1  # how far the fit may stray from the inventory on little data
 

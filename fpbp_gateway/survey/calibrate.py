@@ -12,7 +12,7 @@ from fpbp_gateway.survey.fingerprinting import learn_fingerprints, without
 from fpbp_gateway.survey.fixtures import find_fixtures
 from fpbp_gateway.survey.misplacement import Witness
 from fpbp_gateway.survey.observations import Observations, Survey, combine, observed_earlier
-from fpbp_gateway.tracking.beacons import outdated_beacons
+from fpbp_gateway.tracking.radio.beacons import outdated_beacons
 from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.site import Site
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from fpbp_gateway.model.findings import BuildingFinding, Finding, against
 from fpbp_gateway.plan.suspicions import suspicions
-from fpbp_gateway.tracking.checks.jury import QUORUM, verdicts
-from fpbp_gateway.tracking.checks.testimony import Testimony
+from fpbp_gateway.tracking.diagnosis.consensus import FEWEST_DEVICES, agreed_findings
+from fpbp_gateway.tracking.diagnosis.evidence import FloorEvidence
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
@@ -18,7 +18,7 @@ _LASTING_MESSAGES = 20  # a finding that was withdrawn sooner was a first guess
 class Examination(NamedTuple):
     device: str
     findings: list[Finding]
-    testimonies: list[Testimony]
+    testimonies: list[FloorEvidence]
     why_untracked: str
     """Empty if it had a position at any time."""
 
@@ -34,13 +34,11 @@ def examine(site: Site, walk: Walk, known: Iterable[Finding] = ()) -> Examinatio
             stood[finding.code] += 1
     lasting = [one for code, one in latest.items() if stood[code] >= _LASTING_MESSAGES or one in tracker.findings]
     findings = [*{one.code: one for one in (*lasting, *known)}.values()]
-    return Examination(
-        walk.name, findings, [] if findings else tracker.testimonies(), "" if tracked else tracker.status
-    )
+    return Examination(walk.name, findings, [] if findings else tracker.evidence(), "" if tracked else tracker.status)
 
 
 def building_findings(site: Site, examinations: Sequence[Examination]) -> list[BuildingFinding]:
-    if len(examinations) >= QUORUM and all(one.why_untracked.startswith("it hears no") for one in examinations):
+    if len(examinations) >= FEWEST_DEVICES and all(one.why_untracked.startswith("it hears no") for one in examinations):
         fault = "no device hears a beacon WHERE: check that the walks are of this building, and the inventory's ids"
         return [against(site.building.floors, "poor_fit", fault)]
-    return verdicts(site.building.floors, [one.testimonies for one in examinations], suspicions(site.building))
+    return agreed_findings(site.building.floors, [one.testimonies for one in examinations], suspicions(site.building))

@@ -10,7 +10,7 @@ from scipy import sparse
 from fpbp_gateway.model.fingerprints import READING, SCAN, Fingerprints, RadioName, Records, Resolution
 from fpbp_gateway.survey.placed_scans import PlacedScan
 from fpbp_gateway.survey.resolution import choose_resolution
-from fpbp_gateway.tracking.tight.regression import SurveyScans
+from fpbp_gateway.tracking.radio.regression import SurveyScans
 
 _STRETCH_M = 12.0  # held out as one, since the scans along it share their errors
 _FEWEST_SCANS, _FEWEST_TRANSMITTERS = 20, 3

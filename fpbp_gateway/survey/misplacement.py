@@ -10,7 +10,7 @@ import numpy as np
 
 from fpbp_gateway.survey.beacon_fit import Ground, Place
 from fpbp_gateway.survey.observations import Survey
-from fpbp_gateway.tracking.beacons import BeaconModel
+from fpbp_gateway.tracking.radio.beacons import BeaconModel
 from fpbp_gateway.tracking.samples import Rows
 
 _CLOSE_M = 4.0

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from fpbp_gateway.model.fingerprints import RADIOS, WIFI, Fingerprints
-from fpbp_gateway.tracking.dead_reckoning import Move
-from fpbp_gateway.tracking.engine import Fix, Heard
-from fpbp_gateway.tracking.scans import BLE_SCAN_S
+from fpbp_gateway.tracking.estimation.engine import Fix
+from fpbp_gateway.tracking.input.scans import BLE_SCAN_S
+from fpbp_gateway.tracking.motion.dead_reckoning import Move
+from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
+from fpbp_gateway.tracking.samples import Heard
 from fpbp_gateway.tracking.site_maps import SiteMaps
-from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
 
 NEIGHBOURS = 15
 _UNHEARD_DBM = -100.0
@@ -30,7 +31,7 @@ class Neighbourhood:
         self._floors, self._places, self._levels = floors[floors >= 0], scans["place"][floors >= 0], levels[floors >= 0]
         self._squares = (self._levels**2).sum(axis=1)
 
-    def locate(self, scans: Sequence[Overheard]) -> Fix:
+    def locate(self, scans: Sequence[MappedScan]) -> Fix:
         """The mean place of those nearest scans that are on the floor which most of them are on."""
         width, sources = self._levels.shape[1], np.concatenate([scan.sources for scan in scans])
         above_db = (np.concatenate([scan.rssi_dbm for scan in scans]) - _UNHEARD_DBM).clip(1)
@@ -52,10 +53,10 @@ class NearestNeighbours:
 
     def __init__(self, known: dict[int, Neighbourhood]) -> None:
         self._known, self._has_wifi = known, False
-        self._recent: list[Overheard] = []
+        self._recent: list[MappedScan] = []
         self._fix: Fix | None = None
 
-    def overhear(self, scans: Sequence[Overheard]) -> None:
+    def overhear(self, scans: Sequence[MappedScan]) -> None:
         for scan in scans:
             self._has_wifi |= scan.radio == WIFI
             if scan.radio == WIFI:

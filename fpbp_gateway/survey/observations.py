@@ -16,7 +16,7 @@ from fpbp_gateway.model.fingerprints import RadioName
 from fpbp_gateway.model.rules import place_problems
 from fpbp_gateway.survey.paths import trace
 from fpbp_gateway.survey.placed_scans import PlacedScan, place_scans
-from fpbp_gateway.tracking.beacons import outdated_beacons
+from fpbp_gateway.tracking.radio.beacons import outdated_beacons
 from fpbp_gateway.tracking.samples import Rows, Walk
 from fpbp_gateway.tracking.site import Site
 

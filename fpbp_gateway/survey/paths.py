@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fpbp_gateway.tracking.estimation.tight.rewinding import Update
+from fpbp_gateway.tracking.estimation.tight.smoother import Estimate, Pin, smooth
 from fpbp_gateway.tracking.hindsight import stretches
 from fpbp_gateway.tracking.samples import Rows, TruthRow, Walk
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.tight.smoother import Estimate, Pin, smooth
-from fpbp_gateway.tracking.tight.timeline import Update
 
 _TICK_S = 0.25
 _LONGEST_STRAIGHT_S = 120.0  # with no steps to go by; any longer, and the way taken is anybody's guess

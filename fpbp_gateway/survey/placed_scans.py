@@ -10,8 +10,8 @@ from typing import NamedTuple
 from fpbp_gateway.model.beacon_ids import cached_id
 from fpbp_gateway.model.fingerprints import RadioName
 from fpbp_gateway.survey.paths import Leg
+from fpbp_gateway.tracking.input.scans import WifiScans, take_ble_scans
 from fpbp_gateway.tracking.samples import Scan, Walk
-from fpbp_gateway.tracking.scans import WifiScans, take_ble_scans
 
 
 class PlacedScan(NamedTuple):

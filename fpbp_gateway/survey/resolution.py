@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fpbp_gateway.model.fingerprints import Resolution
+from fpbp_gateway.tracking.radio.regression import NOISE, Indices, SurveyScans, covariance, distances
 from fpbp_gateway.tracking.samples import Rows
-from fpbp_gateway.tracking.tight.regression import NOISE, Indices, SurveyScans, covariance, distances
 
 _REACHES_M = (1.0, 1.5, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0, 24.0)
 _PATCHES, _PATCH_SCANS, _STRETCH_SCANS = 8, 300, 30

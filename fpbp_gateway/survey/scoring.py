@@ -11,11 +11,12 @@ import numpy as np
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.building import Feature
 from fpbp_gateway.model.parameters import TrackerName
+from fpbp_gateway.tracking.estimation.stage import EngineFactory
 from fpbp_gateway.tracking.hindsight import track_in_hindsight
 from fpbp_gateway.tracking.reports import Position
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.tracker import EngineFactory, Tracker
+from fpbp_gateway.tracking.tracker import Tracker
 
 WARM_UP_S = 10.0
 

@@ -1,1 +1,5 @@
-"""Samples in, positions out. Knows no database, socket, file or clock."""
+"""Samples in, positions out. Knows no database, socket, file or clock.
+
+`tracker` passes a message through the stages, each of which is a package: `input`, `motion`, `radio`, `estimation`,
+`diagnosis` and `output`.
+"""

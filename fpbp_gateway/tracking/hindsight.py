@@ -3,16 +3,16 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from fpbp_gateway.tracking.dead_reckoning import Move
-from fpbp_gateway.tracking.engine import Fix, Heard
-from fpbp_gateway.tracking.floors import FloorLogic
+from fpbp_gateway.tracking.estimation.engine import Fix
+from fpbp_gateway.tracking.estimation.floors import FloorLogic
+from fpbp_gateway.tracking.estimation.tight.rewinding import Update, file_late, split_off_late
+from fpbp_gateway.tracking.estimation.tight.smoother import smooth, walk_along
+from fpbp_gateway.tracking.motion.controls import Controls
+from fpbp_gateway.tracking.motion.dead_reckoning import Move
+from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
 from fpbp_gateway.tracking.reports import Report
-from fpbp_gateway.tracking.samples import Batch
+from fpbp_gateway.tracking.samples import Batch, Heard
 from fpbp_gateway.tracking.site_maps import SiteMaps
-from fpbp_gateway.tracking.tight.controls import Controls
-from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
-from fpbp_gateway.tracking.tight.smoother import smooth, walk_along
-from fpbp_gateway.tracking.tight.timeline import Update, file_late, split_off_late
 from fpbp_gateway.tracking.tracker import Tracker
 
 
@@ -49,9 +49,9 @@ def _fixes(site: SiteMaps, updates: list[Update]) -> Iterator[Fix | None]:
 class _Collector:
     def __init__(self, controls: Controls, updates: list[Update]) -> None:
         self._controls, self._updates = controls, updates
-        self._scans: Sequence[Overheard] = ()
+        self._scans: Sequence[MappedScan] = ()
 
-    def overhear(self, scans: Sequence[Overheard]) -> None:
+    def overhear(self, scans: Sequence[MappedScan]) -> None:
         self._scans = scans
 
     def update(self, move: Move, heard: Sequence[Heard]) -> None:
@@ -68,7 +68,7 @@ class _Playback:
     def __init__(self, fixes: Iterator[Fix | None]) -> None:
         self._fixes = fixes
 
-    def overhear(self, scans: Sequence[Overheard]) -> None:
+    def overhear(self, scans: Sequence[MappedScan]) -> None:
         """They keep the tracker from giving the device up."""
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:

@@ -11,6 +11,9 @@ Rows = NDArray[np.float64]
 Reading = tuple[float, str, float]
 """Time, the beacon's or access point's canonical id, RSSI in dBm."""
 
+Heard = tuple[float, int, float]
+"""Time, the beacon's index in the site, RSSI in dBm."""
+
 COLUMNS = {"accel": 4, "gyro": 4, "mag": 4, "rotation": 5, "pressure": 2, "steps": 3}
 NO_ROWS = {stream: np.empty((0, columns)) for stream, columns in COLUMNS.items()}
 

@@ -13,12 +13,12 @@ from fpbp_gateway.model.fingerprints import RADIOS
 from fpbp_gateway.model.parameters import TrackerName, parse_parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.plan.geography import declination_deg
-from fpbp_gateway.tracking.beacons import beacon_models, outdated_beacons
-from fpbp_gateway.tracking.paper.gml import Gml
-from fpbp_gateway.tracking.tight.fingerprint_map import FingerprintMap
-from fpbp_gateway.tracking.tight.radio_map import RadioMap, build_radio_map
-from fpbp_gateway.tracking.tight.terrain import Terrain, build_terrain
-from fpbp_gateway.tracking.zones import ZoneMap
+from fpbp_gateway.tracking.estimation.paper.gml import Gml
+from fpbp_gateway.tracking.estimation.tight.terrain import Terrain, build_terrain
+from fpbp_gateway.tracking.output.zones import ZoneMap
+from fpbp_gateway.tracking.radio.beacons import beacon_models, outdated_beacons
+from fpbp_gateway.tracking.radio.fingerprint_map import FingerprintMap
+from fpbp_gateway.tracking.radio.radio_map import RadioMap, build_radio_map
 
 _FTA_SAMPLE_M, _FTA_SQUARE_M = 0.5, 2.0
 _READ_BY = {"paper": ("gml", "_fta_squares"), "tight": ("terrain", "radio_map", "fingerprint_maps")}

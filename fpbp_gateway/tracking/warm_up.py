@@ -11,19 +11,19 @@ from fpbp_gateway.model.calibration import BeaconFit, Calibration, Spot
 from fpbp_gateway.model.fingerprints import READING, SCAN, Fingerprints, Resolution
 from fpbp_gateway.model.parameters import Parameters, TrackerName
 from fpbp_gateway.plan.floor_plan import FloorPlan
-from fpbp_gateway.tracking import ppc
-from fpbp_gateway.tracking.clock import Clock
-from fpbp_gateway.tracking.dead_reckoning import DeadReckoning
-from fpbp_gateway.tracking.engine import Fix
+from fpbp_gateway.tracking.estimation import ppc
+from fpbp_gateway.tracking.estimation.engine import Fix
+from fpbp_gateway.tracking.estimation.tight.filtering import ParticleFilter
+from fpbp_gateway.tracking.estimation.tight.follower import Follower
+from fpbp_gateway.tracking.estimation.tight.particles import FIELDS
+from fpbp_gateway.tracking.estimation.tight.summary import summarise
+from fpbp_gateway.tracking.input.time.clock import Clock
+from fpbp_gateway.tracking.motion.controls import Control
+from fpbp_gateway.tracking.motion.dead_reckoning import DeadReckoning
+from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
 from fpbp_gateway.tracking.samples import Batch
+from fpbp_gateway.tracking.settings import as_settings
 from fpbp_gateway.tracking.site_maps import SiteMaps
-from fpbp_gateway.tracking.tight.controls import Control
-from fpbp_gateway.tracking.tight.filtering import ParticleFilter
-from fpbp_gateway.tracking.tight.fingerprint_map import Overheard
-from fpbp_gateway.tracking.tight.follower import Follower
-from fpbp_gateway.tracking.tight.particles import FIELDS
-from fpbp_gateway.tracking.tight.settings import as_settings
-from fpbp_gateway.tracking.tight.summary import summarise
 from fpbp_gateway.tracking.tracker import Tracker
 
 _STANDING = Control(1.0, 0.0, 1.0, 0.0, 0.0, 0.5, False, 0.0, 0.0, 0.0, 1.0)
@@ -90,7 +90,7 @@ def _filter() -> None:
     state = ParticleFilter(_made_up_site())
     for _ in range(2):
         state.update(_STANDING, [(0.0, 0, -60.0)], 1.0)
-    state.overhear(Overheard(0.0, 0.0, 0, np.zeros(1, np.int32), np.full(1, -60, np.float32), 0.0), 0.0)
+    state.overhear(MappedScan(0.0, 0.0, 0, np.zeros(1, np.int32), np.full(1, -60, np.float32), 0.0), 0.0)
 
 
 def _summarise() -> None:

@@ -11,8 +11,8 @@ from benchmarks import recordings, scenarios
 from fpbp_gateway.simulation.phone import Handset
 from fpbp_gateway.simulation.route import Gait
 from fpbp_gateway.survey.scoring import score, track
+from fpbp_gateway.tracking.motion.steps import StepDetector
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.steps import StepDetector
 from fpbp_gateway.tracking.tracker import Tracker
 
 pytestmark = pytest.mark.long

@@ -5,8 +5,8 @@ from benchmarks import scenarios
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.simulation.route import Gait
 from fpbp_gateway.survey.scoring import track
-from fpbp_gateway.tracking.barometer import Barometer
-from fpbp_gateway.tracking.floors import FloorLogic
+from fpbp_gateway.tracking.estimation.floors import FloorLogic
+from fpbp_gateway.tracking.motion.barometer import Barometer
 
 
 def floors_over_time(evidence, in_fta, pressure_hpa=None):

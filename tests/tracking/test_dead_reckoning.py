@@ -6,11 +6,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from fpbp_gateway.model.parameters import Parameters
-from fpbp_gateway.tracking.clock import Clock
-from fpbp_gateway.tracking.dead_reckoning import DeadReckoning
-from fpbp_gateway.tracking.rhythm import Rhythm
+from fpbp_gateway.tracking.input.time.clock import Clock
+from fpbp_gateway.tracking.motion.dead_reckoning import DeadReckoning
+from fpbp_gateway.tracking.motion.rhythm import Rhythm
+from fpbp_gateway.tracking.motion.steps import StepDetector
 from fpbp_gateway.tracking.samples import Batch
-from fpbp_gateway.tracking.steps import StepDetector
 
 FIELD = [0, 20, -44]
 

@@ -14,7 +14,7 @@ from fpbp_gateway.plan.suspicions import suspicions
 from fpbp_gateway.simulation.walks import Simulator
 from fpbp_gateway.survey.diagnosing import building_findings, examine
 from fpbp_gateway.survey.scoring import score, track
-from fpbp_gateway.tracking.checks.mender import Mender
+from fpbp_gateway.tracking.input.checks import MessageChecks
 from fpbp_gateway.tracking.site import Site
 from tests.support import hall
 
@@ -79,11 +79,11 @@ def test_milliseconds_since_boot_give_the_positions_of_seconds(demo_site, tours)
 
 @pytest.mark.parametrize("name", ["acceleration in g", "w first", "pressure in Pa", "BLE 2 h ahead", "cached readings"])
 def test_a_finding_is_withdrawn_when_the_app_is_mended(demo_site, tours, name):
-    mender, found = Mender(Counter()), []
+    checks, found = MessageChecks(Counter()), []
     for messages in (mistakes.OF_DEVICES[name].make(tours[0][:140]), tours[0][140:]):
         for batch in scenarios.as_walk(messages).batches:
-            mender.mend(batch, demo_site)
-        found.append(len(mender.faults.current))
+            checks.mend(batch, demo_site)
+        found.append(len(checks.faults.current))
     assert found == [1, 0]
 
 

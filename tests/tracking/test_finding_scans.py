@@ -5,9 +5,9 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpbp_gateway.tracking.clock import Clock
+from fpbp_gateway.tracking.input.scans import WifiScans, take_ble_scans
+from fpbp_gateway.tracking.input.time.clock import Clock
 from fpbp_gateway.tracking.samples import Batch
-from fpbp_gateway.tracking.scans import WifiScans, take_ble_scans
 
 
 def sweep(t, names="abcdef", level=-60):

@@ -9,14 +9,14 @@ import shapely
 
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
-from fpbp_gateway.tracking import ppc
-from fpbp_gateway.tracking.dead_reckoning import Move
-from fpbp_gateway.tracking.floors import FloorLogic
-from fpbp_gateway.tracking.paper.ble_positioning import BlePositioning
-from fpbp_gateway.tracking.paper.engine import PaperEngine
-from fpbp_gateway.tracking.paper.fusion import Fusion, fusion_weights
-from fpbp_gateway.tracking.paper.gml import Gml
-from fpbp_gateway.tracking.paper.rssi_filter import RssiFilter
+from fpbp_gateway.tracking.estimation import ppc
+from fpbp_gateway.tracking.estimation.floors import FloorLogic
+from fpbp_gateway.tracking.estimation.paper.ble_positioning import BlePositioning
+from fpbp_gateway.tracking.estimation.paper.engine import PaperEngine
+from fpbp_gateway.tracking.estimation.paper.fusion import Fusion, fusion_weights
+from fpbp_gateway.tracking.estimation.paper.gml import Gml
+from fpbp_gateway.tracking.estimation.paper.rssi_filter import RssiFilter
+from fpbp_gateway.tracking.motion.dead_reckoning import Move
 from fpbp_gateway.tracking.site import Site
 from tests.support.plans import building_of, floor_from, two_rooms
 

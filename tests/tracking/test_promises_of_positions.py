@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from benchmarks import scenarios
 from fpbp_gateway.model.building import Feature, Floor, Zone
 from fpbp_gateway.survey.scoring import score, track
+from fpbp_gateway.tracking.output.zones import ZoneFollower
 from fpbp_gateway.tracking.reports import Event, Position
 from fpbp_gateway.tracking.samples import COLUMNS, Batch
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
-from fpbp_gateway.tracking.zones import ZoneFollower
 from tests.support import hall
 from tests.support.plans import assert_clear_of_walls, beacon_id, building_of, two_rooms
 

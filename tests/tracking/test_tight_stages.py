@@ -12,15 +12,16 @@ from scipy import ndimage, stats
 from benchmarks import numpy_filter
 from fpbp_gateway.model.building import Feature
 from fpbp_gateway.model.parameters import Parameters, tuned_parameters
+from fpbp_gateway.tracking import numerics
+from fpbp_gateway.tracking.estimation.tight import likelihood, motion, particles, summary, walls
+from fpbp_gateway.tracking.estimation.tight.memory import new_memory
+from fpbp_gateway.tracking.estimation.tight.particles import FIELDS, LOG_WEIGHT, POINTED, X, Y
+from fpbp_gateway.tracking.estimation.tight.tempering import TEMPERING, listen, tempered
+from fpbp_gateway.tracking.estimation.tight.terrain import CLEARANCE, entry_of
+from fpbp_gateway.tracking.motion.controls import Control
+from fpbp_gateway.tracking.radio.radio_map import DB_PER_CODE
+from fpbp_gateway.tracking.settings import as_settings
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.tight import likelihood, motion, numerics, particles, summary, walls
-from fpbp_gateway.tracking.tight.controls import Control
-from fpbp_gateway.tracking.tight.hearing import TEMPERING, listen, tempered
-from fpbp_gateway.tracking.tight.memory import new_memory
-from fpbp_gateway.tracking.tight.particles import FIELDS, LOG_WEIGHT, POINTED, X, Y
-from fpbp_gateway.tracking.tight.radio_map import DB_PER_CODE
-from fpbp_gateway.tracking.tight.settings import as_settings
-from fpbp_gateway.tracking.tight.terrain import CLEARANCE, entry_of
 from tests.support.plans import building_of, floor_from, two_rooms
 
 STEP = Control(0.5, 0.7, 0.1, 1.2, 1.2, 0.9, False, math.nan, 0.0, 0.0, 1.0)

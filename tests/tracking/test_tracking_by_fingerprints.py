@@ -10,8 +10,8 @@ import pytest
 from benchmarks import recordings, scenarios
 from fpbp_gateway.simulation.walks import Simulator
 from fpbp_gateway.survey.scoring import score, track
+from fpbp_gateway.tracking.input.scans import WifiScans
 from fpbp_gateway.tracking.samples import Batch
-from fpbp_gateway.tracking.scans import WifiScans
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
 from tests.support import hall

@@ -9,10 +9,10 @@ from fpbp_gateway.gateway.log import ThrottledLog, logger, printable
 from fpbp_gateway.gateway.workers.protocol import News
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.findings import BuildingFinding
-from fpbp_gateway.tracking.checks.jury import verdicts
-from fpbp_gateway.tracking.checks.testimony import Testimony
+from fpbp_gateway.tracking.diagnosis.consensus import agreed_findings
+from fpbp_gateway.tracking.diagnosis.evidence import FloorEvidence
 
-_JURORS = 200  # the latest of each building
+_DEVICES_COUNTED = 200  # the latest of each building
 _JUDGING_S = 2.0
 _REMINDER_S = 30.0  # for a device that subscribes late; a retained message would outlive it
 
@@ -24,7 +24,7 @@ class Diagnosis:
         self._buildings = buildings
         self._tell = tell
         self._suspicions: dict[str, Sequence[BuildingFinding]] = {}
-        self._heard: defaultdict[str, dict[int, list[Testimony]]] = defaultdict(dict)  # by a hash: they outlast it
+        self._heard: defaultdict[str, dict[int, list[FloorEvidence]]] = defaultdict(dict)  # by a hash: they outlast it
         self._undecided: set[str] = set()
         self._judged_at = -math.inf
         self._log = ThrottledLog()
@@ -52,7 +52,7 @@ class Diagnosis:
             self._undecided.add(device.building)
         if news.testimonies:
             heard[hash(device.id)] = news.testimonies
-            if len(heard) > _JURORS:
+            if len(heard) > _DEVICES_COUNTED:
                 del heard[next(iter(heard))]
 
     def deliberate(self, now: float) -> None:
@@ -64,6 +64,6 @@ class Diagnosis:
     def _judge(self, building_id: str) -> None:
         floors, suspicions = self._buildings[building_id].floors, self._suspicions.get(building_id, ())
         known = {finding.code for finding in self.findings.get(building_id, ())}
-        found = self.findings[building_id] = verdicts(floors, self._heard[building_id].values(), suspicions)
+        found = self.findings[building_id] = agreed_findings(floors, self._heard[building_id].values(), suspicions)
         for new in (finding for finding in found if finding.code not in known):
             logger.warning("Building %s, %s: %s", building_id, new.code, new.message)

@@ -63,7 +63,7 @@ def calibrate(building: Building, paths: list[Path], afresh: bool) -> tuple[Cali
     from fpbp_gateway.survey.learning import learn, uncalibrated
     from fpbp_gateway.survey.observations import check_truth, digest
     from fpbp_gateway.survey.thinness import survey_cover
-    from fpbp_gateway.tracking.checks.mender import mended
+    from fpbp_gateway.tracking.input.checks import mended
 
     site, known = uncalibrated(building), building.calibration.digests if building.calibration and not afresh else ()
     walks = [mended(site, read_walk(path, site.beacon_index))[0] for path in paths]

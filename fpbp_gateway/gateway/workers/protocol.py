@@ -9,7 +9,7 @@ import pickle
 import msgspec
 
 from fpbp_gateway.model.findings import Finding
-from fpbp_gateway.tracking.checks.testimony import Testimony
+from fpbp_gateway.tracking.diagnosis.evidence import FloorEvidence
 from fpbp_gateway.tracking.reports import Event, Position
 
 HEADER_BYTES = 8
@@ -43,7 +43,7 @@ class News(msgspec.Struct, array_like=True, gc=False):
     """What a tracker's checks say now."""
 
     findings: tuple[Finding, ...]
-    testimonies: list[Testimony]
+    testimonies: list[FloorEvidence]
 
 
 class Outcome(msgspec.Struct, array_like=True, gc=False):

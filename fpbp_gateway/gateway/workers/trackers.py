@@ -42,7 +42,7 @@ class _Track:
     def news(self) -> News:
         self.told, self.untold = self.tracker.findings, 0
         if not self.refusal_stands:
-            return News(self.told, self.tracker.testimonies())
+            return News(self.told, self.tracker.evidence())
         return News((REFUSED_TIMES, *(finding for finding in self.told if finding.code != "time_unit")), [])
 
 

@@ -1,1 +1,0 @@
-"""Finds the faults of a device in its messages, and mends them where they are beyond doubt."""

@@ -1,0 +1,1 @@
+"""Findings about a building, from what its devices do and hear."""

@@ -1,0 +1,30 @@
+"""What one device's steps and readings say of one floor. Directions are complex numbers, x + iy on the plan."""
+
+import msgspec
+
+from fpbp_gateway.model.findings import MIRRORS
+
+CLEARLY = 0.3
+"""A difference between two correlations."""
+
+
+class FloorEvidence(msgspec.Struct, frozen=True, gc=False, array_like=True):
+    floor: str
+    turn: tuple[float, float] | None = None
+    """The correlation of the way along the beacons with the way walked: 1 if they agree. None if no leg could tell."""
+    mirror: tuple[float, float] = (0.0, 0.0)
+    """The same with the mirror image of the way walked."""
+    stretch: float = 0.0
+    """The logarithm of metres between beacons to a metre walked."""
+    misfit: float | None = None
+    """The share of the time in which loud beacons were far from the track. None while too little was heard."""
+
+
+def best_mirror(mirror: complex) -> tuple[complex, float]:
+    """The key in `MIRRORS` that fits best, and its correlation."""
+    return max(((key, (mirror / key).real) for key in MIRRORS), key=lambda pair: pair[1])
+
+
+def is_mirrored(turn: complex, mirror: complex) -> bool:
+    """Along one straight corridor a mirror looks like a half turn, and is then the likelier mistake."""
+    return best_mirror(mirror)[1] > max(2 * CLEARLY, turn.real + CLEARLY, abs(turn) - CLEARLY / 6)

@@ -1,0 +1,1 @@
+"""From moves and readings to a place: the `tight` filter, and the paper's method beside it."""

@@ -1,0 +1,49 @@
+"""The estimation stage: it runs one engine after another, a new one for each track."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import cast
+
+from fpbp_gateway.tracking.estimation.engine import Engine, Fix, Learning, Overhearing
+from fpbp_gateway.tracking.estimation.floors import FloorLogic
+from fpbp_gateway.tracking.estimation.paper.engine import PaperEngine
+from fpbp_gateway.tracking.estimation.tight.engine import TightEngine
+from fpbp_gateway.tracking.motion.dead_reckoning import Move
+from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
+from fpbp_gateway.tracking.samples import Batch, Heard
+from fpbp_gateway.tracking.site_maps import SiteMaps
+
+EngineFactory = Callable[[SiteMaps, FloorLogic, Counter[str]], Engine]
+ENGINES: dict[str, EngineFactory] = {"paper": PaperEngine, "tight": TightEngine}
+
+
+class Estimation:
+    def __init__(self, site: SiteMaps, counts: Counter[str], new_engine: EngineFactory) -> None:
+        self._site, self._counts, self._new_engine = site, counts, new_engine
+        self._start_engine()
+        self.by_maps = isinstance(self._engine, Overhearing)
+
+    def start_afresh(self) -> None:
+        """What the engine has learnt of the person outlasts the track."""
+        earlier = self._engine
+        self._start_engine()
+        if isinstance(self._engine, Learning):
+            self._engine.succeed(earlier)
+
+    def switch_site(self, site: SiteMaps) -> None:
+        if site.continues(self._site):
+            self._engine.switch_site(site)
+        self._site = site
+
+    def feed(self, piece: Batch) -> None:
+        if len(piece.pressure):
+            self._floors.barometer.feed(piece.pressure)
+
+    def update(self, move: Move, heard: Sequence[Heard], scans: Sequence[MappedScan]) -> Fix | None:
+        if scans:
+            cast(Overhearing, self._engine).overhear(scans)
+        return self._engine.update(move, heard)
+
+    def _start_engine(self) -> None:
+        self._floors = FloorLogic(self._site.elevations_m, self._site.parameters)
+        self._engine = self._new_engine(self._site, self._floors, self._counts)

@@ -1,0 +1,198 @@
+"""The particle filter. docs/tracking.md has its equations, in the order of `_update`."""
+
+import copy
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+from msgspec.structs import astuple
+
+from fpbp_gateway.compiled import compiled
+from fpbp_gateway.tracking.estimation.tight.height import change_height
+from fpbp_gateway.tracking.estimation.tight.likelihood import doubt_floors, drift_offsets, weigh
+from fpbp_gateway.tracking.estimation.tight.memory import Memory, forget_beacons, new_memory
+from fpbp_gateway.tracking.estimation.tight.motion import propose_moves
+from fpbp_gateway.tracking.estimation.tight.particles import (
+    FIELDS,
+    STRIDE,
+    Cloud,
+    effective_size,
+    normalise,
+    resample,
+    stratified,
+)
+from fpbp_gateway.tracking.estimation.tight.proposal import draw_motion, propose_places
+from fpbp_gateway.tracking.estimation.tight.recovery import recover, recover_by_scan
+from fpbp_gateway.tracking.estimation.tight.scan_likelihood import (
+    Match,
+    masses_of,
+    propose_matches,
+    tempered_scan,
+    weigh_scan,
+)
+from fpbp_gateway.tracking.estimation.tight.summary import spread_m
+from fpbp_gateway.tracking.estimation.tight.tempering import listen, tempered
+from fpbp_gateway.tracking.estimation.tight.terrain import Terrain
+from fpbp_gateway.tracking.estimation.tight.walls import travel
+from fpbp_gateway.tracking.motion.controls import Control
+from fpbp_gateway.tracking.numerics import Floats, RandomState, new_random_state
+from fpbp_gateway.tracking.radio.fingerprint_map import Lattice, MappedScan
+from fpbp_gateway.tracking.radio.radio_map import RadioMap
+from fpbp_gateway.tracking.samples import Heard, Rows
+from fpbp_gateway.tracking.settings import Settings, as_settings
+from fpbp_gateway.tracking.site_maps import SiteMaps
+
+Stride = tuple[float, float]
+"""The mean and the deviation of s."""
+
+_NO_READINGS = np.empty((0, 3))
+
+
+class ParticleFilter:
+    def __init__(self, site: SiteMaps, stride: Stride | None = None) -> None:
+        self.cloud: Cloud = np.empty((FIELDS, 0), np.float32)
+        """Empty until something is heard."""
+        self.weights: Floats = np.empty(0, np.float32)
+        self.memory = new_memory()
+        self.random = new_random_state()
+        self.control: Control | None = None
+        self.stride_prior = stride or (0.0, site.parameters.stride_sigma)
+        self._hears_beacons = False
+        self.switch_site(site)
+
+    def switch_site(self, site: SiteMaps) -> None:
+        self._world = tuple(site.radio_map), tuple(site.terrain), as_settings(site.parameters)
+        self._maps = site.fingerprint_maps
+        forget_beacons(self.memory)
+
+    @property
+    def stride(self) -> Stride:
+        if not self.cloud.size:
+            return self.stride_prior
+        mean = float(np.average(self.cloud[STRIDE], weights=self.weights))
+        return mean, float(np.average((self.cloud[STRIDE] - mean) ** 2, weights=self.weights)) ** 0.5
+
+    def copy(self) -> "ParticleFilter":
+        twin = copy.copy(self)
+        twin.cloud, twin.memory, twin.random = self.cloud.copy(), self.memory.copy(), self.random.copy()
+        return twin
+
+    def update(self, control: Control, heard: Sequence[Heard], listened_s: float) -> None:
+        """`listened_s` is the time for which `heard` is all that there was to hear."""
+        rows = np.fromiter(chain.from_iterable(heard), float, 3 * len(heard)).reshape(-1, 3) if heard else _NO_READINGS
+        self._hears_beacons |= bool(heard)  # one that sends only Wi-Fi may not be listening for them
+        given = self.memory, tuple(control), rows, listened_s * self._hears_beacons, *self._world, self.random
+        if self.cloud.size:
+            self.cloud, self.weights = _update(self.cloud, self.weights, tuple(self.control or control), *given)
+        elif heard:
+            self.cloud, self.weights = _start(self.stride_prior, *given)
+        self.control = control
+
+    def overhear(self, scan: MappedScan, ahead_s: float) -> None:
+        """After an update. The scan was taken `ahead_s` later than that, which is mostly negative."""
+        fingerprints = self._maps[scan.radio]
+        if fingerprints is None or self.control is None:
+            return
+        if self.cloud.size and not fingerprints.worth_weighing:
+            return
+        match = Match(*fingerprints.match(scan), scan.radio, ahead_s, *astuple(fingerprints.resolution))
+        given = self.memory, tuple(self.control), match, fingerprints.lattice, *self._world[1:], self.random
+        self.cloud, self.weights = _overhear(self.cloud, self.stride_prior, *given)
+
+
+@compiled
+def _update(
+    cloud: Cloud,
+    weights: Floats,
+    earlier_controls: tuple,
+    memories: Memory,
+    controls: tuple,
+    heard: Rows,
+    listened_s: float,
+    radio_tables: tuple,
+    terrain_tables: tuple,
+    settings: Settings,
+    random: RandomState,
+) -> tuple[Cloud, Floats]:
+    """One compiled call, since a call from Python costs as much as moving a few hundred particles.
+
+    Named tuples come as plain ones, or Numba would compare the name of every field at every call.
+    """
+    memory, p, before, control = memories[0], settings[0], Control(*earlier_controls), Control(*controls)
+    radio, terrain = RadioMap(*radio_tables), Terrain(*terrain_tables)
+
+    count, wanted = len(weights), _particles_for(cloud, weights, settings)
+    chances = stratified(cloud, weights, len(terrain.layout))
+    if effective_size(chances) < count / 2 or not wanted / 1.5 < count < 1.5 * wanted:
+        cloud = resample(cloud, weights, chances, wanted, random)
+
+    moves = propose_moves(cloud, before, control, p, random)
+    travel(cloud, moves, control, terrain, p, random)
+    change_height(cloud, memory, control, terrain, p, random)
+    doubt_floors(cloud, control.elapsed_s, p, random)
+
+    listen(memory, heard, control, listened_s, p)
+    drifted = drift_offsets(memory["offset_variance"], control, p)
+    evidence = tempered(memory, listened_s, False, p)
+    memory["offset_variance"], memory["packets"] = weigh(cloud, evidence, drifted, memory["packets"], radio, p)
+    weights = normalise(cloud)
+
+    memory["unchecked_s"] += control.elapsed_s
+    if len(heard) and memory["unchecked_s"] >= p["moment_s"]:
+        cloud = recover(cloud, weights, memory, control, radio, terrain, p, random)
+        weights = normalise(cloud)
+    return cloud, weights
+
+
+@compiled
+def _start(
+    stride: Stride,
+    memories: Memory,
+    controls: tuple,
+    heard: Rows,
+    listened_s: float,
+    radio_tables: tuple,
+    terrain_tables: tuple,
+    settings: Settings,
+    random: RandomState,
+) -> tuple[Cloud, Floats]:
+    memory, p, control = memories[0], settings[0], Control(*controls)
+    radio, terrain = RadioMap(*radio_tables), Terrain(*terrain_tables)
+    listen(memory, heard, control, listened_s, p)
+    evidence = tempered(memory, listened_s, False, p)
+    cloud = propose_places(int(p["most_particles"]), 0.0, evidence, radio, terrain, p, random)
+    draw_motion(cloud, stride, control, p, random)
+    memory["packets"] = len(heard)
+    return cloud, normalise(cloud)
+
+
+@compiled
+def _overhear(
+    cloud: Cloud,
+    stride: Stride,
+    memories: Memory,
+    controls: tuple,
+    match: Match,
+    lattice: Lattice,
+    terrain_tables: tuple,
+    settings: Settings,
+    random: RandomState,
+) -> tuple[Cloud, Floats]:
+    memory, p, control, terrain = memories[0], settings[0], Control(*controls), Terrain(*terrain_tables)
+    power, since_s = tempered_scan(memory, match, control, p)
+    if not cloud.size:
+        masses = masses_of(match.field, power, lattice)[0]
+        cloud = propose_matches(int(p["most_particles"]), masses, lattice, terrain, random)
+        draw_motion(cloud, stride, control, p, random)
+        return cloud, normalise(cloud)
+    weigh_scan(cloud, match.field, power * control.level, match.ahead_s, control, lattice, terrain.frames, p)
+    elsewhere = masses_of(match.field, power * control.level, lattice)
+    cloud = recover_by_scan(cloud, elsewhere, since_s, memory, control, lattice, terrain, p, random)
+    return cloud, normalise(cloud)
+
+
+@compiled
+def _particles_for(cloud: Cloud, weights: Floats, settings: Settings) -> int:
+    """A wide cloud gets more."""
+    p = settings[0]
+    return int(min(p["most_particles"], p["fewest_particles"] * max(1.0, spread_m(cloud, weights) / p["nearby_m"])))

@@ -1,0 +1,77 @@
+"""All checks of one device's messages, in the order in which they build on each other."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+from fpbp_gateway.model.findings import Finding
+from fpbp_gateway.tracking.input.faults import Faults
+from fpbp_gateway.tracking.input.inertial import InertialUnits
+from fpbp_gateway.tracking.input.pressure import PressureUnit
+from fpbp_gateway.tracking.input.readings import ByteOrder, Cache, Signs
+from fpbp_gateway.tracking.input.senders import Senders
+from fpbp_gateway.tracking.input.time.clock import Clock
+from fpbp_gateway.tracking.samples import Batch, Walk
+from fpbp_gateway.tracking.site_maps import SiteMaps
+
+_SEAM_S, _IN_STEP_S = 0.1, 1.5
+
+
+class MessageChecks:
+    """A message with nothing wrong comes out as the same object. None is changed in place."""
+
+    def __init__(self, counts: Counter[str]) -> None:
+        self.faults = faults = Faults()
+        self.inertial = InertialUnits(faults)
+        self.clock = Clock(counts, faults)
+        """Times are put right here, since later checks rely on them. The owner has it put the rows in order."""
+        self._counts = counts
+        self._ble_signs, self._wifi_signs = Signs("ble", faults), Signs("wifi", faults)
+        self._byte_order, self._cache = ByteOrder(faults), Cache(faults)
+        self._senders = Senders(faults)
+        self._pressure = PressureUnit(faults)
+        self._trusted_until = self._t = -math.inf
+        self._spared: Batch | None = None
+
+    def mend(self, batch: Batch, site: SiteMaps) -> Batch:
+        if batch.unsigned_ble or self._ble_signs.lead:
+            batch = replace(batch, ble=self._ble_signs.mend(batch.ble, batch.unsigned_ble), unsigned_ble=())
+        if batch.unsigned_wifi or self._wifi_signs.lead:
+            batch = replace(batch, wifi=self._wifi_signs.mend(batch.wifi, batch.unsigned_wifi), unsigned_wifi=())
+        if batch.ble and (ble := self._byte_order.mend(batch.ble, site)) is not batch.ble:
+            batch = replace(batch, ble=ble)
+        given, trusted = batch, self._simply_goes_on(batch)
+        if self._spared and not trusted:
+            self.clock.resume(self._spared.accel)
+            self._senders.resume(self._spared)
+        self._spared = batch if trusted else None
+        if not trusted:
+            batch = self._senders.mend(self.clock.align(batch), site)
+        if batch.ble and (ble := self._cache.mend(batch.ble)) is not batch.ble:
+            self._counts["cached_rows"] += len(batch.ble) - len(ble)
+            batch = replace(batch, ble=ble)
+        if len(batch.pressure) and (pressure := self._pressure.mend(batch.pressure)) is not batch.pressure:
+            batch = replace(batch, pressure=pressure)
+        if trusted:
+            return batch
+        batch = self.inertial.mend(batch)
+        sound = batch is given and self.clock.calm and self._senders.calm and not self.faults.current
+        self._trusted_until = self.inertial.rests_until if sound else -math.inf
+        return batch
+
+    def _simply_goes_on(self, batch: Batch) -> bool:
+        """While a sound device's messages follow on seamlessly, the costlier checks look at them only now and then."""
+        accel, ble, before_t = batch.accel, batch.ble, self._t
+        if not len(accel):
+            return False
+        t = self._t = accel.item(-1, 0)
+        if not before_t < accel.item(0, 0) < before_t + _SEAM_S or not before_t < t < self._trusted_until:
+            return False
+        in_step = not ble or (abs(ble[0][0] - t) < _IN_STEP_S and abs(ble[-1][0] - t) < _IN_STEP_S)
+        return in_step and not batch.wifi and not len(batch.steps)
+
+
+def mended(site: SiteMaps, walk: Walk) -> tuple[Walk, tuple[Finding, ...]]:
+    """For those who read a walk's rows themselves. The findings are those that stand at its end."""
+    checks = MessageChecks(Counter())
+    return replace(walk, batches=[checks.mend(batch, site) for batch in walk.batches]), checks.faults.current

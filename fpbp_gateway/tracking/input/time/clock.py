@@ -1,0 +1,217 @@
+"""Keeps a device's data on one timeline, whatever its clock and the network do."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from operator import itemgetter
+from typing import TypeVar
+
+import numpy as np
+
+from fpbp_gateway.compiled import compiled
+from fpbp_gateway.tracking.input.faults import Faults
+from fpbp_gateway.tracking.input.scans import WifiScans
+from fpbp_gateway.tracking.input.time.alignment import Alignment
+from fpbp_gateway.tracking.input.time.limits import LATEST_READING_S
+from fpbp_gateway.tracking.samples import COLUMNS, Batch, Reading, Rows, Scan
+
+LONGEST_SLICE_S = 2.0
+_LATE_S = 5.0  # older than this is not lag
+_GAP_S = 10.0  # rows further apart than this do not belong together
+_AHEAD_S = 120.0  # a longer pause is believed only when the next message agrees
+_LONGEST_MESSAGE_S = 600.0  # bounds the work that one message can cause
+_BACKWARD_MESSAGES = 3
+_REORDER_WAIT = 2  # messages
+_time = itemgetter(0)
+_Row = TypeVar("_Row", Reading, Scan)
+
+
+class Clock:
+    """Turns messages into short, sorted slices, and sets aside rows from another time until more of them follow."""
+
+    def __init__(self, counts: Counter[str], faults: Faults | None = None) -> None:
+        self._alignment = Alignment(faults or Faults(), counts)
+        self.now = -math.inf
+        self._counts = counts
+        self._suspects: list[tuple[Batch, float, float]] = []
+        self._held: list[Batch] = []
+        self._accel_t = -math.inf
+        self._wifi = WifiScans(counts)
+
+    @property
+    def calm(self) -> bool:
+        """Whether all was well with the latest message that was aligned."""
+        return self._alignment.calm
+
+    def align(self, batch: Batch) -> Batch:
+        """All streams on one clock that runs in seconds."""
+        return self._alignment.mend(batch)
+
+    def resume(self, accel: Rows) -> None:
+        """After sound messages that were not aligned, the last of which had these rows."""
+        self._alignment.resume(accel)
+
+    def admit(self, batch: Batch) -> list[Batch | None]:
+        """The slices to process, in order. None marks a jump of the clock: what follows is a new timeline."""
+        if batch.wifi:
+            batch = replace(batch, wifi=(), scans=self._wifi.find(batch.wifi))
+        first, last = _sort(batch)
+        if first > last:
+            return []
+        if first < self.now - LONGEST_SLICE_S / 2 and (overdue := self._overdue(batch, last)):
+            rest = replace(batch, ble=batch.ble[len(overdue.ble) :], scans=batch.scans[len(overdue.scans) :])
+            return [overdue, *self.admit(rest)]
+        if last - first <= LONGEST_SLICE_S and self.now - _LATE_S <= first <= self.now + _GAP_S:
+            self._drop_suspects()
+            self.now = max(self.now, last)
+            return self._in_order(batch)
+        return self._admit_unusual(batch)
+
+    def _overdue(self, batch: Batch, last: float) -> Batch | None:
+        """The readings from before the present, which a scanner has held back while other streams went on."""
+        ble, scans = self._held_back(batch.ble), self._held_back(batch.scans)
+        if not ble and not scans:
+            return None
+        if last < self.now - _LATE_S and len(batch.ble) + len(batch.scans) < _size(batch):
+            return None  # all of it is old: the clock may have jumped
+        overdue = Batch(ble=ble, scans=scans)
+        overdue.last_t = max(rows[-1][0] for rows in (ble, scans) if rows)
+        return overdue
+
+    def _held_back(self, rows: Sequence[_Row]) -> Sequence[_Row]:
+        if not rows or not self.now - LATEST_READING_S <= rows[0][0] < self.now - LONGEST_SLICE_S / 2:
+            return ()
+        return rows[: bisect_left(rows, self.now, key=_time)]
+
+    def _in_order(self, batch: Batch) -> list[Batch | None]:
+        """A hole in the accelerometer's samples suggests an overtaken message, so wait a moment for it."""
+        accel = batch.accel
+        if len(accel) < 2:
+            return [batch, *self._release()] if self._held and self.now - self._accel_t > _LATE_S else [batch]
+        if not self._held and not self._leaves_hole(batch):
+            self._accel_t = max(self._accel_t, accel[-1, 0])
+            return [batch]
+        self._held.append(batch)
+        self._held.sort(key=lambda held: held.accel[0, 0])
+        ready: list[Batch | None] = []
+        while self._held and (len(self._held) > _REORDER_WAIT or not self._leaves_hole(self._held[0])):
+            self._accel_t = max(self._accel_t, self._held[0].accel[-1, 0])
+            ready.append(self._held.pop(0))
+        return ready
+
+    def _leaves_hole(self, batch: Batch) -> bool:
+        start_t = batch.accel[0, 0]
+        hole_s = start_t - self._accel_t
+        return 0.09 < hole_s < LONGEST_SLICE_S and hole_s > 4 * (batch.accel[-1, 0] - start_t) / (len(batch.accel) - 1)
+
+    def _release(self) -> list[Batch]:
+        held, self._held = self._held, []
+        return held
+
+    def _admit_unusual(self, batch: Batch) -> list[Batch | None]:
+        """A first or a long message, or one with rows from another time."""
+        heard_t = [row[0] for row in (*batch.ble, *batch.scans)]
+        times = np.sort(np.concatenate([heard_t, *(getattr(batch, stream)[:, 0] for stream in COLUMNS)]))
+        runs = _runs_near_the_longest(times)
+        main = max(runs, key=len)
+        if self.now == -math.inf:
+            self.now = float(main[0])
+        runs = [run for run in runs if run[-1] >= self.now - _LATE_S]
+        if not runs or runs[0][0] > self.now + _AHEAD_S:
+            self._count_dropped(len(times) - len(main))
+            return self._suspect(_between(batch, main[0], main[-1]), float(main[0]), float(main[-1]))
+        self._drop_suspects()
+        ready: list[Batch | None] = []
+        kept = 0
+        for run in runs:  # each one that is taken moves `now` on
+            stray = 10 * len(run) < len(main)
+            if run[0] <= self.now + (_GAP_S if stray else _AHEAD_S):
+                timely = run[run >= self.now - _LATE_S]
+                kept += len(timely)
+                ready += [*self._release(), *self._slices(batch, float(timely[0]), float(timely[-1]))]
+        self._count_dropped(len(times) - kept)
+        return ready
+
+    def _suspect(self, batch: Batch, first: float, last: float) -> list[Batch | None]:
+        if self._suspects and not -_LATE_S < first - self._suspects[-1][2] < _AHEAD_S:
+            self._drop_suspects()
+        if self._suspects and last <= self._suspects[-1][2]:
+            self._count_dropped(_size(batch))  # the same stale message again proves nothing
+            return []
+        self._suspects.append((batch, first, last))
+        if len(self._suspects) < (2 if first > self.now else _BACKWARD_MESSAGES):
+            return []
+        suspects, self._suspects = self._suspects, []
+        self.now = self._accel_t = -math.inf
+        return [*self._release(), None, *(piece for suspect in suspects for piece in self._slices(*suspect))]
+
+    def _slices(self, batch: Batch, first: float, last: float) -> list[Batch]:
+        self.now = max(self.now, last)
+        edges = np.linspace(first, math.nextafter(last, math.inf), math.floor(last - first) + 2)
+        pieces = [_between(batch, start, math.nextafter(end, -math.inf)) for start, end in pairwise(edges)]
+        self._accel_t = max([self._accel_t, *(piece.accel[-1, 0] for piece in pieces if len(piece.accel))])
+        return [piece for piece in pieces if _size(piece)]
+
+    def _drop_suspects(self) -> None:
+        while self._suspects:
+            self._count_dropped(_size(self._suspects.pop()[0]))
+
+    def _count_dropped(self, rows: int) -> None:
+        if rows:
+            self._counts["off_clock_rows"] += rows
+
+
+def _runs_near_the_longest(times: Rows) -> list[Rows]:
+    end_t = max(_runs(times), key=len)[-1]
+    return _runs(times[np.abs(times - end_t) <= _LONGEST_MESSAGE_S])
+
+
+def _runs(times: Rows) -> list[Rows]:
+    """Sorted times, split at their gaps."""
+    return np.split(times, np.flatnonzero(np.diff(times) > _GAP_S) + 1)
+
+
+def _size(batch: Batch) -> int:
+    return len(batch.ble) + len(batch.scans) + sum(len(getattr(batch, stream)) for stream in COLUMNS)
+
+
+def _sort(batch: Batch) -> tuple[float, float]:
+    """Sorts each stream by time, in place, and returns the first and last time."""
+    first, last = _span(batch.accel, batch.gyro, batch.mag, batch.rotation, batch.pressure, batch.steps)
+    if math.isnan(first):
+        for stream in COLUMNS:
+            rows = getattr(batch, stream)
+            setattr(batch, stream, rows[np.argsort(rows[:, 0], kind="stable")])
+        return _sort(batch)
+    if batch.ble:
+        batch.ble = sorted(batch.ble)
+        first, last = min(first, batch.ble[0][0]), max(last, batch.ble[-1][0])
+    if batch.scans:
+        first, last = min(first, batch.scans[0].end_t), max(last, batch.scans[-1].end_t)
+    batch.last_t = last
+    return first, last
+
+
+@compiled
+def _span(accel: Rows, gyro: Rows, mag: Rows, rotation: Rows, pressure: Rows, steps: Rows) -> tuple[float, float]:
+    """The first and last time; NaN if a stream is out of order."""
+    first, last = math.inf, -math.inf
+    for rows in (accel, gyro, mag, rotation, pressure, steps):
+        for i in range(len(rows)):
+            if i and rows[i, 0] < rows[i - 1, 0]:
+                return math.nan, math.nan
+            first, last = min(first, rows[i, 0]), max(last, rows[i, 0])
+    return first, last
+
+
+def _between(batch: Batch, first: float, last: float) -> Batch:
+    streams = {}
+    for stream in ("ble", "scans", *COLUMNS):
+        rows = getattr(batch, stream)
+        streams[stream] = rows[bisect_left(rows, first, key=_time) : bisect_right(rows, last, key=_time)]
+    piece = Batch(**streams)
+    _sort(piece)
+    return piece

@@ -1,0 +1,1 @@
+"""Steps, orientation, stillness and the barometer: how a device has moved, as far as its own sensors tell."""

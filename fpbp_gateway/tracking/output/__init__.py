@@ -1,0 +1,1 @@
+"""From places to what is published: positions, zones and events."""
