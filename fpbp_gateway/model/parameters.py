@@ -104,6 +104,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     radio_range_m: Annotated[float, _tuned(5, 150, "m", "cost", "beyond this a beacon is as good as never heard")] = (
         50.0
     )
+    radio_storeys: Annotated[int, _tuned(1, 50, "count", "cost", "storeys through which a beacon is heard")] = 3
     radio_cell_m: Annotated[float, _tuned(0.25, 5, "m", "cost", "side of a cell of the radio map")] = 1.0
     floor_detour_m: Annotated[float, _retired(0, 100, "floor_loss_db")] = 16.0
     floor_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what each floor takes from a packet")] = 3.5
@@ -214,6 +215,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     lift_accel: Annotated[float, _tuned(0.05, 5, "m/s²", "assumed", "least acceleration with which a lift starts")] = (
         0.25
     )
+    longest_ride_s: Annotated[float, _tuned(5, 600, "s", "assumed", "the longest that a ride in a lift lasts")] = 60.0
     climb_evidence_hz: Annotated[
         float, _tuned(0, 10, "log/s", "searched", "what a second of measured rising proves")
     ] = 1.2

@@ -13,8 +13,9 @@ Floats = NDArray[np.float32]
 Ints = NDArray[np.int32]
 RandomState = NDArray[np.uint64]
 
-_GRAIN = 1024
-DRAW_BITS = 10
+_GRAIN = 1024  # floats; one page of memory
+_LOWEST_EXPONENT = -30  # any lower, and squares of `quick_exp` would be slow denormals
+DRAW_BITS = 10  # six draws fit into one random number, and the table of normals into the fastest cache
 DRAWS = 2**DRAW_BITS
 NORMAL = np.array([NormalDist().inv_cdf((i + 0.5) / DRAWS) for i in range(DRAWS)], np.float32)
 f32: Any = np.float32  # compiled code widens to 64 bits unless it is told not to
@@ -85,7 +86,7 @@ def direction(bearing: float) -> tuple[float, float]:
 @inlined
 def quick_exp(x: float) -> float:
     """exp(x) for x <= 0, within 1% down to -3. It is all multiplications, so that a loop over it vectorises."""
-    y = f32(1) + max(x, f32(-30)) * f32(1 / 512)  # any lower, and squares of the result would be slow denormals
+    y = f32(1) + max(x, f32(_LOWEST_EXPONENT)) * f32(1 / 512)
     for _ in range(9):
         y *= y
     return y

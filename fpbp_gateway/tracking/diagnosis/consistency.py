@@ -15,11 +15,13 @@ from fpbp_gateway.tracking.radio.beacons import BeaconModel
 from fpbp_gateway.tracking.samples import Heard
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
-_ASTRAY, _BACK = math.radians(50), math.radians(30)
-_LEGS_REMEMBERED, _SPELLS_REMEMBERED = 100, 200
-_SPELL_S, _SPELLS = 2.0, 7
-_LUCK_DB, _SLACK_M = 10.0, 3.0  # so much louder than its model may a beacon be, and the track so far off besides
-_MISFIT_M = 5.0
+_DISTRUST_RAD, _TRUST_RAD = math.radians(50), math.radians(30)  # beyond a compass's own error; apart, so as not to flap
+_LEGS_REMEMBERED, _SPELLS_REMEMBERED = 100, 200  # some minutes of walking, so that old evidence fades
+_SPELL_S = 2.0  # long enough for the nearest beacon to be heard
+_SPELLS, _FEWEST_SPELLS = 7, 14  # a median of so many ignores stray packets; a share needs more
+_FEWEST_MIRRORED_LEGS = 2  # one may fit a mirror image by chance
+_SLACK_DB, _SLACK_M = 10.0, 3.0  # so much louder than its model may a beacon be, and the track so far off besides
+_MISFIT_M = 5.0  # further still, and the usual error of a track no longer explains it
 _rssi = itemgetter(2)
 
 
@@ -56,7 +58,7 @@ class ConsistencyCheck:
                 (one.turn.real, one.turn.imag) if one.legs else None,
                 (one.mirror.real, one.mirror.imag),
                 one.stretch,
-                one.misfit if one.spells >= 2 * _SPELLS else None,
+                one.misfit if one.spells >= _FEWEST_SPELLS else None,
             )
             for floor, one in self._records.items()
         ]
@@ -93,12 +95,12 @@ class ConsistencyCheck:
         record.turn += (turn - record.turn) / count
         record.mirror += (leg.mirror / north - record.mirror) / count
         record.stretch += (leg.stretch - record.stretch) / count
-        self.trusts_north = abs(cmath.phase(turn)) < (_ASTRAY if self.trusts_north else _BACK)
-        mirrored = record.legs > 1 and is_mirrored(record.turn, record.mirror)
+        self.trusts_north = abs(cmath.phase(turn)) < (_DISTRUST_RAD if self.trusts_north else _TRUST_RAD)
+        mirrored = record.legs >= _FEWEST_MIRRORED_LEGS and is_mirrored(record.turn, record.mirror)
         self._mirror = best_mirror(record.mirror)[0] if mirrored else None
 
     def _record_spell(self, level_db: float, beacon: BeaconModel, fix: Fix) -> None:
-        reach_m = 10 ** ((_LUCK_DB - level_db) / (10 * beacon.path_loss)) + _SLACK_M
+        reach_m = 10 ** ((_SLACK_DB - level_db) / (10 * beacon.path_loss)) + _SLACK_M
         self._excesses_m.append(max(0.0, math.hypot(fix.x - beacon.x, fix.y - beacon.y) - reach_m))
         self._excess_m = sorted(self._excesses_m)[_SPELLS // 2]
         record = self._record(beacon.floor)

@@ -5,7 +5,9 @@ import msgspec
 from fpbp_gateway.model.findings import MIRRORS
 
 CLEARLY = 0.3
-"""A difference between two correlations."""
+"""A difference between two correlations that the scatter of legs does not explain."""
+_LEAST_MIRROR_CORRELATION = 2 * CLEARLY  # legs that point anywhere give less
+_TIE_CORRELATION = CLEARLY / 6  # a turn that fits only so much better than a mirror is no better
 
 
 class FloorEvidence(msgspec.Struct, frozen=True, gc=False, array_like=True):
@@ -27,4 +29,4 @@ def best_mirror(mirror: complex) -> tuple[complex, float]:
 
 def is_mirrored(turn: complex, mirror: complex) -> bool:
     """Along one straight corridor a mirror looks like a half turn, and is then the likelier mistake."""
-    return best_mirror(mirror)[1] > max(2 * CLEARLY, turn.real + CLEARLY, abs(turn) - CLEARLY / 6)
+    return best_mirror(mirror)[1] > max(_LEAST_MIRROR_CORRELATION, turn.real + CLEARLY, abs(turn) - _TIE_CORRELATION)

@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 from fpbp_gateway.tracking.radio.beacons import BeaconModel
 
-_MARK_M = 4.0
-_FEWEST_MARKS, _MOST_MARKS = 5, 10
-_FEWEST_BEACONS = 3
-_CORRELATION = 0.85
-_STRETCH, _FEW_BEACONS_STRETCH = math.log(4), math.log(1.25)
+_MARK_M = 4.0  # a few steps, in which several packets are heard
+_FEWEST_MARKS, _MOST_MARKS = 5, 10  # well beyond the marks' scatter, and short enough for steps not to drift
+_FEWEST_BEACONS = 3  # two lie on a line, whatever the way was
+_DB_PER_TENFOLD = 5  # a packet weighs as its power squared, so that the nearest beacon sets the mark
+_LEAST_CORRELATION = 0.85  # with less, the two ways do not have one shape
+_MOST_LOG_STRETCH = math.log(4)  # still lets feet for metres through
+_FEW_BEACONS_LOG_STRETCH = math.log(1.25)  # with more, the fewest beacons lie beyond both ends of the leg
 _SCATTER_M = 2.0  # no mark is better than this
-_VAGUE = math.radians(10)
+_MOST_ERROR_RAD = math.radians(10)  # of a leg's direction; half of the least error of north that is reported
+_TINY_M2 = 1e-9  # keeps from dividing by zero
 
 
 class Leg(NamedTuple):
@@ -56,7 +59,7 @@ class Legs:
             self._next = _Sums()
 
     def hear(self, beacon: BeaconModel, rssi_dbm: float) -> None:
-        sums, weight = self._next, 10 ** ((rssi_dbm - beacon.rssi_1m_dbm) / 5)
+        sums, weight = self._next, 10 ** ((rssi_dbm - beacon.rssi_1m_dbm) / _DB_PER_TENFOLD)
         sums.weight += weight
         sums.walked += weight * self._place
         sums.heard += weight * complex(beacon.x, beacon.y)
@@ -84,18 +87,18 @@ def _compare(marks: list[_Mark]) -> Leg | None:
         return None
     walked_mean, heard_mean = sum(mark.walked for mark in marks) / count, sum(mark.heard for mark in marks) / count
     turn = mirror = 0j
-    walked_m2 = heard_m2 = 1e-9
+    walked_m2 = heard_m2 = _TINY_M2
     for mark in marks:
         walked, heard = mark.walked - walked_mean, mark.heard - heard_mean
         turn, mirror = turn + heard * walked.conjugate(), mirror + heard * walked
         walked_m2, heard_m2 = walked_m2 + abs(walked) ** 2, heard_m2 + abs(heard) ** 2
     size, stretch = math.sqrt(walked_m2 * heard_m2), math.log(heard_m2 / walked_m2) / 2
     fit = max(abs(turn), abs(mirror)) / size
-    if fit < _CORRELATION or abs(stretch) > _STRETCH:
+    if fit < _LEAST_CORRELATION or abs(stretch) > _MOST_LOG_STRETCH:
         return None
-    if beacons == _FEWEST_BEACONS and stretch > _FEW_BEACONS_STRETCH:  # they lie beyond both ends of the leg
+    if beacons == _FEWEST_BEACONS and stretch > _FEW_BEACONS_LOG_STRETCH:
         return None
     unexplained_m2 = max(heard_m2 * (1 - fit**2), count * _SCATTER_M**2)
-    if math.sqrt(unexplained_m2 / (2 * (count - 2) * heard_m2)) / fit > _VAGUE:
+    if math.sqrt(unexplained_m2 / (2 * (count - 2) * heard_m2)) / fit > _MOST_ERROR_RAD:
         return None
     return Leg(marks[-1].beacon.floor, turn / size, mirror / size, stretch)

@@ -16,8 +16,14 @@ from fpbp_gateway.plan.floor_plan import FloorPlan, Point
 from fpbp_gateway.plan.raycast import DOOR, FREE, WALL, Cells, feature_at, nearest_walkable, raycast, wall_normal
 
 UNCORRECTED, TURNED, BLOCKED, THROUGH_DOOR = 0, 1, 2, 3  # the paper's Cases 1 to 3
-_DOOR_DEPTH_M = 1.5
-_CLEAR_OF_WALL_M = 0.2
+_DOOR_DEPTH_M = 1.5  # a door may be drawn as deep as a thick wall, or as its swing
+_CLEAR_OF_WALL_M = 0.2  # about half a body's width
+_BEFORE_HIT_PX = 0.01  # just enough to be in the free pixel
+_TRIAL_TURN_RAD = 0.01  # just enough to tell to which side the incidence grows
+_STRETCHES = 1.0, 1.25, 0.75, 0.5  # of a move, tried in turn, since it may end in a door or be rounded into a wall
+_DETOUR_DEG, _DETOURS = 10, 9  # to either side, up to a right angle; any more would lead away
+_SHORT_DETOUR_SHARE = 0.5  # of the move, for a passage too narrow for the whole
+_SHORTEST_M = 0.01  # the grid of positions; keeps from dividing by zero
 
 
 def count_case(counts: Counter[str], case: int) -> None:
@@ -48,7 +54,7 @@ def correct(plan: FloorPlan, previous: Point, estimate: Point, ble: Point, param
     step = estimate[0] - previous[0], estimate[1] - previous[1]
     side = 0
     if feature == DOOR:
-        before = max(0.0, share - 0.01 / (scale * math.hypot(*step)))
+        before = max(0.0, share - _BEFORE_HIT_PX / (scale * math.hypot(*step)))
         normal = wall_normal(cells, scale, previous[0] + before * step[0], previous[1] + before * step[1])
         if incidence(normal, step) <= math.radians(parameters.ppc_door_angle_deg):
             room = plan.room_at(*previous)
@@ -57,7 +63,8 @@ def correct(plan: FloorPlan, previous: Point, estimate: Point, ble: Point, param
                 if not math.isnan(x):
                     return (x, y), THROUGH_DOOR
             return _back_off(cells, scale, previous, step, share, parameters.ppc_epsilon), BLOCKED
-        side = 1 if incidence(normal, _turn(step, 0.01)) > incidence(normal, _turn(step, -0.01)) else -1
+        left, right = _turn(step, _TRIAL_TURN_RAD), _turn(step, -_TRIAL_TURN_RAD)
+        side = 1 if incidence(normal, left) > incidence(normal, right) else -1
     unit = math.radians(parameters.ppc_angle_deg)
     x, y = _turned_step(cells, scale, previous, step, unit, parameters.ppc_angles, side, parameters.ppc_scale)
     if math.isnan(x):
@@ -163,17 +170,17 @@ def approach(cells: Cells, scale: float, start: Point, target: Point, longest_m:
     share = min(1.0, longest_m / distance) if distance else 1.0
     met, free_share = raycast(cells, scale, start[0], start[1], target[0], target[1], WALL)
     if met == FREE:
-        for stretch in (1.0, 1.25, 0.75, 0.5):
+        for stretch in _STRETCHES:
             x, y = snap(start[0] + stretch * share * step[0]), snap(start[1] + stretch * share * step[1])
             if _reachable(cells, scale, start, x, y, WALL):
                 through_door = raycast(cells, scale, start[0], start[1], x, y, DOOR)[0] == DOOR
                 return x, y, THROUGH_DOOR if through_door else UNCORRECTED
-    for multiple in range(1, 10):
+    for multiple in range(1, _DETOURS + 1):
         for sign in (1, -1):
-            dx, dy = _turn(step, sign * multiple * math.radians(10))
-            for stretch in (share, 0.5 * share):
+            dx, dy = _turn(step, sign * multiple * math.radians(_DETOUR_DEG))
+            for stretch in (share, _SHORT_DETOUR_SHARE * share):
                 x, y = snap(start[0] + stretch * dx), snap(start[1] + stretch * dy)
                 if _reachable(cells, scale, start, x, y, WALL) and _reachable(cells, scale, target, x, y, WALL):
                     return x, y, TURNED
-    x, y = _back_off(cells, scale, start, step, min(share, free_share), _CLEAR_OF_WALL_M / max(distance, 0.01))
+    x, y = _back_off(cells, scale, start, step, min(share, free_share), _CLEAR_OF_WALL_M / max(distance, _SHORTEST_M))
     return x, y, BLOCKED

@@ -13,26 +13,43 @@ from fpbp_gateway.tracking.input.streams import INERTIAL
 from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Rows
 
 Value = TypeVar("Value")
-_WINDOW_S, _REST_S = 0.9, 15.0
-_FEWEST_ROWS, _MOST_ROWS, _MOST_MESSAGES = 8, 400, 250
-_FITS_DEG, _MISFITS_DEG, _ABSURD_DEG = 8.0, 15.0, 40.0
-_BRISK, _IMPOSSIBLE = 3.0, 12.0  # rad/s throughout a second
+_WINDOW_S = 0.9  # two messages, which hold about a stride
+_REST_S, _WINDOWS_BEFORE_REST = 15.0, 2  # a sound device is looked at only now and then, to save CPU
+_FEWEST_ROWS = 8  # for a mean to tell anything
+_MOST_ROWS, _MOST_MESSAGES, _KEPT_UP_ROWS = 400, 250, 100  # bound the work and memory that a fast sender takes
+_SOME_WINDOWS, _MORE_WINDOWS, _MANY_WINDOWS, _MOST_WINDOWS = 2, 3, 4, 5  # in a row; the weaker a sign, the more
+
+_UNIT_RATIOS = 0.8, 1.2  # of the gravity seen to a unit's; the units are at least three times apart
+_WALKING_SHARE = 0.1  # steps vary the acceleration's size by more than this
+
+_FITS_DEG, _MISFITS_DEG = 8.0, 15.0  # from up to the mean acceleration; in between, walking may be the cause
+_UNUSABLE_DEG = 40.0  # more than any way of walking explains
+_BETTER_TIMES = 3  # another order must fit so much better, or it may be chance
+_NORTH_COSINE = 0.7  # within 45° of north, or of south: steel indoors turns the field a good deal
+
+_BRISK_RAD_S, _IMPOSSIBLE_RAD_S = 3.0, 12.0  # throughout a second: a hand seldom reaches the one, and never the other
+_WALKING_RAD_S = 1.5  # in any smaller unit, a walker's phone would read more
+_MOST_DEG_S = 250  # a carried phone turns less, so the unit is not degrees either
+_TURNING_KEPT = 0.8  # from window to window, since one alone has too few turns
+_RAD_S_FACTOR, _OTHER_UNIT_FACTOR = 0.3, 0.2  # of the turn seen to that claimed: 1 in rad/s, else about 0.1 or less
+_MARGIN_SIGMAS, _NONZERO_SIGMAS = 2, 4  # by which noise must leave that factor clear of those limits, and of 0
+_DEGREES_LOG_BONUS = 0.7  # a magnetometer with an offset turns less than the phone does, so in doubt it is degrees
 _UNUSABLE = "unusable"
 
 
-class _Verdict(Generic[Value]):
-    """It changes when so many windows in a row agree on something else."""
+class _Debounced(Generic[Value]):
+    """A value that changes when so many windows in a row agree on something else."""
 
     def __init__(self, value: Value) -> None:
-        self.value = self.challenger = self._sound = value
+        self.value = self.candidate = self._sound = value
         self._votes = 0
 
     @property
     def sound(self) -> bool:
-        return self.value == self.challenger == self._sound
+        return self.value == self.candidate == self._sound
 
-    def vote(self, value: Value, needed: int = 2) -> bool:
-        self.challenger, self._votes = value, self._votes + 1 if value == self.challenger else 1
+    def vote(self, value: Value, needed: int = _SOME_WINDOWS) -> bool:
+        self.candidate, self._votes = value, self._votes + 1 if value == self.candidate else 1
         changes = value != self.value and self._votes >= needed
         self.value = value if changes else self.value
         return changes
@@ -43,8 +60,8 @@ class InertialUnits:
         self.changed = False
         """For the owner to clear. What was made of the sensors until now is wrong."""
         self._faults = faults
-        self._accel, self._gyro = _Verdict("m/s²"), _Verdict("rad/s")
-        self._order = _Verdict(("as sent", 1.0))  # with the sign of the acceleration
+        self._accel, self._gyro = _Debounced("m/s²"), _Debounced("rad/s")
+        self._order = _Debounced(("as sent", 1.0))  # with the sign of the acceleration
         self._gravity = GRAVITY  # in an unknown unit
         self._turning = np.zeros(4)
         self._up = NO_ROWS["accel"]
@@ -57,7 +74,7 @@ class InertialUnits:
         if not len(rows) and not len(rows := batch.mag):
             return batch
         t = rows[-1, 0]
-        if self._rest[0] <= t < self._rest[1] and not (len(batch.gyro) and abs(batch.gyro[-1, 3]) > _IMPOSSIBLE):
+        if self._rest[0] <= t < self._rest[1] and not (len(batch.gyro) and abs(batch.gyro[-1, 3]) > _IMPOSSIBLE_RAD_S):
             return batch
         if not self._window or t < self._start_t - _WINDOW_S:
             self._window, self._start_t = [], rows[0, 0]
@@ -82,7 +99,7 @@ class InertialUnits:
         if len(accel) >= _FEWEST_ROWS:
             has_gravity = self._judge_accel(accel, len(rotation) > 0)
             if self._accel.value in ("no gravity", _UNUSABLE):
-                self._order = _Verdict(("as sent", 1.0))  # whatever was held against it was not gravity
+                self._order = _Debounced(("as sent", 1.0))  # whatever was held against it was not gravity
             elif len(rotation) and has_gravity:
                 in_doubt = self._judge_order(rotation, accel, mag)
         if len(gyro) >= _FEWEST_ROWS:
@@ -97,7 +114,7 @@ class InertialUnits:
 
     def _conclude(self, t: float, sound: bool) -> None:
         self._sound_windows = (self._sound_windows + 1) * sound
-        self._rest = t, t + _REST_S * (self._sound_windows >= 2)
+        self._rest = t, t + _REST_S * (self._sound_windows >= _WINDOWS_BEFORE_REST)
 
     def _judge_accel(self, accel: Rows, has_rotation: bool) -> bool:
         """Whether these rows show which way is up."""
@@ -105,19 +122,20 @@ class InertialUnits:
         if gravity == GRAVITY:
             self._accel.vote("m/s²")
         elif gravity == 0:
-            self._accel.vote("no gravity" if has_rotation and accel[:, 1:].any() else _UNUSABLE, 3)
+            self._accel.vote("no gravity" if has_rotation and accel[:, 1:].any() else _UNUSABLE, _MORE_WINDOWS)
         elif gravity > 0:
-            known = next((name for name, size in ACCEL_UNITS.items() if 0.8 < gravity * size / GRAVITY < 1.2), None)
-            if self._accel.vote(known or "an unknown unit", 2 if known else 5):
+            low, high = _UNIT_RATIOS
+            known = next((name for name, size in ACCEL_UNITS.items() if low < gravity * size / GRAVITY < high), None)
+            if self._accel.vote(known or "an unknown unit", _SOME_WINDOWS if known else _MOST_WINDOWS):
                 self._gravity = gravity
-        return gravity > 0 and self._accel.challenger == self._accel.value
+        return gravity > 0 and self._accel.candidate == self._accel.value
 
     def _judge_order(self, rotation: Rows, accel: Rows, mag: Rows) -> bool:
         """Whether another order might be the right one. Flat and facing south, only the compass tells w first."""
         order, sign = self._order.value
         if order != _UNUSABLE:
-            sitting = physics.fit_of(physics.reordered(rotation, order), accel * (1, sign, sign, sign), mag)
-            if sitting.tilt_deg < _MISFITS_DEG and sitting.northness > -0.7:
+            current = physics.fit_of(physics.reordered(rotation, order), accel * (1, sign, sign, sign), mag)
+            if current.tilt_deg < _MISFITS_DEG and current.northness > -_NORTH_COSINE:
                 self._order.vote(self._order.value)
                 return False
         if physics.is_whirled(rotation):
@@ -127,36 +145,37 @@ class InertialUnits:
         if accel[:, 2:].mean() < 0:  # people hold the screen or the top edge upwards
             fits["as sent", -1.0] = physics.Fit(180 - fits["as sent", 1.0].tilt_deg, fits["as sent", 1.0].northness)
         best = min(fits, key=lambda one: fits[one].tilt_deg - _FITS_DEG * fits[one].northness)
-        tilt_deg = 180.0 if order == _UNUSABLE else sitting.tilt_deg
-        by_tilt = tilt_deg > _MISFITS_DEG and fits[best].tilt_deg < min(_FITS_DEG, tilt_deg / 3)
-        by_compass = fits[best].tilt_deg <= min(_FITS_DEG, tilt_deg) and fits[best].northness > 0.7
+        tilt_deg = 180.0 if order == _UNUSABLE else current.tilt_deg
+        by_tilt = tilt_deg > _MISFITS_DEG and fits[best].tilt_deg < min(_FITS_DEG, tilt_deg / _BETTER_TIMES)
+        by_compass = fits[best].tilt_deg <= min(_FITS_DEG, tilt_deg) and fits[best].northness > _NORTH_COSINE
         if by_tilt or by_compass:
             self._order.vote(best)
         else:
-            self._order.vote((_UNUSABLE, 1.0) if tilt_deg > _ABSURD_DEG else self._order.value, 4)
+            self._order.vote((_UNUSABLE, 1.0) if tilt_deg > _UNUSABLE_DEG else self._order.value, _MANY_WINDOWS)
         return True
 
     def _judge_gyro(self, gyro: Rows, accel: Rows, rotation: Rows, mag: Rows) -> None:
         rate = math.sqrt((gyro[:, 1:] ** 2).sum(axis=1).mean())
-        if rate < _BRISK and self._gyro.value == "rad/s":
+        if rate < _BRISK_RAD_S and self._gyro.value == "rad/s":
             self._gyro.vote("rad/s")
             return
         if len(mag) > 1:
-            self._turning = 0.8 * self._turning + physics.turning(gyro, mag)
+            self._turning = _TURNING_KEPT * self._turning + physics.turning(gyro, mag)
         elif len(rotation) > 1 and self._order.sound:
-            self._turning = 0.8 * self._turning + physics.turning(gyro, physics.up_in_device(rotation))
+            self._turning = _TURNING_KEPT * self._turning + physics.turning(gyro, physics.up_in_device(rotation))
         claimed, product, seen, count = self._turning
         factor = product / claimed if claimed else 0.0
         error = math.sqrt(max(0.0, seen - factor * product) / (count * claimed)) if claimed else math.inf
-        if rate < _IMPOSSIBLE and (factor - 2 * error > 0.3 or (rate < _BRISK / 2 and _is_walking(accel))):
-            self._gyro.vote("rad/s", 3)
-        elif factor > 4 * error and factor + 2 * error < 0.2 and rate > _BRISK:
-            # A magnetometer with an offset turns less than the phone does, so in doubt it is degrees.
+        low, high = factor - _MARGIN_SIGMAS * error, factor + _MARGIN_SIGMAS * error
+        if rate < _IMPOSSIBLE_RAD_S and (low > _RAD_S_FACTOR or (rate < _WALKING_RAD_S and _is_walking(accel))):
+            self._gyro.vote("rad/s", _MORE_WINDOWS)
+        elif factor > _NONZERO_SIGMAS * error and high < _OTHER_UNIT_FACTOR and rate > _BRISK_RAD_S:
             units = {name: abs(math.log(factor / size)) for name, size in GYRO_UNITS.items()}
-            units["degrees a second"] -= 0.7
-            self._gyro.vote(min(units, key=units.__getitem__), 2 if rate > _IMPOSSIBLE else 4)
-        elif rate > _IMPOSSIBLE and self._gyro.value == "rad/s":
-            self._gyro.vote("degrees a second" if rate < 250 else _UNUSABLE)
+            units["degrees a second"] -= _DEGREES_LOG_BONUS
+            needed = _SOME_WINDOWS if rate > _IMPOSSIBLE_RAD_S else _MANY_WINDOWS
+            self._gyro.vote(min(units, key=units.__getitem__), needed)
+        elif rate > _IMPOSSIBLE_RAD_S and self._gyro.value == "rad/s":
+            self._gyro.vote("degrees a second" if rate < _MOST_DEG_S else _UNUSABLE)
 
     def _corrected(self, batch: Batch) -> Batch:
         (order, sign), unit, changes = self._order.value, self._accel.value, {}
@@ -164,7 +183,7 @@ class InertialUnits:
             usable = order != _UNUSABLE
             changes["rotation"] = physics.reordered(batch.rotation, order) if usable else NO_ROWS["rotation"]
         if unit == "no gravity" and len(rotation := changes.get("rotation", batch.rotation)):
-            self._up = np.concatenate([self._up[-_MOST_ROWS // 4 :], physics.up_in_device(rotation)])
+            self._up = np.concatenate([self._up[-_KEPT_UP_ROWS:], physics.up_in_device(rotation)])
         if len(accel := batch.accel) and (unit != "m/s²" or sign < 0):
             if unit == _UNUSABLE or (unit == "no gravity" and not len(self._up)):
                 changes["accel"] = NO_ROWS["accel"]
@@ -211,7 +230,7 @@ def _is_plainly_sound(batch: Batch) -> bool:
 
 def _is_walking(accel: Rows) -> bool:
     sizes = np.linalg.norm(accel[:, 1:], axis=1)
-    return len(sizes) > 1 and sizes.std() > 0.1 * sizes.mean()
+    return len(sizes) > 1 and sizes.std() > _WALKING_SHARE * sizes.mean()
 
 
 def _joined(window: list[Batch], stream: str) -> Rows:

@@ -8,10 +8,13 @@ from operator import itemgetter
 
 from fpbp_gateway.tracking.samples import Reading, Scan
 
-BLE_SCAN_S = 1.0
+BLE_SCAN_S = 1.0  # long enough to hear most beacons nearby, and a walker has moved only a metre or so
 _WIFI_SCAN_S = 4.0  # the longest that a sweep of all channels takes
 _SAME_READING_S = 0.25  # a cached row's time is worked out anew from the uptime for each scan
-_LONGEST_CACHE_S = 60.0
+_LONGEST_CACHE_S = 60.0  # a message whose newest row is older than this is not from a cache
+_ALIKE_BY_CHANCE_ROWS = 3  # so few may have the same levels in two real scans
+_DISTINCT_SHARE = 0.75  # of a sweep's rows; with more repeated BSSIDs, they are several quick scans
+_HEARD_AGAIN_SHARE = 0.25  # of a real scan's BSSIDs, in the next one; of a cache's leftovers, none are
 _time, _id, _id_and_level = itemgetter(0), itemgetter(1), itemgetter(1, 2)
 
 
@@ -32,7 +35,7 @@ class WifiScans:
         scans = _sweeps(fresh.copy())
         if scans:
             content = hash(frozenset(map(_id_and_level, scans[-1].readings)))
-            if content == self._content and len(scans[-1].readings) > 3:  # the same scan, stamped with a new time
+            if content == self._content and len(scans[-1].readings) > _ALIKE_BY_CHANCE_ROWS:  # only its time is new
                 scans.pop()
             self._content = content
             stray = len(fresh) > 1 and fresh[-1][0] > fresh[-2][0] + _WIFI_SCAN_S  # must not hide those that follow
@@ -49,9 +52,9 @@ def _sweeps(rows: list[Reading]) -> list[Scan]:
     while rows:
         first = bisect_left(rows, rows[-1][0] - _WIFI_SCAN_S, key=_time)
         ids = set(map(_id, rows[first:]))
-        if 4 * len(ids) < 3 * (len(rows) - first):
+        if len(ids) < _DISTINCT_SHARE * (len(rows) - first):
             first, ids = _last_round(rows, first)
-        if len(later) < 2 or 4 * len(ids & later) >= min(len(ids), len(later)):
+        if len(later) < 2 or len(ids & later) >= _HEARD_AGAIN_SHARE * min(len(ids), len(later)):
             scans.append(_scan(rows[first:]))
             later = ids
         del rows[first:]

@@ -15,9 +15,16 @@ from fpbp_gateway.tracking.samples import Batch, Rows
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
 _SWITCHES = 6  # from the one to the other, which prove that both go on
-_FORGIVEN = 0.15  # of a switch, with each message that is none
+_MOST_SWITCHES = 12  # so that the count soon falls again
+_DECAY = 0.15  # of a switch, with each message that is none, so that stray ones never add up
 _GONE_S, _UNHEARD_S = 5.0, 20.0  # where beacons are few, a phone may hear too little for long
-_APART_M = 12.0
+_APART_M = 12.0  # the place where one phone is heard seldom leaps further between messages
+_FLOOR_M = 2 * _APART_M  # so that another floor is always apart
+_GONE_MISFIT = 2  # over 1, so that no place makes up for a long gap
+_SEAM_S, _GAP_S = 0.1, 0.3  # from one message's `accel` to the next: a sample or so, and more than jitter explains
+_MOST_TURN_MISFIT = 0.5  # under 1, since one phone may turn quickly too
+_KEPT_MESSAGES = 4  # to recognise rows that are sent again
+_WATCHED_MESSAGES = 20  # for which BLE that came alone or out of turn is remembered: ten seconds, at the usual rate
 _FINDING = "two devices send under this id, and only one of them is followed: give each an id of its own"
 
 
@@ -47,7 +54,7 @@ class _Pair:
         own, foreign = (self._misfit(one, trace) if one else math.inf for one in (self.followed, self.other))
         followed = self.followed is None or own <= min(foreign, 1.0) or (self.shared and own < foreign)
         switched = followed != self._was_followed and min(own, foreign) <= 1
-        self._switches = min(self._switches + 1, 2 * _SWITCHES) if switched else max(0.0, self._switches - _FORGIVEN)
+        self._switches = min(self._switches + 1, _MOST_SWITCHES) if switched else max(0.0, self._switches - _DECAY)
         if followed != self._was_followed or not self._alone_since_t <= trace.last_t:
             self._alone_since_t = trace.last_t
         self._was_followed = followed
@@ -68,18 +75,18 @@ class Senders:
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
         self._by_motion, self._by_radio = _Pair(_motion_misfit, _GONE_S), _Pair(_radio_misfit, _UNHEARD_S)
-        self._recent: deque[Rows] = deque(maxlen=4)
+        self._recent: deque[Rows] = deque(maxlen=_KEPT_MESSAGES)
         self._calm: Batch | None = None  # the latest with `accel`, if its trace was not needed
         self._calm_ble: Batch | None = None
         self._ble_t, self._ble_apart = math.nan, 0
-        self._suspicious = 0  # so many more messages of BLE alone are looked into
+        self._checks_left = 0  # so many more messages of BLE alone are looked into
 
     def mend(self, batch: Batch, site: SiteMaps) -> Batch:
         if len(batch.accel) > 1:
             followed = self._check_motion(batch)
             self._ble_apart = max(0, self._ble_apart - 1)
         elif batch.ble:
-            followed, self._ble_apart = self._check_radio(batch, site), 20
+            followed, self._ble_apart = self._check_radio(batch, site), _WATCHED_MESSAGES
         else:
             followed = True
         if not (self._by_motion.shared or self._by_radio.shared):
@@ -104,7 +111,7 @@ class Senders:
 
     def _check_motion(self, batch: Batch) -> bool:
         accel, pair, recent = batch.accel, self._by_motion, self._recent
-        if not pair.other and recent and 0 < accel[0, 0] - recent[-1][-1, 0] < 0.1:
+        if not pair.other and recent and 0 < accel[0, 0] - recent[-1][-1, 0] < _SEAM_S:
             recent.append(accel)
             self._calm = batch
             return True
@@ -122,8 +129,8 @@ class Senders:
     def _check_radio(self, batch: Batch, site: SiteMaps) -> bool:
         first_t, last_t = min(batch.ble)[0], max(batch.ble)[0]
         pair, out_of_turn = self._by_radio, first_t <= self._ble_t != last_t or first_t < self._ble_t
-        self._suspicious, self._ble_t = 20 if out_of_turn else max(0, self._suspicious - 1), last_t
-        if not self._suspicious and not pair.shared:
+        self._checks_left, self._ble_t = _WATCHED_MESSAGES if out_of_turn else max(0, self._checks_left - 1), last_t
+        if not self._checks_left and not pair.shared:
             self._calm_ble = batch
             return True
         if self._calm_ble:
@@ -147,11 +154,11 @@ def _motion_misfit(before: _Trace, trace: _Trace) -> float:
     gap_s, turn = trace.first_t - before.last_t, 0.0
     if len(before.end) == len(trace.start) > 0:
         turn = math.acos(min(1.0, abs(sum(a * b for a, b in zip(before.end, trace.start, strict=True)))))
-    return (gap_s / 0.3 if gap_s >= 0 else 1 - gap_s) + min(turn, 0.5)
+    return (gap_s / _GAP_S if gap_s >= 0 else 1 - gap_s) + min(turn, _MOST_TURN_MISFIT)
 
 
 def _radio_misfit(before: _Trace, trace: _Trace) -> float:
-    return math.dist(before.end, trace.start) / _APART_M + 2 * (abs(trace.first_t - before.last_t) > _GONE_S)
+    return math.dist(before.end, trace.start) / _APART_M + _GONE_MISFIT * (abs(trace.first_t - before.last_t) > _GONE_S)
 
 
 def _radio_trace(batch: Batch, site: SiteMaps) -> _Trace | None:
@@ -159,6 +166,6 @@ def _radio_trace(batch: Batch, site: SiteMaps) -> _Trace | None:
     heard = {site.beacon_index[name]: rssi_dbm for _, name, rssi_dbm in batch.ble if name in site.beacon_index}
     if len(heard) < 2:
         return None
-    places = [(*site.beacon_models[b, :2], _APART_M * 2 * site.beacon_floors[b]) for b in heard]
+    places = [(*site.beacon_models[b, :2], _FLOOR_M * site.beacon_floors[b]) for b in heard]
     place = tuple(np.average(places, axis=0, weights=10 ** (np.array([*heard.values()]) / 20)))
     return _Trace(min(batch.ble)[0], max(batch.ble)[0], place, place)

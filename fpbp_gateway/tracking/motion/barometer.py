@@ -9,14 +9,17 @@ from fpbp_gateway.tracking.samples import Rows
 SPEED_SECONDS = 4
 """Over so many a vertical speed is measured."""
 
-_PLAUSIBLE_HPA = (300.0, 1100.0)
+_PLAUSIBLE_HPA = (300.0, 1100.0)  # the range of a phone's barometer
+_MOST_READINGS = 200  # in one second; bounds the memory if `t` stands still
 _SUDDEN_M_S = 1.0  # no lift is this much faster for one second than in those around it
-_NEIGHBOURS = 2
-_STAIRS_M_S = 0.12, 0.55
-_LEVEL_SECONDS = 8
-_LEVEL_WITHIN_M = 0.6
+_NEIGHBOURS = 2  # seconds on either side; the median of five ignores a jump and its return
+_STAIRS_M_S = 0.12, 0.55  # from about half to twice the usual pace
+_STAIRS_SPAN_S, _STAIRS_SPANS = 3, 3  # each long enough to rise above the noise; a door does not keep it up for all
+_LEVEL_SECONDS, _LEVEL_WITHIN_M = 8, 0.6  # the slowest pace on stairs rises more
+_LEAST_RISE_SHARE = 0.25  # of the way to a new floor; the radio may name it before the climb is over
 _FOLLOW_SHARE = 0.1  # per second; absorbs the weather
-_STALE_S = 5.0
+_STALE_S = 5.0  # over a longer gap, a rise can't be told from a sudden change
+_AHEAD_S = 0.5  # heights come once a second, and the nearest one serves
 
 
 def altitude_m(pressure_hpa: float) -> float:
@@ -46,19 +49,20 @@ class Barometer:
             if second > self._second and self._readings_hpa:
                 self._close_second(t)
             self._second = second
-            if len(self._readings_hpa) < 200:
+            if len(self._readings_hpa) < _MOST_READINGS:
                 self._readings_hpa.append(pressure_hpa)
 
     def height_m(self, t: float) -> float:
         """Above the start, as known at time `t`; NaN if the barometer does not tell."""
         for known_t, height_m in reversed(self._heights):
-            if known_t <= t + 0.5:
+            if known_t <= t + _AHEAD_S:
                 return height_m if t - known_t < _STALE_S else math.nan
         return math.nan
 
     def on_stairs(self, t: float) -> bool:
         """Whether it has kept the pace of stairs for nine seconds. Fans are quicker, and the weather is slower."""
-        speeds = [(self.height_m(t - back_s) - self.height_m(t - back_s - 3)) / 3 for back_s in (0, 3, 6)]
+        ends_t = [t - span * _STAIRS_SPAN_S for span in range(_STAIRS_SPANS)]
+        speeds = [(self.height_m(end_t) - self.height_m(end_t - _STAIRS_SPAN_S)) / _STAIRS_SPAN_S for end_t in ends_t]
         return any(all(_STAIRS_M_S[0] < way * speed < _STAIRS_M_S[1] for speed in speeds) for way in (1, -1))
 
     def climb_m(self, t: float) -> float:
@@ -69,7 +73,7 @@ class Barometer:
         """The floor is now taken to be `rise_m` higher. If the air disagrees, the old floor was a mistake instead."""
         if self._heights:
             climb_m = self._heights[-1][1] - self._floor_m
-            if climb_m * rise_m > 0 and abs(climb_m) > abs(rise_m) / 4:
+            if climb_m * rise_m > 0 and abs(climb_m) > abs(rise_m) * _LEAST_RISE_SHARE:
                 self._floor_m += rise_m
 
     def _close_second(self, t: float) -> None:

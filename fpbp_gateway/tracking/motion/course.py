@@ -17,7 +17,8 @@ from fpbp_gateway.tracking.motion.orientation import Orientation, Quaternion, at
 from fpbp_gateway.tracking.motion.steps import StepDetector, acceleration_at
 from fpbp_gateway.tracking.samples import Rows
 
-_SAMPLES = 24  # of one stride
+_SAMPLES = 24  # of one stride; about as many as the attitudes that are recorded in it
+_FACE_UP_COSINE = 0.5  # 60° from level: people tilt a screen less to read it
 _SAME_POSE = math.sqrt(0.5)  # the cosine of a tilt that is half way from one side of the phone to the next
 _AHEAD, _UP = range(2)
 
@@ -70,7 +71,7 @@ def _follow(
         if stride and size > 0:
             ahead[axis] += (east * frame[0, axis] + north * frame[1, axis]) / size - fading * ahead[axis]
     course = math.atan2(_dot(frame[0], ahead), _dot(frame[1], ahead))
-    return course, frame[2, 2] > 0.5 and frame[2, 2] > abs(frame[2, 0]), changed
+    return course, frame[2, 2] > _FACE_UP_COSINE and frame[2, 2] > abs(frame[2, 0]), changed
 
 
 @compiled

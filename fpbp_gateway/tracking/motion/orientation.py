@@ -16,11 +16,15 @@ from fpbp_gateway.tracking.samples import Batch, Rows
 Quaternion = tuple[float, float, float, float]
 Vector = tuple[float, float, float]
 
-_HISTORY = 128
-_HISTORY_INTERVAL_S = 0.035
-_STALE_S = 2.0
-_SETTLING_S = 1.0
-_GYRO_GAP_S = 0.3
+_HISTORY, _HISTORY_INTERVAL_S = 128, 0.035  # over four seconds at any rate: a stride, and the wait for its last step
+_STALE_S = 2.0  # several messages without a sensor: it has stopped, and the phone may have turned
+_SETTLING_S = 1.0  # in which `_COMPASS_GAIN` can turn the estimate by over a right angle
+_GYRO_GAP_S = 0.3  # in a longer gap, a turn may have been missed
+_UPRIGHT_SINE = 0.85  # 58°; any steeper, and the top edge's bearing is mostly wobble
+_LEAST_SQUARED_NORM = 0.25  # a rotation's is 1; far less is a row of zeros from a sensor that is not ready
+_FACE_DOWN_COSINE = -0.999999  # there, no turn to face up is the shortest
+_ANY_FIELD = 0.0, 1.0, -0.5  # with no magnetometer north is unknown, so any field that is not vertical will do
+_TINY = 1e-9  # a shorter vector has no direction
 _COMPASS_GAIN = 1.0  # while settling, or with no gyroscope, follow gravity and the magnetic field quickly
 
 _STATE = np.dtype(
@@ -105,7 +109,7 @@ def _cross(a: Vector, b: Vector) -> Vector:
 @compiled
 def _unit(x: float, y: float, z: float) -> Vector:
     size = math.sqrt(x * x + y * y + z * z)
-    return (x / size, y / size, z / size) if size > 1e-9 else (0.0, 0.0, 0.0)
+    return (x / size, y / size, z / size) if size > _TINY else (0.0, 0.0, 0.0)
 
 
 @compiled
@@ -118,7 +122,7 @@ def _record(state: Any, t: float, x: float, y: float, z: float, w: float) -> Non
     if recorded and t - history[(recorded - 1) % _HISTORY, 0] < _HISTORY_INTERVAL_S:
         return
     forward = rotate(q, (0.0, 1.0, 0.0))
-    if abs(forward[2]) > 0.85:  # held upright, the top edge points at the ceiling and the camera ahead
+    if abs(forward[2]) > _UPRIGHT_SINE:  # held upright, the top edge points at the ceiling and the camera ahead
         forward = rotate(q, (0.0, 0.0, -math.copysign(1.0, forward[2])))
     entry = history[recorded % _HISTORY]
     entry[0], entry[1], entry[2] = t, forward[0], forward[1]
@@ -132,7 +136,7 @@ def _follow_rotation(states: NDArray[Any], rotation: Rows) -> tuple[float, bool]
     state = states[0]
     for i in range(len(rotation)):
         t, x, y, z, w = rotation[i, 0], rotation[i, 1], rotation[i, 2], rotation[i, 3], rotation[i, 4]
-        if t > state["t"] and x * x + y * y + z * z + w * w > 0.25:
+        if t > state["t"] and x * x + y * y + z * z + w * w > _LEAST_SQUARED_NORM:
             _record(state, t, x, y, z, w)
             state["absolute"] = True
     return state["t"], state["absolute"]
@@ -166,12 +170,12 @@ def _madgwick(states: NDArray[Any], accel: Rows, gyro: Rows, mag: Rows, gain: fl
         field = _unit(state["mag"][1], state["mag"][2], state["mag"][3]) if has_field else (0.0, 0.0, 0.0)
         rate = (clock[i, 1], clock[i, 2], clock[i, 3]) if has_gyro else (0.0, 0.0, 0.0)
         if has_gyro:
-            if t - state["gyro_t"] > _GYRO_GAP_S:  # a turn may have been missed
+            if t - state["gyro_t"] > _GYRO_GAP_S:
                 state["settled_t"] = t + _SETTLING_S
             state["gyro_t"] = t
         if t - state["t"] > _STALE_S or (has_field and not state["absolute"]):
             state["absolute"], state["settled_t"] = has_field, t + _SETTLING_S
-            q = _align(up, field if has_field else (0.0, 1.0, -0.5))
+            q = _align(up, field if has_field else _ANY_FIELD)
         else:
             q = (state["q"][0], state["q"][1], state["q"][2], state["q"][3])
             strength = gain if has_gyro and t > state["settled_t"] else _COMPASS_GAIN
@@ -185,7 +189,7 @@ def _madgwick(states: NDArray[Any], accel: Rows, gyro: Rows, mag: Rows, gain: fl
 @compiled
 def _align(up: Vector, field: Vector) -> Quaternion:
     """The shortest turn that puts `up` upwards, then the turn about the vertical that puts `field` northwards."""
-    x, y, w = _unit(up[1], -up[0], 1 + up[2]) if up[2] > -0.999999 else (0.0, 1.0, 0.0)
+    x, y, w = _unit(up[1], -up[0], 1 + up[2]) if up[2] > _FACE_DOWN_COSINE else (0.0, 1.0, 0.0)
     east, north, _ = rotate((x, y, 0.0, w), field)
     half = math.atan2(east, north) / 2
     sine, cosine = math.sin(half), math.cos(half)

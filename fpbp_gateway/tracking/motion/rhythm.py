@@ -2,11 +2,13 @@
 
 import math
 
-_FIRST_INTERVAL_S = 0.53
-_MEMORY_STEPS = 25
+_FIRST_INTERVAL_S, _FIRST_WORTH_STEPS = 0.53, 4  # an ordinary pace, which the person's own soon outweighs
+_MEMORY_STEPS = 25  # steady over a few odd steps, and yet follows a change of pace
+_MOST_LEARNT_RATIO = 1.3  # to the usual interval, so that hesitations hardly slow it
 _LONGEST_INTERVAL_S = 1.2  # of anyone's steps; a longer one is a pause
-_HESITATION, _HESITANT_SHARE = 1.5, 0.15  # times the usual interval; and what the step after it is worth
-_LEAST_SHARE, _MOST_SHARE = 0.5, 1.5
+_HESITANT_RATIO, _HESITANT_SHARE = 1.5, 0.15  # times the usual interval; and what the step after it is worth
+_SHARE_POWER = 1.25  # a step that is quicker than the person's usual ones is shorter, a little more than in proportion
+_LEAST_SHARE, _MOST_SHARE = 0.5, 1.5  # timing only corrects Weinberg's length, and must not replace it
 
 
 class Rhythm:
@@ -23,5 +25,6 @@ class Rhythm:
         ratio = interval_s / self._usual_s
         if interval_s < _LONGEST_INTERVAL_S:
             self._steps += 1
-            self._usual_s += self._usual_s * (min(ratio, 1.3) - 1) / min(self._steps + 4, _MEMORY_STEPS)
-        return _HESITANT_SHARE if ratio > _HESITATION else min(max(ratio**1.25, _LEAST_SHARE), _MOST_SHARE)
+            steps = min(self._steps + _FIRST_WORTH_STEPS, _MEMORY_STEPS)
+            self._usual_s += self._usual_s * (min(ratio, _MOST_LEARNT_RATIO) - 1) / steps
+        return _HESITANT_SHARE if ratio > _HESITANT_RATIO else min(max(ratio**_SHARE_POWER, _LEAST_SHARE), _MOST_SHARE)

@@ -15,15 +15,20 @@ from fpbp_gateway.compiled import compiled, inlined
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.samples import Rows
 
-TICK_S = 0.02
-LONGEST_GAP_S = 0.5
-_GRAVITY_TIME_S = 1.0
-_CUTOFF_HZ = 3.0
-_FILTER_DELAY_S = 0.08
+TICK_S = 0.02  # 50 Hz is plenty for steps
+LONGEST_GAP_S = 0.5  # a longer one may hide a whole step
+_GRAVITY_TIME_S = 1.0  # a stride, over which the body's own acceleration cancels
+_CUTOFF_HZ = 3.0  # walkers take fewer steps a second
+_FILTER_DELAY_S = 0.08  # of the low-pass filter with that cut-off
 _LATEST_HIDDEN_S = 0.35  # before the peak that reveals it, so that no position rests on samples a second later
-_FACE_UP = 3.0  # m/s² of gravity through the screen; less, and the phone is hardly being looked at
-_RING = 64
-_HISTORY = 256
+_FACE_UP_M_S2 = 3.0  # of gravity through the screen; less, and the phone is hardly being looked at
+_LEAST_SWING = 1.5  # times the threshold: a step rises and falls, but a lift that starts or stops only rises
+_MOST_M_S2 = 200  # beyond the range of a phone's accelerometer
+_LEAST_GRAVITY_M_S2 = 1e-6  # keeps from dividing by zero
+_INTERVAL_GAIN, _LONGEST_INTERVAL_S = 0.1, 5  # the rate is a mean of some ten samples; a longer gap is a pause
+_RING = 64  # ticks; holds the widest window that `step_half_window_s` allows
+_HISTORY = 256  # ticks; five seconds hold a stride, and the wait for its last step
+_USUAL_SPAN_S, _USUAL_ROOM_STEPS = 3, 32  # a message this short has no more steps, so one array serves for all
 
 _K = math.tan(math.pi * _CUTOFF_HZ * TICK_S)  # a second-order Butterworth filter
 _A0 = 1 + math.sqrt(2) * _K + _K * _K
@@ -56,7 +61,7 @@ class StepDetector:
         self._peaks = (half_window, parameters.step_threshold, parameters.step_interval_s, parameters.weinberg_beta)
         self._strides = (parameters.slowest_step_s, parameters.swing_accel)
         self._delay_s = half_window * TICK_S + _FILTER_DELAY_S + TICK_S
-        self._found = np.empty((32, 2))
+        self._found = np.empty((_USUAL_ROOM_STEPS, 2))
         self.latest_t = -math.inf
         self.interval_s = math.inf
         self.face_up = True
@@ -68,7 +73,7 @@ class StepDetector:
 
     def feed(self, accel: Rows) -> list[list[float]]:
         """[time, length in metres] of each new step. Samples no newer than the latest one are skipped."""
-        found = self._found if accel[-1, 0] - accel[0, 0] < 3 else np.empty((2 * len(accel), 2))
+        found = self._found if accel[-1, 0] - accel[0, 0] < _USUAL_SPAN_S else np.empty((2 * len(accel), 2))
         count, self.latest_t, self.interval_s, self.face_up = _detect(
             self.state, accel, found, self._peaks, self._strides
         )
@@ -86,10 +91,10 @@ def _detect(
     for i in range(len(accel)):
         t, x, y, z = accel[i, 0], accel[i, 1], accel[i, 2], accel[i, 3]
         elapsed = t - state["t"]
-        if elapsed <= 0 or not 0 < x * x + y * y + z * z < 200**2:
+        if elapsed <= 0 or not 0 < x * x + y * y + z * z < _MOST_M_S2**2:
             continue
-        if elapsed < 5:
-            state["interval_s"] += 0.1 * (elapsed - state["interval_s"])
+        if elapsed < _LONGEST_INTERVAL_S:
+            state["interval_s"] += _INTERVAL_GAIN * (elapsed - state["interval_s"])
         state["t"] = t
         if elapsed > LONGEST_GAP_S:
             _restart(state, t, x, y, z)
@@ -98,7 +103,7 @@ def _detect(
         gravity[0] += share * (x - gravity[0])
         gravity[1] += share * (y - gravity[1])
         gravity[2] += share * (z - gravity[2])
-        size = max(1e-6, math.sqrt(gravity[0] ** 2 + gravity[1] ** 2 + gravity[2] ** 2))
+        size = max(_LEAST_GRAVITY_M_S2, math.sqrt(gravity[0] ** 2 + gravity[1] ** 2 + gravity[2] ** 2))
         vertical = (x * gravity[0] + y * gravity[1] + z * gravity[2]) / size - size
         state["sum"] += vertical
         state["count"] += 1
@@ -125,7 +130,7 @@ def _detect(
                 found[count, 0], found[count, 1] = peak_t, beta * swing**0.25
                 count += 1
         state["vertical"] = vertical
-    return count, state["t"], state["interval_s"], gravity[2] > _FACE_UP
+    return count, state["t"], state["interval_s"], gravity[2] > _FACE_UP_M_S2
 
 
 @inlined
@@ -166,5 +171,4 @@ def _peak_to_peak(ring: Rows, newest: int, half_window: int, threshold: float) -
         if value > peak:
             return 0.0
         lowest = min(lowest, value)
-    # A step rises and falls. A lift that starts or stops only rises.
-    return peak - lowest if peak - lowest > 1.5 * threshold else 0.0
+    return peak - lowest if peak - lowest > _LEAST_SWING * threshold else 0.0

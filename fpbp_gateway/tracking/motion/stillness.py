@@ -12,7 +12,8 @@ from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.motion.steps import TICK_S, StepDetector, acceleration_at
 
 _GRAVITY_SPANS = 9  # a lift accelerates during fewer than half of so many seconds
-_LONGEST_RIDE_S = 60.0
+_JOLT_SHARE = 0.5  # of `lift_accel`: a span may hold only a part of the jolt
+_STOPPED_SHARE = 0.5  # of the top speed: the jolts of starting and stopping never cancel exactly
 
 
 class Stillness:
@@ -29,15 +30,15 @@ class Stillness:
         mean, deviation = _magnitude(self._detector.state, start_t, end_t)
         self._gravities.append(mean)
         excess, least = mean - median(self._gravities), self._parameters.lift_accel
-        if abs(excess) > least / 2 and len(self._gravities) > _GRAVITY_SPANS / 2:
+        if abs(excess) > least * _JOLT_SHARE and len(self._gravities) > _GRAVITY_SPANS / 2:
             self._speed += excess * (end_t - start_t)
             self._top_speed = max(self._top_speed, abs(self._speed))
-        elif abs(self._speed) < max(least, self._top_speed / 2):  # it has stopped, or a hand made the jolt
+        elif abs(self._speed) < max(least, self._top_speed * _STOPPED_SHARE):  # it has stopped, or a hand made the jolt
             self.notice_step()
         self._ride_s += end_t - start_t
-        if deviation > self._parameters.step_threshold or self._ride_s > _LONGEST_RIDE_S:
+        if deviation > self._parameters.step_threshold or self._ride_s > self._parameters.longest_ride_s:
             self.notice_step()
-        riding = abs(self._speed) > max(least, self._top_speed / 2)
+        riding = abs(self._speed) > max(least, self._top_speed * _STOPPED_SHARE)
         return deviation < self._parameters.rest_accel and not riding, self._speed * riding
 
 

@@ -17,6 +17,9 @@ from fpbp_gateway.tracking.settings import Settings
 
 Grid = NDArray[np.float32]
 _WALL_M = 0.3  # so thick a wall takes half of `wall_loss_db`
+_MOST_SAMPLES = 12  # along a line; bounds the time to build a map, and far away a rough sum will do
+_WEAKEST_SLOPES = 2  # below `half_heard_dbm`, only one packet in eight is heard: the lucky ones
+_BEND_SLOPES = 2  # the level flattens out about as gradually as packets are lost
 
 
 class Source(NamedTuple):
@@ -53,9 +56,9 @@ def wall_shares(cells: Cells, pixels_per_cell: float) -> Grid:
 
 @inlined
 def wall_between(shares: Grid, u0: float, v0: float, u1: float, v1: float) -> float:
-    """How much wall lies between two points, all in cells. Sampled, at most 12 times."""
+    """How much wall lies between two points, all in cells. It is sampled."""
     length = math.sqrt((u1 - u0) ** 2 + (v1 - v0) ** 2)
-    samples = min(12, int(length) + 1)
+    samples = min(_MOST_SAMPLES, int(length) + 1)
     total = 0.0
     for k in range(samples):
         i, j = int(u0 + (u1 - u0) * (k + 0.5) / samples), int(v0 + (v1 - v0) * (k + 0.5) / samples)
@@ -66,7 +69,7 @@ def wall_between(shares: Grid, u0: float, v0: float, u1: float, v1: float) -> fl
 @inlined
 def weakest_dbm(p: Any) -> float:
     """The mean RSSI of the lucky packets that are heard from far away."""
-    return p["half_heard_dbm"] - 2 * p["hearing_slope_db"]
+    return p["half_heard_dbm"] - _WEAKEST_SLOPES * p["hearing_slope_db"]
 
 
 @inlined
@@ -80,7 +83,8 @@ def predict(
     share = math.exp(-wall_m / p["wall_depth_m"]) * p["floor_share"] ** storeys
     share /= 1 + math.exp((p["half_heard_dbm"] - level_dbm) / p["hearing_slope_db"])
     above_db = level_dbm - weakest_dbm(p)
-    return weakest_dbm(p) + (above_db + math.sqrt(above_db**2 + (2 * p["hearing_slope_db"]) ** 2)) / 2, share
+    bend_db = _BEND_SLOPES * p["hearing_slope_db"]
+    return weakest_dbm(p) + (above_db + math.sqrt(above_db**2 + bend_db**2)) / 2, share
 
 
 @lean

@@ -23,12 +23,13 @@ from fpbp_gateway.tracking.radio.survey_correction import build_kernel, correct_
 from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.settings import Settings, as_settings
 
-DB_PER_CODE = -0.5
-LOG_RATE_PER_CODE, LOWEST_LOG_RATE = 1 / 16, -10.0
+DB_PER_CODE = -0.5  # a byte then reaches down to -127.5 dBm, more finely than phones report
+LOG_RATE_PER_CODE, LOWEST_LOG_RATE = 1 / 16, -10.0  # and from a packet in six hours to 380 a second, in steps of 6%
 RATES_HZ = np.exp(LOWEST_LOG_RATE + LOG_RATE_PER_CODE * np.arange(256))
-SEEDS = 512
-_THREADS = 2
-_MOST_STOREYS = 3  # between a beacon and a floor on which it has a window; each shortens the range
+SEEDS = 512  # cells per beacon; enough to spread a new cloud over, and only 3 kB
+_THREADS = 2  # speeds up a build, and leaves cores for tracking
+_SPOT_REACHES = 2  # of the fingerprints, at most: in a flat, a spot must not speak for every room
+_MARGIN_REACHES = 1.5  # around a spot that heard the beacon; its kernel has fallen to under a third there
 
 
 class RadioMap(NamedTuple):
@@ -94,7 +95,8 @@ class _Builder:
             heard_anywhere[rows[:, 0].astype(int)] = rows[:, 1:]
         for ground, (level, elevation_m) in zip(self.grounds, self._floors.values(), strict=True):
             storeys, heard = abs(level - home_level), heard_anywhere.take(ground.spot_numbers, axis=0)
-            range_m = parameters.radio_range_m / (1 + storeys / _MOST_STOREYS) * (storeys <= _MOST_STOREYS)
+            most_storeys = parameters.radio_storeys
+            range_m = parameters.radio_range_m / (1 + storeys / most_storeys) * (storeys <= most_storeys)
             left, bottom, width, height = _window(
                 ground.spots, heard, ground.usable, float(beacon.x), float(beacon.y), range_m, self._settings
             )
@@ -122,8 +124,8 @@ def build_radio_map(
 ) -> RadioMap:
     sealed_share = 1.0 if calibration else parameters.floor_share
     parameters = msgspec.structs.replace(parameters, floor_share=parameters.floor_share / sealed_share)
-    if calibration and calibration.fingerprints:  # in a flat, a spot must not speak for every room
-        reach_m = 2 * max(one.resolution.reach_m for one in calibration.fingerprints)
+    if calibration and calibration.fingerprints:
+        reach_m = _SPOT_REACHES * max(one.resolution.reach_m for one in calibration.fingerprints)
         parameters = msgspec.structs.replace(parameters, survey_reach_m=min(parameters.survey_reach_m, reach_m))
     builder = _Builder(plans, elevations_m, calibration or Calibration(), parameters)
     floor_ids = [plan.floor.id for plan in plans]
@@ -166,7 +168,7 @@ def _window(
             (x + range_m) / cell_m,
             (y + range_m) / cell_m,
         )
-    margin = 1.5 * settings[0]["survey_reach_m"] / cell_m
+    margin = _MARGIN_REACHES * settings[0]["survey_reach_m"] / cell_m
     for s in range(len(spots)):
         if heard[s, 0] > 0:
             left, right = min(left, spots[s, 0] - margin), max(right, spots[s, 0] + margin)

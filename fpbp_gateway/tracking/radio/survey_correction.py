@@ -15,7 +15,10 @@ from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.radio.propagation import Grid, wall_between
 from fpbp_gateway.tracking.samples import Rows
 
-CUT_OFF = 2.3  # standard deviations
+CUT_OFF = 2.3  # standard deviations; the bell has fallen to 7% there, and the work grows with the square
+_POINTS_PER_SIGMA = 2  # of the lattice; enough to interpolate a bell
+_WIDE_TIMES = 3  # the wide kernel finds the trend, so it reaches so much further and yields to so many fewer packets
+_LEAST_WEIGHT, _LEAST_PACKETS = 0.01, 0.01  # less changes next to nothing, and is skipped to save time
 
 
 class Scale(NamedTuple):
@@ -30,8 +33,9 @@ class Scale(NamedTuple):
 
 
 def scales(p: Parameters) -> tuple[Scale, Scale]:
-    wide = Scale(p.survey_reach_m, p.telling_packets / 3, p.survey_plain_share, p.rssi_correlation, p.moment_s)
-    return wide, wide._replace(reach_m=p.survey_reach_m / 3, prior_packets=p.telling_packets, plain_share=0.0)
+    narrow = Scale(p.survey_reach_m / _WIDE_TIMES, p.telling_packets, 0.0, p.rssi_correlation, p.moment_s)
+    prior_packets = p.telling_packets / _WIDE_TIMES
+    return Scale(p.survey_reach_m, prior_packets, p.survey_plain_share, p.rssi_correlation, p.moment_s), narrow
 
 
 class Kernel(NamedTuple):
@@ -49,7 +53,7 @@ class Kernel(NamedTuple):
 @compiled
 def build_kernel(spots: Rows, shares: Grid, sigma: float, wall_depth: float) -> Kernel:
     """`spots` has shape (n, 3): column, row, seconds. All lengths are in cells."""
-    pitch = max(1, round(sigma / 2))
+    pitch = max(1, round(sigma / _POINTS_PER_SIGMA))
     reach = int(CUT_OFF * sigma / pitch) + 1
     most = len(spots) * (2 * reach + 1) ** 2
     points, weights = np.empty((most, 2), np.int16), np.empty(most, np.float32)
@@ -65,7 +69,7 @@ def build_kernel(spots: Rows, shares: Grid, sigma: float, wall_depth: float) -> 
                 if bell > 0:
                     weights[count] = bell * math.exp(-wall_between(shares, u, v, to_u, to_v) / wall_depth)
                     points[count, 0], points[count, 1] = i, j
-                    count += weights[count] > 0.01
+                    count += weights[count] > _LEAST_WEIGHT
         starts[s + 1] = count
     return Kernel(pitch, starts, points[:count].copy(), weights[:count].copy())
 
@@ -91,7 +95,7 @@ def correct_window(
         if not (0 <= i < width and 0 <= j < height):
             continue
         packets, expected = heard[s, 0], (rate_hz[j, i] + least_hz) * spots[s, 2]
-        if packets == 0 and expected < 0.01:
+        if packets == 0 and expected < _LEAST_PACKETS:
             continue
         trust = packets / (1 + scale.correlation * packets)
         parts = (

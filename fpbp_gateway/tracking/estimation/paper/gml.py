@@ -10,9 +10,11 @@ from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan, Point
 from fpbp_gateway.tracking.samples import Rows
 
-_ENCLOSED_SHARE = 0.9
-_SEARCH_MARGIN_M = 15.0
-_COARSE_M = 1.2
+_ENCLOSED_SHARE = 0.9  # of the floor; beacons on walls always leave some corners outside their hull
+_SAMPLE_STRIDE = 3  # grid points; a ninth of them tells that share well enough
+_SEARCH_MARGIN_M = 15.0  # a device may be outside the beacons that it hears
+_COARSE_M, _MOST_COARSE_STEPS = 1.2, 60  # from the centre; bound the work of a first search, which a fine one follows
+_NEAREST_M = 1e-3  # keeps the logarithm finite right under a beacon
 _ANYWHERE = np.empty((0, 3))
 
 
@@ -25,7 +27,8 @@ class Gml:
         self._grid = plan.walkable_grid(parameters.grid_interval_m)
         self.dense = parameters.gml_candidates == "dense"
         if parameters.gml_candidates == "auto" and len(edges := hull_edges(beacons_xy)):
-            points = (np.argwhere(self._grid[::3, ::3])[:, ::-1] * 3 + 0.5) * parameters.grid_interval_m
+            sample = self._grid[::_SAMPLE_STRIDE, ::_SAMPLE_STRIDE]
+            points = (np.argwhere(sample)[:, ::-1] * _SAMPLE_STRIDE + 0.5) * parameters.grid_interval_m
             inside = (points @ edges[:, :2].T + edges[:, 2] < 0).all(axis=1)
             self.dense = bool(inside.sum() >= _ENCLOSED_SHARE * len(points))
 
@@ -42,7 +45,7 @@ class Gml:
         if previous is None:
             x, y = beacons[np.argmax(beacons[:, 4]), :2]
             reach_m = float(np.abs(beacons[:, :2] - (x, y)).sum(axis=1).max()) + _SEARCH_MARGIN_M
-            stride = max(1, round(max(_COARSE_M, reach_m / 60) / interval_m))
+            stride = max(1, round(max(_COARSE_M, reach_m / _MOST_COARSE_STEPS) / interval_m))
             rough = self._best(terms, (x, y), reach_m, hulls, stride) or self._plan.nearest_walkable(x, y)
             return self._best(terms, rough, parameters.gml_gate_m, hulls, 1) or rough
         return self._best(terms, previous, parameters.gml_gate_m, hulls, 1) or self.locate(beacons, None)
@@ -93,7 +96,7 @@ def _search(
                 continue
             cost = 0.0
             for i in range(len(terms)):
-                distance = max(1e-3, math.sqrt((x - terms[i, 0]) ** 2 + (y - terms[i, 1]) ** 2))
+                distance = max(_NEAREST_M, math.sqrt((x - terms[i, 0]) ** 2 + (y - terms[i, 1]) ** 2))
                 cost += (terms[i, 2] - math.log10(distance)) ** 2 + terms[i, 3] * distance
                 if cost >= least:
                     break

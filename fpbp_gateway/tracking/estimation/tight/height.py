@@ -10,14 +10,19 @@ from fpbp_gateway.tracking.motion.controls import Control, freedom
 from fpbp_gateway.tracking.numerics import RandomState, f32, normal, quick_exp, random_bits, uniform
 
 _WORTH_SAMPLING = 0.05  # of the weight; any less, and resampling would soon drop those particles again
-_HIGHEST_LOG_ODDS = 60.0
+_HIGHEST_LOG_ODDS = 60.0  # as good as certain, and still fits into 32 bits
+_LEAST_ODDS = 1e-3  # of one particle; a draw of ten bits hardly resolves less
+_LEVEL_SHARE = 0.5  # of lambda: at under half the pace of stairs, a rise is taken for the weather
+_OVERSHOOT_ARRIVALS = 2  # times `arrival_m` beyond the top or bottom floor may be the barometer's error
+_KNOWN_STOREY_TIMES = 4  # a given elevation is taken to be so much more exact than an assumed one
+_NO_HEIGHT_M = 1e-6  # a fading height becomes 0 here, before it is a slow denormal
 
 
 @compiled
 def change_height(cloud: Cloud, memory: Any, control: Control, terrain: Terrain, p: Any, random: RandomState) -> None:
     if len(terrain.layout) > 1:
         memory["risen_m"] *= math.exp(-control.elapsed_s / p["habit_s"])
-        memory["risen_m"] += control.rise_m if control.level < 0.5 and not math.isnan(control.rise_m) else 0.0
+        memory["risen_m"] += control.rise_m if control.level < _LEVEL_SHARE and not math.isnan(control.rise_m) else 0.0
         _climb(cloud, control, terrain, p, random)
         _consider_entering(cloud, memory, control, terrain, p, random)
 
@@ -28,7 +33,8 @@ def rule_out_floors(cloud: Cloud, risen_m: float, terrain: Terrain, p: Any) -> N
     lowest_m, highest_m = terrain.frames[0, ELEVATION], terrain.frames[-1, ELEVATION]
     for i in range(cloud.shape[1]):
         start_m = terrain.frames[int(cloud[FLOOR, i]), ELEVATION] - risen_m
-        cloud[LOG_WEIGHT, i] -= (max(lowest_m - start_m, start_m - highest_m, 0.0) / (2 * p["arrival_m"])) ** 2
+        beyond_m = max(lowest_m - start_m, start_m - highest_m, 0.0)
+        cloud[LOG_WEIGHT, i] -= (beyond_m / (_OVERSHOOT_ARRIVALS * p["arrival_m"])) ** 2
 
 
 @lean
@@ -42,7 +48,7 @@ def _climb(cloud: Cloud, control: Control, terrain: Terrain, p: Any, random: Ran
     evidence = max(control.climb_evidence, -control.elapsed_s / p["leg_s"])  # people do pause on landings
     for i in range(cloud.shape[1]):
         if not cloud[CLIMB, i]:
-            cloud[HEIGHT, i] = settling * cloud[HEIGHT, i] * (abs(cloud[HEIGHT, i]) > 1e-6) + measured_m
+            cloud[HEIGHT, i] = settling * cloud[HEIGHT, i] * (abs(cloud[HEIGHT, i]) > _NO_HEIGHT_M) + measured_m
             continue
         cloud[HEIGHT, i] += _rise_m(cloud, i, control, p)
         if _move_to_nearest_floor(cloud, i, terrain, p):
@@ -66,7 +72,7 @@ def _move_to_nearest_floor(cloud: Cloud, i: int, terrain: Terrain, p: Any) -> bo
     """Past half way it belongs to the next floor's FTA. False if it has gone through the roof or the ground."""
     floor, way = int(cloud[FLOOR, i]), 1 if cloud[HEIGHT, i] > 0 else -1
     if not 0 <= floor + way < len(terrain.layout):
-        if abs(cloud[HEIGHT, i]) > 2 * p["arrival_m"]:
+        if abs(cloud[HEIGHT, i]) > _OVERSHOOT_ARRIVALS * p["arrival_m"]:
             cloud[HEIGHT, i] = cloud[CLIMB, i] = 0
         return cloud[CLIMB, i] != 0
     gap_m = max(abs(terrain.frames[floor + way, ELEVATION] - terrain.frames[floor, ELEVATION]), p["arrival_m"])
@@ -100,7 +106,7 @@ def _consider_entering(
     memory["climb_odds"] = odds * (measured and odds * share < _WORTH_SAMPLING)
     for i in range(cloud.shape[1] * (odds > 0 and not memory["climb_odds"])):
         own_odds = odds * _nearness(cloud, i, way, terrain, p)
-        if own_odds > 1e-3:
+        if own_odds > _LEAST_ODDS:
             cloud[LOG_WEIGHT, i] += math.log1p(own_odds)
             bits = random_bits(random)
             if uniform(bits, 0) * (1 + own_odds) < own_odds:
@@ -128,7 +134,7 @@ def _enter(cloud: Cloud, i: int, way: int, bits: int, terrain: Terrain, p: Any) 
         cloud[X, i], cloud[Y, i] = nearest_fta(
             terrain, floor, x + reach_m * normal(bits, 1), y + reach_m * normal(bits, 2)
         )
-    sigma = p["storey_sigma"] / (4 if way and terrain.frames[floor, ELEVATION_KNOWN] else 1)
+    sigma = p["storey_sigma"] / (_KNOWN_STOREY_TIMES if way and terrain.frames[floor, ELEVATION_KNOWN] else 1)
     factor = math.exp(sigma * normal(bits, 3))
     up = floor == 0 or (floor < len(terrain.layout) - 1 and uniform(bits, 4) < 0.5)
     cloud[CLIMB, i] = factor if (way > 0 if way else up) else -factor

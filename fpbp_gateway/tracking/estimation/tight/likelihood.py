@@ -35,6 +35,7 @@ from fpbp_gateway.tracking.numerics import (
 from fpbp_gateway.tracking.radio.radio_map import DB_PER_CODE, LOG_RATE_PER_CODE, RadioMap
 
 DEGREES_OF_FREEDOM = 5.0  # of Student's t: a moved beacon or a body in the way must not drag the track
+_OUTLIER_SIGMAS = 2  # nor the offset b, so a misfit is cut off here
 
 
 class Places(NamedTuple):
@@ -113,7 +114,7 @@ def _weigh_level(
 ) -> float:
     """Student's t about the map's level plus b. Each particle's b takes a Kalman update; they share one variance."""
     variance = p["rssi_sigma_db"] ** 2 + tempering * offset_variance
-    gain, outlier_db = f32(tempering * offset_variance / variance), f32(2 * math.sqrt(variance))
+    gain, outlier_db = f32(tempering * offset_variance / variance), f32(_OUTLIER_SIGMAS * math.sqrt(variance))
     per_square, power = f32(1 / (DEGREES_OF_FREEDOM * variance)), f32(tempering * (DEGREES_OF_FREEDOM + 1) / 2)
     log_weights, offsets_db, lean_db = cloud[LOG_WEIGHT], cloud[OFFSET_DB], p["obstruction_db"]
     for i in range(len(codes)):

@@ -46,6 +46,11 @@ SEALED = 11
 LOG_WEIGHT = 12
 FIELDS = 13
 
+_LOWEST_LOG_WEIGHT = -200  # as good as nothing; any lower, and 32 bits would lose the small changes to it
+_STEPS_PER_LOG = 16  # the largest log-weight is found as an integer, and need only be roughly right
+_LOWEST_COUNTED_LOG = -1e6  # keeps that integer within 32 bits
+_UNITS_PER_WEIGHT = 2**30  # weights of at most 1 are summed as integers, which must fit too
+
 
 @inlined
 def end_of_floor(floors: Floats, start: int) -> int:
@@ -62,7 +67,7 @@ def normalise(cloud: Cloud) -> Floats:
     log_weights = cloud[LOG_WEIGHT]
     total, weights = _exponentiate(log_weights)
     for i in range(len(weights)):
-        log_weights[i] = max(log_weights[i] - f32(total), f32(-200))
+        log_weights[i] = max(log_weights[i] - f32(total), f32(_LOWEST_LOG_WEIGHT))
     return weights
 
 
@@ -77,12 +82,12 @@ def _exponentiate(log_weights: Floats) -> tuple[float, Floats]:
     """The log of the total, and each one's share of it. Integers find the largest and the sum in SIMD lanes."""
     ceiling, units = np.int32(-(2**30)), np.int64(0)
     for i in range(len(log_weights)):
-        ceiling = max(ceiling, np.int32(np.ceil(max(log_weights[i], f32(-1e6)) * f32(16))))
-    highest, weights = f32(ceiling) / f32(16), floats(len(log_weights))
+        ceiling = max(ceiling, np.int32(np.ceil(max(log_weights[i], f32(_LOWEST_COUNTED_LOG)) * f32(_STEPS_PER_LOG))))
+    highest, weights = f32(ceiling) / f32(_STEPS_PER_LOG), floats(len(log_weights))
     for i in range(len(weights)):
         weights[i] = quick_exp(log_weights[i] - highest)
-        units += np.int32(weights[i] * f32(2**30))
-    total = f32(units / 2**30)
+        units += np.int32(weights[i] * f32(_UNITS_PER_WEIGHT))
+    total = f32(units / _UNITS_PER_WEIGHT)
     for i in range(len(weights)):
         weights[i] *= f32(1) / total
     return highest + math.log(total), weights

@@ -29,7 +29,9 @@ from fpbp_gateway.tracking.numerics import RandomState, f32, f64, normal, quick_
 from fpbp_gateway.tracking.radio.radio_map import RATES_HZ, SEEDS, RadioMap
 
 _SOURCES = 3  # the strongest beacons, around which places are drawn
-NOWHERE = -1e4
+_TIE_BREAK_DB = 1e-6  # times a beacon's index, so that no two are equally strong
+PLACING_TRIES = 6  # to find a walkable point in a cell; one that is half wall then fails once in 64
+NOWHERE = -1e4  # the log-weight of a particle that found none: nothing, but finite
 
 
 @compiled
@@ -79,7 +81,7 @@ def _scatter(
         first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
         scale = terrain.frames[floor, 0]
         cloud[FLOOR, i], cloud[SEALED, i], cloud[LOG_WEIGHT, i] = floor, i & 1, NOWHERE
-        for _ in range(6):
+        for _ in range(PLACING_TRIES):
             bits = random_bits(random)
             x, y = (column + uniform(bits, 0)) * cell_m, (row + uniform(bits, 1)) * cell_m
             cloud[X, i], cloud[Y, i] = x, y
@@ -100,7 +102,7 @@ def _strongest(evidence: Evidence, radio: RadioMap) -> NDArray[np.int64]:
         best = -math.inf
         for heard in evidence.beacons:
             beacon = int(heard[BEACON])
-            strength = heard[LEVEL_DBM] + 10 * math.log10(heard[PACKETS]) + 1e-6 * beacon
+            strength = heard[LEVEL_DBM] + 10 * math.log10(heard[PACKETS]) + _TIE_BREAK_DB * beacon
             if radio.coverage[beacon] > 0 and best < strength < ceiling:
                 best, sources[found] = strength, beacon
         if best == -math.inf:

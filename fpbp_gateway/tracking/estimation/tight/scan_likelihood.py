@@ -21,16 +21,19 @@ from fpbp_gateway.tracking.estimation.tight.particles import (
     Y,
     pick,
 )
-from fpbp_gateway.tracking.estimation.tight.proposal import NOWHERE
+from fpbp_gateway.tracking.estimation.tight.proposal import NOWHERE, PLACING_TRIES
 from fpbp_gateway.tracking.estimation.tight.terrain import Terrain, pixel_at
 from fpbp_gateway.tracking.motion.controls import Control
 from fpbp_gateway.tracking.numerics import Floats, RandomState, direction, f32, quick_exp, random_bits, uniform
 from fpbp_gateway.tracking.radio.fingerprint_map import Lattice
 from fpbp_gateway.tracking.radio.regression import CELLS_PER_REACH
 
-_TELLING_TRANSMITTERS = 4  # a scan of so many has half the weight
+_HALF_WEIGHT_TRANSMITTERS = 4  # a scan of only a few matches many places by chance
 _SCAN_CORRELATION = 3.0  # each earlier scan within reach divides the power by so much more
-_AROUND = 2  # blocks
+_AROUND_BLOCKS = 2  # each a reach wide; further away, the survey says nothing of a place
+_FULLY_KNOWN_SHARE = 0.999  # 1 but for rounding; spares the search around
+_STEPS_PER_LOG = 1024  # the field's top is found as an integer, in SIMD lanes; finely, since the power scales its error
+_LEAST_AREA_M2 = 1e-30  # keeps from dividing by zero
 
 
 class Match(NamedTuple):
@@ -58,7 +61,7 @@ def tempered_scan(memory: Any, match: Match, control: Control, p: Any) -> tuple[
     fading = math.exp((earlier["moved_m"] - memory["moved_m"]) / match.reach_m - since_s / lasting_s)
     earlier["correlated"] = 1 + earlier["correlated"] * fading
     earlier["moved_m"], earlier["elapsed_s"] = memory["moved_m"], memory["elapsed_s"]
-    fullness = match.transmitters / (match.transmitters + _TELLING_TRANSMITTERS)
+    fullness = match.transmitters / (match.transmitters + _HALF_WEIGHT_TRANSMITTERS)
     return p["scan_weight"] * match.poor_match * fullness / (
         1 + _SCAN_CORRELATION * (earlier["correlated"] - 1)
     ), since_s
@@ -86,7 +89,7 @@ def weigh_scan(
         ahead_m = f32(ahead_s) * (pace + cloud[SPEED, i])
         u, v = (cloud[X, i] + ahead_m * across) * per_metre, (cloud[Y, i] + ahead_m * up) * per_metre
         match, known = _between_nodes(field, lattice, floor, u, v)
-        if known < f32(0.999):
+        if known < f32(_FULLY_KNOWN_SHARE):
             match += (f32(1) - known) * _best_around(best, around, lattice.layout, floor, u, v)
         cloud[LOG_WEIGHT, i] += f32(power) * match
 
@@ -112,9 +115,9 @@ def _best_around(best: Floats, around: Floats, layout: NDArray[np.int64], floor:
     row = min(max(int(v) // CELLS_PER_REACH, 0), height - 1)
     block = first + row * width + column
     if math.isnan(around[block]):
-        found, rings = f32(-np.inf), _AROUND
-        for j in range(max(0, row - _AROUND), min(height, row + _AROUND + 1)):
-            for i in range(max(0, column - _AROUND), min(width, column + _AROUND + 1)):
+        found, rings = f32(-np.inf), _AROUND_BLOCKS
+        for j in range(max(0, row - _AROUND_BLOCKS), min(height, row + _AROUND_BLOCKS + 1)):
+            for i in range(max(0, column - _AROUND_BLOCKS), min(width, column + _AROUND_BLOCKS + 1)):
                 found = max(found, best[first + j * width + i])
                 if best[first + j * width + i] > -np.inf:
                     rings = min(rings, max(abs(j - row), abs(i - column)))
@@ -144,11 +147,11 @@ def masses_of(field: Floats, power: float, lattice: Lattice) -> tuple[Floats, fl
     the area that would give the same integral at that value."""
     top = np.int32(0)
     for i in range(len(field)):
-        top = max(top, np.int32(field[i] * f32(1024)))
-    masses, highest, places = np.empty(len(field), np.float32), f32(top + 1) / f32(1024), lattice.places
+        top = max(top, np.int32(field[i] * f32(_STEPS_PER_LOG)))
+    masses, highest, places = np.empty(len(field), np.float32), f32(top + 1) / f32(_STEPS_PER_LOG), lattice.places
     for i in range(len(field)):
         masses[i] = quick_exp(f32(power) * (field[i] - highest))
-    total = 1e-30
+    total = _LEAST_AREA_M2
     for i in range(len(field)):
         masses[i] *= places[i, 3]
         total += masses[i]
@@ -166,7 +169,7 @@ def propose_matches(count: int, masses: Floats, lattice: Lattice, terrain: Terra
         first, width, height = terrain.layout[floor, 0], terrain.layout[floor, 1], terrain.layout[floor, 2]
         scale = terrain.frames[floor, 0]
         cloud[FLOOR, i], cloud[SEALED, i], cloud[LOG_WEIGHT, i] = floor, i & 1, NOWHERE
-        for _ in range(6):
+        for _ in range(PLACING_TRIES):
             bits = random_bits(random)
             cloud[X, i] = max(0.0, x + (uniform(bits, 0) - 0.5) * lattice.pitch_m)
             cloud[Y, i] = max(0.0, y + (uniform(bits, 1) - 0.5) * lattice.pitch_m)

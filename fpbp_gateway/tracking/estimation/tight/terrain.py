@@ -12,9 +12,10 @@ from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.plan.raycast import FTA, WALL, Cells
 from fpbp_gateway.tracking.numerics import f32
 
-CLEARANCE, IN_FTA = 127, 128
-STRIP = 8  # rows
-ELEVATION, ELEVATION_KNOWN = 2, 3
+CLEARANCE, IN_FTA = 127, 128  # masks: the low seven bits of a pixel's byte, and its top one
+STRIP = 8  # rows; 8 × 8 pixels fill a cache line
+ELEVATION, ELEVATION_KNOWN = 2, 3  # columns of `frames`
+_ROUNDING_PX = 0.01  # keeps the last sample short of the move's end, whose pixel is known
 
 
 class Terrain(NamedTuple):
@@ -56,7 +57,7 @@ def _nearest_ftas(pixels: Cells, scale: float) -> NDArray[np.float32]:
     for row in range(pixels.shape[0]):
         for column in range(pixels.shape[1]):
             if pixels[row, column] & IN_FTA:
-                _offer(points, int(row / scale), int(column / scale), (column + 0.5) / scale, (row + 0.5) / scale)
+                _keep_nearer(points, int(row / scale), int(column / scale), (column + 0.5) / scale, (row + 0.5) / scale)
                 found = True
     if not found:
         return np.empty((0, 0, 2), np.float32)
@@ -66,12 +67,12 @@ def _nearest_ftas(pixels: Cells, scale: float) -> NDArray[np.float32]:
                 for i in range(width) if across > 0 else range(width - 1, -1, -1):
                     for v, u in ((j - way, i), (j, i - across)):
                         if 0 <= v < height and 0 <= u < width:
-                            _offer(points, j, i, points[v, u, 0], points[v, u, 1])
+                            _keep_nearer(points, j, i, points[v, u, 0], points[v, u, 1])
     return points
 
 
 @inlined
-def _offer(points: NDArray[np.float32], j: int, i: int, x: float, y: float) -> None:
+def _keep_nearer(points: NDArray[np.float32], j: int, i: int, x: float, y: float) -> None:
     if (x - i - 0.5) ** 2 + (y - j - 0.5) ** 2 < (points[j, i, 0] - i - 0.5) ** 2 + (points[j, i, 1] - j - 0.5) ** 2:
         points[j, i, 0], points[j, i, 1] = x, y
 
@@ -143,7 +144,7 @@ def is_clear(
         return False
     length = max(abs(du), abs(dv), f32(1))
     du, dv, lowest = du / length, dv / length, 1
-    for k in range(at_start, int(length - f32(0.01)) - at_end + 2):
+    for k in range(at_start, int(length - f32(_ROUNDING_PX)) - at_end + 2):
         entry = entry_of(first, width, int(u + du * f32(k)), int(v + dv * f32(k)))
         lowest = min(lowest, int(pixels[np.uint64(entry)]))
     return lowest > 0

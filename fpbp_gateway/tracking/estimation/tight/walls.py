@@ -32,6 +32,9 @@ from fpbp_gateway.tracking.numerics import (
     uniform,
 )
 
+_GLANCE_BIASES = 2  # times `heading_bias_deg`: as far aside as an error of the compass explains
+_SIDE_BIT = 2**20  # of the random bits; the first that draws 0 and 1 leave unused
+
 
 @compiled
 def travel(cloud: Cloud, moves: Floats, control: Control, terrain: Terrain, p: Any, random: RandomState) -> None:
@@ -127,7 +130,7 @@ def _travel_with_care(
     random: RandomState,
 ) -> None:
     pixels, guided = terrain.pixels, not math.isnan(control.heading)
-    glance = f32(math.radians(2 * p["heading_bias_deg"]))
+    glance = f32(math.radians(_GLANCE_BIASES * p["heading_bias_deg"]))
     sine, cosine = f32(math.sin(glance)), f32(math.cos(glance))
     for k in range(len(chosen)):
         i: Any = np.uint32(chosen[k])
@@ -144,7 +147,7 @@ def _travel_with_care(
             metres = math.sqrt(du * du + dv * dv) / scale
             beyond = pixel_at(pixels, first, width, height, u + du, v + dv)
             if not (beyond and (not here or uniform(bits, 0) < p["plan_doubt"] * metres)):
-                side, free = f32(1) if bits & 2**20 else f32(-1), False
+                side, free = f32(1) if bits & _SIDE_BIT else f32(-1), False
                 for _ in range(2):
                     side = -side
                     side_u, side_v = cosine * du + side * sine * dv, cosine * dv - side * sine * du

@@ -13,10 +13,11 @@ from fpbp_gateway.tracking.input.time.offsets import Offset, Reference
 from fpbp_gateway.tracking.input.time.ticking import UNIT_NAMES, Restart, Standstill, TimeUnit
 from fpbp_gateway.tracking.samples import COLUMNS, Batch, Rows
 
-_TOGETHER_S = 1.5
-_USUAL_MESSAGE_S = 0.5
+_TOGETHER_S = 1.5  # the rows of one message, and the ends of two in a row, are no further apart
+_USUAL_MESSAGE_S = 0.5  # devices are asked to send twice a second
 _SILENT_MESSAGES = 400  # without the reference, after which another stream takes its place
-_STANDING_MESSAGES = 20
+_STANDING_MESSAGES = 20  # without the reference, after which its time is too old to lend to BLE
+_MOST_BEHIND_S = 300  # a guessed time then starts anew; a 32-bit float's leaps of 128 s stay below this
 _CODES: tuple[DeviceCode, ...] = "time_unit", "clock_offset", "clock_stopped", "late_scans"
 
 
@@ -168,7 +169,7 @@ class Alignment:
         running = reference.stream != name and not self._streams[reference.stream].standstill.stopped
         if running and self._unheard < _STANDING_MESSAGES:
             return retimed(rows, 0.0, reference.t + self._shift_s)
-        if not 0 < self._made_up_t - stuck_t + 300 < math.inf:
+        if not 0 < self._made_up_t - stuck_t + _MOST_BEHIND_S < math.inf:
             self._made_up_t = stuck_t + _USUAL_MESSAGE_S * (standstill.messages - 1)
         self._made_up_t += _USUAL_MESSAGE_S
         return retimed(rows, 0.0, self._made_up_t)

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 from fpbp_gateway.tracking.input.time.limits import LATEST_READING_S
 
-_TOLERANCE_S = 1.5
-_WITNESSES, _HOPELESS = 3, 12
-_STRAY_S = 10.0
-_LATE_S, _LATE_DELIVERIES, _PROMPT_FOR_S = 3.0, 2, 30.0
+_TOLERANCE_S = 1.5  # batching and delivery put streams on one clock so far apart
+_AGREEING_MESSAGES = 3  # in a row set a new offset; one or two may just be delayed
+_UNSTEADY_MESSAGES = 12  # in a row that fit no offset: several tries at finding one have failed
+_STRAY_S = 10.0  # a last row so far after the others is a wrong stamp, not the stream's time
+_LATE_S, _LATE_DELIVERIES = 3.0, 2  # twice the tolerance; and once may be a hiccup
+_PROMPT_FOR_S = 30.0  # before lateness is withdrawn: scanners hold readings back for up to half a minute
 
 
 class Reference(NamedTuple):
@@ -38,7 +40,7 @@ class Offset:
         self.unsteady = False
         """No offset has explained the rows for long."""
         self._may_lag_s = may_lag_s
-        self._conflicts: deque[_Bounds] = deque(maxlen=_WITNESSES)
+        self._conflicts: deque[_Bounds] = deque(maxlen=_AGREEING_MESSAGES)
         self._misses = self._late_deliveries = 0
         self._seen_at = self._seen_t = self._newest_t = self._late_at = -math.inf
 
@@ -63,8 +65,9 @@ class Offset:
         if not bounds.low - _TOLERANCE_S <= self.seconds <= bounds.high + _TOLERANCE_S:
             conflicts.append(bounds)
             self._misses += 1
-            self.unsteady |= self._misses >= _HOPELESS
-            if len(conflicts) < _WITNESSES or max(one.low for one in conflicts) > min(one.high for one in conflicts):
+            self.unsteady |= self._misses >= _UNSTEADY_MESSAGES
+            disjoint = max(one.low for one in conflicts) > min(one.high for one in conflicts)
+            if len(conflicts) < _AGREEING_MESSAGES or disjoint:
                 return False
             likely = max(one.likely for one in conflicts)
             self.seconds = likely if abs(likely) > _TOLERANCE_S else 0.0

@@ -11,11 +11,14 @@ from fpbp_gateway.tracking.input.streams import INERTIAL, AnyRows, is_unix, time
 UNIT_NAMES = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _SLOWEST_S = {**dict.fromkeys(INERTIAL, 3.0), "pressure": 30.0, "steps": 100.0, "ble": 80.0, "wifi": 900.0}
 """Between two rows of one source. What seems slower counts in a smaller unit."""
-_PLAINLY_S = 2.0
-_SAME_CLOCK_S = 600.0
-_KEPT_ROWS = 64
-_LEAP_S, _ORDERLY_MESSAGES = 60.0, 3
-_STUCK_MESSAGES, _STUCK_REPEATS = 10, 4
+_PLAINLY_S = 2.0  # a message advances less in seconds, and far more in any smaller unit
+_SAME_CLOCK_S = 600.0  # streams in different units are hardly ever this close
+_KEPT_ROWS = 64  # enough for a median, and bounds the work for a message
+_FEWEST_GAPS = 3  # so that their median survives one odd gap
+_LEAP_S, _ORDERLY_MESSAGES = 60.0, 3  # more than any reading is late; and one stray message is no restart
+_JITTER_S = 1  # a time further before the newest is a clock that was set back, not one that stands
+_STUCK_MESSAGES, _STUCK_SINGLE_ROWS = 10, 60  # a clock in whole seconds gives fewer with one time, even row by row
+_STUCK_REPEATS = 4  # from one source, since different ones may well share a time
 
 
 class TimeUnit:
@@ -56,11 +59,11 @@ class TimeUnit:
             if t > latest.get(source, math.inf):
                 gaps.append(t - latest[source])
             latest[source] = t
-        return median(gaps) if len(gaps) >= 3 else math.nan
+        return median(gaps) if len(gaps) >= _FEWEST_GAPS else math.nan
 
     def _is_long_since_boot(self, moments: list[float]) -> bool:
         """After twelve days milliseconds look like Unix seconds. But no slow sender spreads its rows like this."""
-        if self._stream not in (*INERTIAL, "ble") or len(moments) < 4 or any(t % 1 for t in moments):
+        if self._stream not in (*INERTIAL, "ble") or len(moments) <= _FEWEST_GAPS or any(t % 1 for t in moments):
             return False
         return median(later - earlier for earlier, later in pairwise(sorted(moments))) > _PLAINLY_S
 
@@ -105,7 +108,7 @@ class Standstill:
     def study(self, rows: AnyRows, moments: list[float]) -> None:
         last, content = max(moments), (len(rows), *rows[0], *rows[-1])
         self.repeated, self._content = content == self._content, content
-        advanced_before, self.advanced = self.advanced, not self._newest - 1 <= last <= self._newest
+        advanced_before, self.advanced = self.advanced, not self._newest - _JITTER_S <= last <= self._newest
         if self.advanced:
             self._newest, self.messages, self._rows = last, 0, 0
             self._sources.clear()
@@ -113,6 +116,6 @@ class Standstill:
         elif last <= self._latest and not self.stopped:
             self.messages, self._rows = self.messages + 1, self._rows + len(rows)
             self._sources.update({row[1] for row in rows[:_KEPT_ROWS]} if isinstance(rows[0], tuple) else {""})
-            many = self.messages >= _STUCK_MESSAGES * (1 if self._rows > self.messages else 6)
+            many = self.messages >= (_STUCK_MESSAGES if self._rows > self.messages else _STUCK_SINGLE_ROWS)
             self.stopped = many and max(self._sources.values()) >= _STUCK_REPEATS
         self._latest = last
