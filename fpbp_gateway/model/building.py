@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from fpbp_gateway.model.beacon_ids import turned_round
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.model.parameters import ParameterValue
 
@@ -58,6 +59,8 @@ class Beacon:
     rssi_1m_dbm: float | None = None
     path_loss: float | None = None
     name: str = ""
+    muted: bool = False
+    """Out of use for now. It stays listed, and a calibration keeps what it knows of it."""
 
 
 @dataclass(frozen=True)
@@ -81,3 +84,14 @@ class Building:
     parameters: Mapping[str, ParameterValue] = field(default_factory=dict)
     """Tracker parameters that differ from the defaults; see `parameters.Parameters`."""
     calibration: Calibration | None = field(default=None, repr=False)
+
+    @property
+    def beacons_in_use(self) -> tuple[Beacon, ...]:
+        return tuple(beacon for beacon in self.beacons if not beacon.muted)
+
+    @property
+    def muted_ids(self) -> dict[str, str]:
+        """From each id under which a muted beacon may be heard, its bytes in any order, to the beacon's own."""
+        muted, listed = [beacon.id for beacon in self.beacons if beacon.muted], {beacon.id for beacon in self.beacons}
+        turned = {wrong: one for one in muted for wrong in turned_round(one) if wrong not in listed}
+        return turned | {one: one for one in muted}

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import JSON, DateTime, Double, ForeignKey, ForeignKeyConstraint, LargeBinary, MetaData, Text
+from sqlalchemy import JSON, DateTime, Double, ForeignKey, ForeignKeyConstraint, LargeBinary, MetaData, Text, false
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 
@@ -70,6 +70,7 @@ class BeaconRow(Base):
     rssi_1m_dbm: Mapped[float | None]
     path_loss: Mapped[float | None]
     name: Mapped[str]
+    muted: Mapped[bool] = mapped_column(server_default=false())
 
 
 class ZoneRow(Base):

@@ -57,7 +57,7 @@ def beacon_columns(ordinal: int, beacon: Beacon) -> Columns:
 
 
 def to_beacon(row: BeaconRow) -> Beacon:
-    return Beacon(row.id, row.floor_id, row.x, row.y, row.height_m, row.rssi_1m_dbm, row.path_loss, row.name)
+    return Beacon(row.id, row.floor_id, row.x, row.y, row.height_m, row.rssi_1m_dbm, row.path_loss, row.name, row.muted)
 
 
 def zone_columns(ordinal: int, zone: Zone) -> Columns:

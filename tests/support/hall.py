@@ -32,6 +32,12 @@ def hall(building_id="hall", **changes):
     return dataclasses.replace(building, **changes)
 
 
+def muted(building, *ids):
+    from dataclasses import replace
+
+    return replace(building, beacons=tuple(replace(beacon, muted=beacon.id in ids) for beacon in building.beacons))
+
+
 def store(url, *buildings):
     from fpbp_gateway.store.buildings import save_building
     from fpbp_gateway.store.database import Database
