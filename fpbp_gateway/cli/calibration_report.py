@@ -8,6 +8,7 @@ import click
 
 from fpbp_gateway.cli.output import counted, print_records
 from fpbp_gateway.cli.surveying import score_record
+from fpbp_gateway.model.building import Beacon
 from fpbp_gateway.model.calibration import BeaconFit
 from fpbp_gateway.model.fingerprints import Fingerprints
 from fpbp_gateway.pictures.figures import save_figure
@@ -39,8 +40,13 @@ def report_record(findings: Findings, verdict: Verdict | None, covers: list[Floo
         "worse_than": before_by if verdict and verdict.harm else None,
         "misplaced": [fit_record(fit) for fit in findings.misplaced],
         "unlisted": sorted(map(fit_record, findings.unlisted), key=lambda record: -record["packets"]),
-        "unheard": [{"id": b.id, "floor": b.floor, "x": b.x, "y": b.y, "name": b.name} for b in findings.unheard],
+        "unheard": [_beacon_record(beacon) for beacon in findings.unheard],
+        "muted": [_beacon_record(beacon) for beacon in findings.muted],
     }
+
+
+def _beacon_record(beacon: Beacon) -> Record:
+    return {"id": beacon.id, "floor": beacon.floor, "x": beacon.x, "y": beacon.y, "name": beacon.name}
 
 
 def fit_record(fit: BeaconFit) -> Record:
@@ -88,6 +94,7 @@ def print_report(report: Record, folds: int) -> None:
         ("misplaced", "Heard elsewhere than listed. Tracking uses the place found; check, then `fpbp beacon change`"),
         ("unlisted", "Not in the inventory. Tracking uses them at the place found"),
         ("unheard", "In the inventory but never heard: dead, mistyped, or away from the survey"),
+        ("muted", "Muted, so these walks taught nothing of them"),
     ]:
         if records := report[key]:
             click.echo(f"\n{headline} ({len(records)}):")

@@ -34,7 +34,7 @@ def diagnose(db: "Database", building_id: str, strict: bool, as_json: bool, walk
     site, exams = Site(load_building(db, building_id)), []
     with progress("Examining walks") as show:
         for path in walks:
-            exams.append(examine(site, *read_faulty_walk(path, site.beacon_index)))
+            exams.append(examine(site, *read_faulty_walk(path, site.known_ids)))
             show(len(exams) / len(walks))
     found = [(one.code, None, one.message) for one in building_findings(site, exams)]
     records = [

@@ -41,7 +41,7 @@ def replay(
     site = Site(load_building(db, building_id))
     warn_of_retired(site.building.parameters)
     for path in walks:
-        walk = read_walk(path, site.beacon_index)
+        walk = read_walk(path, site.known_ids)
         device = Tracker(site, walk.name, tracker)
         reports = track_in_hindsight(site, walk.name, walk.batches) if smooth else []
         reports = reports or [report for batch in walk.batches for report in device.feed(batch)]  # it can say why not

@@ -32,7 +32,7 @@ def read_walks_with_truth(site: Site, paths: Sequence[Path]) -> list[Walk]:
     walks, faults = [], []
     with progress("Reading walks") as show:
         for path in paths:
-            walk, found = mended(site, read_walk(path, site.beacon_index))
+            walk, found = mended(site, read_walk(path, site.known_ids))
             walks.append(walk)
             faults.append(found)
             show(len(walks) / len(paths))

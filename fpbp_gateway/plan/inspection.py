@@ -68,7 +68,7 @@ def inspect_building(
     findings = [Finding(code, floor, message=message) for (code, floor), message in faults.items()]
     findings, coverage = [*findings, *_unjoined_floors(plans)], []
     for plan in plans:
-        beacons = [beacon for beacon in building.beacons if beacon.floor == plan.floor.id]
+        beacons = [beacon for beacon in building.beacons_in_use if beacon.floor == plan.floor.id]
         coverage.append(_coverage(plan, beacons, range_m, min_beacons))
         findings += _closed_rooms(plan)
         if not faults.keys() & {("scale", plan.floor.id), ("mirrored", plan.floor.id)}:

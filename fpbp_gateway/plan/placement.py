@@ -29,7 +29,7 @@ def suggest_places(building: Building, count: int) -> list[Suggestion]:
     if not grids or not len(points := np.concatenate([grid[0] for grid in grids])):
         return []
     by_a_wall = np.concatenate([grid[1] for grid in grids])
-    fixed = np.array([(b.x, b.y, numbers[b.floor] * _FLOORS_APART_M) for b in building.beacons]).reshape(-1, 3)
+    fixed = np.array([(b.x, b.y, numbers[b.floor] * _FLOORS_APART_M) for b in building.beacons_in_use]).reshape(-1, 3)
     gaps_m = KDTree(fixed).query(points)[0] if len(fixed) else np.full(len(points), np.inf)
     new = np.empty((min(count, len(points)), 3))
     for number in range(len(new)):

@@ -25,7 +25,7 @@ Places = NDArray[np.complex128]
 class _Floor:
     def __init__(self, floor: Floor, building: Building) -> None:
         self.floor = floor
-        self.places = np.array([complex(b.x, b.y) for b in building.beacons if b.floor == floor.id], complex)
+        self.places = np.array([complex(b.x, b.y) for b in building.beacons_in_use if b.floor == floor.id], complex)
         step = math.ceil(max(floor.features.shape) / _CELLS)
         self._cell_m = step / floor.pixels_per_metre
         open_pixels = floor.features[::-1] < Feature.WALL

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+import msgspec
+
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.building import Beacon
 from fpbp_gateway.model.calibration import BeaconFit, Calibration
@@ -32,6 +34,8 @@ class Findings:
     unheard: list[Beacon] = field(default_factory=list)
     left_out: int = 0
     """Ids that were heard, and don't seem to stay put."""
+    muted: list[Beacon] = field(default_factory=list)
+    """Nothing was learnt of these. A calibration that is added to keeps what it knew of them."""
 
 
 def calibrate(
@@ -43,14 +47,19 @@ def calibrate(
     fingerprints, kept = _fingerprints(site, walks, earlier)
     digests = [*earlier.digests, *(walk.digest for walk in walks)]
     findings = Findings(Calibration(earlier.walks + len(walks), survey.spots, [], fingerprints, digests))
-    findings.unheard = [beacon for beacon in site.building.beacons if beacon.id not in survey.heard]
+    findings.unheard = [beacon for beacon in site.building.beacons_in_use if beacon.id not in survey.heard]
+    findings.muted = [beacon for beacon in site.building.beacons if beacon.muted]
     heard_ids = {name for walk in walks for scans in walk.scans.values() for scan in scans for name in scan.levels}
     findings.left_out = len(heard_ids - kept)
     ground, beacon_ids = Ground(site, survey), [beacon_id for beacon_id in survey.heard if beacon_id in kept]
-    witness = Witness(ground, survey)
+    witness, muted = Witness(ground, survey), site.building.muted_ids
+    resting = {fit.id: fit for fit in earlier.beacons if fit.id in muted}
     for done, beacon_id in enumerate(beacon_ids):
         progress(done / len(beacon_ids))
-        if beacon_id in site.beacon_index:
+        if beacon_id in resting:  # as it was, but the spots have other numbers now
+            fit = msgspec.structs.replace(resting[beacon_id], heard=_stored_rows(survey.heard[beacon_id]))
+            findings.calibration.beacons.append(fit)
+        elif beacon_id in site.beacon_index:
             _fit_listed(ground, witness, beacon_id, survey.heard[beacon_id], findings)
         elif _heard_enough(survey, beacon_id) or any(fit.id == beacon_id for fit in earlier.beacons):
             _fit_unlisted(ground, beacon_id, survey, findings)
@@ -106,5 +115,9 @@ def _heard_enough(survey: Survey, beacon_id: str) -> bool:
 def _stored(site: Site, beacon_id: str, listed_at: tuple[str, float, float] | None, fit: Fit, heard: Rows) -> BeaconFit:
     floor = site.building.floors[fit.place.floor].id
     radio = round(fit.rssi_1m_dbm, 1), round(fit.path_loss, 2), max(0.001, round(fit.rate_hz, 3))
-    rows = [(int(spot), packets, round(rssi_dbm, 1)) for spot, packets, rssi_dbm in heard.tolist()]
+    rows = _stored_rows(heard)
     return BeaconFit(beacon_id, listed_at, floor, round(fit.place.x, 2), round(fit.place.y, 2), *radio, rows)
+
+
+def _stored_rows(heard: Rows) -> list[tuple[int, float, float]]:
+    return [(int(spot), packets, round(rssi_dbm, 1)) for spot, packets, rssi_dbm in heard.tolist()]

@@ -27,6 +27,8 @@ class Neighbourhood:
         shape = len(scans), len(fingerprints.ids)
         levels = sparse.csr_array(((readings["dbm"] - _UNHEARD_DBM).clip(1), where), shape)
         levels.data /= sparse.csr_array((np.ones(len(readings)), where), shape).data
+        muted = site.building.muted_ids
+        levels.data[np.array([name in muted for name in fingerprints.ids])[levels.indices]] = 0
         floors = np.array([site.floor_index.get(floor, -1) for floor in fingerprints.floors])[scans["floor"]]
         self._floors, self._places, self._levels = floors[floors >= 0], scans["place"][floors >= 0], levels[floors >= 0]
         self._squares = (self._levels**2).sum(axis=1)

@@ -65,7 +65,14 @@ def check_truth(site: Site, walks: Sequence[Walk]) -> None:
 
 
 def observe(site: Site, walk: Walk) -> Observations:
-    """Whatever `site` knows of the radio helps to find the way between waypoints that are far apart."""
+    """Whatever `site` knows of the radio helps to find the way between waypoints that are far apart.
+
+    Muted beacons are not listened to.
+    """
+    walk_digest = digest(walk)
+    if muted := site.building.muted_ids:
+        batches = [replace(batch, ble=[row for row in batch.ble if row[1] not in muted]) for batch in walk.batches]
+        walk = replace(walk, batches=batches)
     stays: dict[Square, list[float]] = {}
     packets: dict[tuple[str, Square], list[float]] = {}
     readings = sorted({reading for batch in walk.batches for reading in batch.ble})
@@ -77,7 +84,7 @@ def observe(site: Site, walk: Walk) -> Observations:
             _add(stays, square, (seconds, seconds * x, seconds * y))
             for _, beacon, rssi_dbm in readings[first:end]:
                 _add(packets, (beacon, square), (1.0, rssi_dbm))
-    return Observations(stays, packets, place_scans(walk, legs), digest(walk))
+    return Observations(stays, packets, place_scans(walk, legs), walk_digest)
 
 
 def combine(walks: Sequence[Observations]) -> Survey:

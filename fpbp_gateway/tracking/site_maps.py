@@ -38,14 +38,16 @@ class SiteMaps:
         self.zones = [ZoneMap(plan, [z for z in building.zones if z.floor == plan.floor.id]) for plan in self.plans]
         self.beacons = beacon_models(building, self.parameters)
         self.beacon_index = {beacon.id: index for index, beacon in enumerate(self.beacons)}
+        self.known_ids = {*self.beacon_index, *(beacon.id for beacon in building.beacons)}
+        """For decoders. It has the muted beacons too, or they would be heard under another of their ids."""
         self.beacon_floors = [self.floor_index[beacon.floor] for beacon in self.beacons]
         self.beacon_models = np.array([(b.x, b.y, b.rssi_1m_dbm, b.path_loss) for b in self.beacons]).reshape(-1, 4)
 
     @cached_property
     def turned_ids(self) -> dict[str, str]:
         """From each id with its bytes in another order to the beacon's own."""
-        listed = [beacon.id for beacon in self.building.beacons]
-        return {wrong: one for one in listed for wrong in turned_round(one) if wrong not in self.beacon_index}
+        listed = [beacon.id for beacon in self.building.beacons_in_use]
+        return {wrong: one for one in listed for wrong in turned_round(one) if wrong not in self.known_ids}
 
     @cached_property
     def declination(self) -> float:
@@ -68,9 +70,10 @@ class SiteMaps:
 
     @cached_property
     def fingerprint_maps(self) -> tuple[FingerprintMap | None, ...]:
-        """One for each of `RADIOS`; None if no survey of today's floors has learnt it."""
+        """One for each of `RADIOS`; None if no survey of today's floors has learnt it, or nothing of it is in use."""
         learnt = self.building.calibration.fingerprints if self.building.calibration else []
-        maps = {one.radio: FingerprintMap(one, self.plans, outdated_beacons(self.building)) for one in learnt}
+        ignored = {*outdated_beacons(self.building), *self.building.muted_ids}
+        maps = {one.radio: FingerprintMap(one, self.plans, ignored) for one in learnt if set(one.ids) - ignored}
         return tuple(maps[radio] if radio in maps and maps[radio].covers_any_floor else None for radio in RADIOS)
 
     @cached_property

@@ -8,6 +8,9 @@ from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats import sensor_logger_zip
 from fpbp_gateway.formats.messages import BadMessage, Decoder, decode_message
 from fpbp_gateway.formats.walks import read_walk, walks_in
+from fpbp_gateway.model.building import Beacon
+from fpbp_gateway.tracking.site import Site
+from tests.support.hall import hall
 from tests.support.sensor_logger import entry, message, write_export
 
 T = 1_700_000_000
@@ -242,3 +245,9 @@ def test_the_json_export_is_the_same_walk_as_the_zip(tmp_path):
     (tmp_path / "walk.json").write_text(json.dumps(samples)[:-20])
     with pytest.raises(UserError, match="cut short"):
         read_walk(tmp_path / "walk.json")
+
+
+def test_a_muted_beacon_keeps_its_listed_id():
+    site = Site(hall(beacons=(Beacon(TRIPLE, "G", 4, 4, muted=True),)))
+    batch = send(Decoder(site.known_ids), entry("bluetooth", T, id=MAC, rssi=-60, manufacturerData=IBEACON))
+    assert batch.ble == [(T, TRIPLE, -60)]

@@ -31,12 +31,13 @@ def outdated_beacons(building: Building) -> set[str]:
 
 
 def beacon_models(building: Building, parameters: Parameters) -> list[BeaconModel]:
-    """A beacon that was moved or removed in the inventory after the survey no longer follows the survey."""
-    floors = {floor.id for floor in building.floors}
-    fits = {fit.id: fit for fit in building.calibration.beacons if fit.floor in floors} if building.calibration else {}
+    """Muted beacons are left out. One that was moved or removed after the survey no longer follows the survey."""
+    floors, muted = {floor.id for floor in building.floors}, building.muted_ids
+    learnt = building.calibration.beacons if building.calibration else []
+    fits = {fit.id: fit for fit in learnt if fit.floor in floors and fit.id not in muted}
     usual_rate_hz = median(fit.rate_hz for fit in fits.values()) if fits else 1.0
     models = []
-    for beacon in building.beacons:
+    for beacon in building.beacons_in_use:
         height_m = parameters.beacon_height_m if beacon.height_m is None else beacon.height_m
         fit = fits.pop(beacon.id, None)
         if fit and fit.listed_at in (None, (beacon.floor, beacon.x, beacon.y)):
