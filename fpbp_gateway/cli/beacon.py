@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -13,7 +14,7 @@ from fpbp_gateway.cli.editing import NUMBER, TEXT, Parsed, edit, edit_after_aski
 from fpbp_gateway.cli.options import Command, accept_db, building_option, db_option, json_option, stacked, yes_option
 from fpbp_gateway.cli.output import counted, print_record, print_records
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.formats.inventory import HEADER, Identity, inventory_rows, parse_beacon_id, read_inventory
+from fpbp_gateway.formats.inventory import HEADER, Identity, inventory_rows, keep_mutes, parse_beacon_id, read_inventory
 from fpbp_gateway.formats.table_writer import write_csv, write_table
 from fpbp_gateway.model.beacon_ids import canonical_id
 from fpbp_gateway.model.building import Beacon, Building
@@ -24,6 +25,7 @@ from fpbp_gateway.store.database import Database
 _BEACON_ID = Parsed("id", parse_beacon_id)
 _OPTIONAL = {"height": "height_m", "rssi-1m": "rssi_1m_dbm", "path-loss": "path_loss"}
 _beacon_argument = click.argument("wanted", metavar="BEACON", type=TEXT)
+_beacons_argument = click.argument("wanted", metavar="BEACON...", type=TEXT, nargs=-1, required=True)
 
 
 def _beacon_options(required: bool) -> Callable[[Command], Command]:
@@ -57,6 +59,8 @@ def list_(db: Database, building_id: str, floor: str | None, as_json: bool) -> N
     building = load_description(db, building_id)
     floor = floor and find_floor(building, floor).id
     records = [_record(stored) for stored in building.beacons if not floor or stored.floor == floor]
+    if not as_json:  # so that muted ones stand out, and there is no column without any
+        records = [record | {"muted": record["muted"] or None} for record in records]
     print_records(records, as_json, "No beacons. Add some with `fpbp beacon import` or `fpbp beacon add`.")
 
 
@@ -107,7 +111,28 @@ def change(db: Database, building_id: str, wanted: str, unset: tuple[str, ...], 
 
 
 @beacon.command()
-@click.argument("wanted", metavar="BEACON...", type=TEXT, nargs=-1, required=True)
+@_beacons_argument
+@building_option
+@db_option
+def mute(db: Database, building_id: str, wanted: tuple[str, ...]) -> None:
+    """Take beacons out of use without removing them.
+
+    Tracking ignores them and they raise no alarm, until `fpbp beacon unmute`. Their rows and calibration are kept.
+    """
+    edit(db, building_id, partial(_with_muted, wanted, True))
+
+
+@beacon.command()
+@_beacons_argument
+@building_option
+@db_option
+def unmute(db: Database, building_id: str, wanted: tuple[str, ...]) -> None:
+    """Put muted beacons back into use."""
+    edit(db, building_id, partial(_with_muted, wanted, False))
+
+
+@beacon.command()
+@_beacons_argument
 @building_option
 @yes_option
 @db_option
@@ -145,12 +170,14 @@ def import_(
     """Add and update beacons from a CSV file or an Excel workbook. If any row is wrong, nothing changes."""
     stored = load_description(db, building_id)
     floors = {each.id: each for each in stored.floors}
-    listed = read_inventory(file, floors, default_floor=floor, identity=identity, encoding=encoding)
+    unstated: set[str] = set()
+    listed = read_inventory(file, floors, default_floor=floor, identity=identity, encoding=encoding, unstated=unstated)
     if not listed:
         raise UserError(f"{file} has no beacons below its header")
 
     def imported(building: Building) -> Building:
-        return replace(building, beacons=tuple(listed if whole else _merged(building.beacons, listed)))
+        beacons = listed if whole else _merged(building.beacons, listed)
+        return replace(building, beacons=keep_mutes(beacons, building.beacons, unstated))
 
     if dry_run:
         editing.print_changes(editing.preview(stored, imported), editing.WOULD)
@@ -181,6 +208,11 @@ def _merged(stored: Sequence[Beacon], listed: Sequence[Beacon]) -> list[Beacon]:
     for new in listed:
         merged[new.id] = replace(new, **{name: getattr(merged.get(new.id, new), name) for name in unused})
     return list(merged.values())
+
+
+def _with_muted(wanted: Sequence[str], muted: bool, building: Building) -> Building:
+    ids = {_find(building, text).id for text in wanted}
+    return replace(building, beacons=tuple(replace(b, muted=muted) if b.id in ids else b for b in building.beacons))
 
 
 def _find(building: Building, wanted: str) -> Beacon:

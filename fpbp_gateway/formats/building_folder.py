@@ -13,7 +13,7 @@ import tomli_w
 from fpbp_gateway.errors import Problems, UserError
 from fpbp_gateway.formats import calibration as calibration_file
 from fpbp_gateway.formats.files import find_file, read_bytes, replacing
-from fpbp_gateway.formats.inventory import HEADER, inventory_rows, read_inventory
+from fpbp_gateway.formats.inventory import HEADER, inventory_rows, keep_mutes, read_inventory
 from fpbp_gateway.formats.plan_image import plan_file, read_original, read_plan
 from fpbp_gateway.formats.table_writer import write_table
 from fpbp_gateway.formats.tables import match_spelling
@@ -48,10 +48,13 @@ class FolderContents:
     building: Building
     unstated: frozenset[str]
     """Which of the building's `beacons`, `zones`, `parameters` and `calibration` the folder says nothing about."""
+    unstated_mutes: frozenset[str] = frozenset()
+    """The beacons of which it doesn't say whether they are muted."""
 
     def applied_to(self, stored: Building) -> Building:
         """Silence is no order to delete: the unstated parts are those of `stored`."""
-        return replace(self.building, **{part: getattr(stored, part) for part in self.unstated})
+        building = replace(self.building, **{part: getattr(stored, part) for part in self.unstated})
+        return replace(building, beacons=keep_mutes(building.beacons, stored.beacons, self.unstated_mutes))
 
 
 def read_building(folder: Path | str) -> Building:
@@ -78,10 +81,11 @@ def read_folder(folder: Path) -> FolderContents:
     fields.report(*clashes(floors, zones))
 
     parameters, beacons, calibration = {}, None, None
+    unstated_mutes: set[str] = set()
     with _collecting(problems, f"{path}, [tracker]: "):
         parameters = typed_parameters(fields.get("tracker", as_table) or {})
     with _collecting(problems):
-        beacons = _beacons(path.parent, by_id) if by_id else None
+        beacons = _beacons(path.parent, by_id, unstated_mutes) if by_id else None
     with _collecting(problems):
         calibration = _calibration(path.parent)
     if problems or building_id is None:
@@ -96,7 +100,8 @@ def read_folder(folder: Path) -> FolderContents:
         "parameters": "tracker" in fields,
         "calibration": calibration is not None,
     }
-    return FolderContents(building, frozenset(part for part, present in stated.items() if not present))
+    unstated = frozenset(part for part, present in stated.items() if not present)
+    return FolderContents(building, unstated, frozenset(unstated_mutes))
 
 
 def write_building(building: Building, folder: Path | str) -> None:
@@ -180,14 +185,14 @@ def _zone(table: dict[str, Any], path: Path, number: int, floors: Floors, proble
     return zone
 
 
-def _beacons(folder: Path, floors: Floors) -> list[Beacon] | None:
+def _beacons(folder: Path, floors: Floors, unstated_mutes: set[str]) -> list[Beacon] | None:
     paths = [path for name in INVENTORIES if (path := find_file(folder, name))]
     if not paths:
         log.warning("%s has no %s.", folder, " or ".join(INVENTORIES))
         return None
     if len(paths) > 1:
         log.warning("Reading %s and ignoring %s.", *paths)
-    return read_inventory(paths[0], floors)
+    return read_inventory(paths[0], floors, unstated=unstated_mutes)
 
 
 def _calibration(folder: Path) -> Calibration | None:

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeVar
 
@@ -15,7 +16,7 @@ from fpbp_gateway.model.rules import Floors, beacon_problems
 
 log = logging.getLogger(__name__)
 
-HEADER = ("id", "floor", "x", "y", "height", "rssi_1m", "path_loss", "name")
+HEADER = ("id", "floor", "x", "y", "height", "rssi_1m", "path_loss", "name", "muted")
 T = TypeVar("T")
 Identity = Literal["mac", "ibeacon", "eddystone"]
 
@@ -46,6 +47,7 @@ _ALIASES = {
     "rssi_1m": ("rssi at 1m", "measured power", "reference rssi", "calibrated rssi", "rssi0"),
     "path_loss": ("path loss exponent", "path loss exp", "ple"),
     "name": ("beacon name", "label", "bezeichnung", "nom", "名称", "description"),
+    "muted": ("mute", "is muted", "stumm", "stummgeschaltet"),
 }
 _ID_COLUMNS: dict[Identity, tuple[str, ...]] = {
     "mac": ("mac",),
@@ -63,11 +65,13 @@ def read_inventory(
     default_floor: str | None = None,
     identity: Identity | None = None,
     encoding: str | None = None,
+    unstated: set[str] | None = None,
 ) -> list[Beacon]:
     """Every beacon of the table, or `Problems` with every row that is wrong.
 
     A row without a floor is on `default_floor`, the floor that its sheet is named after, or the building's only one.
     `identity` says which columns give the id where a table has several kinds.
+    The ids of the rows that have no column for `muted` are added to `unstated`, for `keep_mutes`.
     """
 
     def missing(columns: Collection[str]) -> list[str]:
@@ -78,6 +82,8 @@ def read_inventory(
         return ids + [column for column in ("x", "y") if column not in columns]
 
     rows = read_table(path, _ALIASES, missing, encoding)
+    # A column of tick boxes often runs on below the last beacon.
+    rows = [row for row in rows if any(text for column, text in row.cells.items() if column != "muted")]
     if not identity and any(row.has("mac") and row.has("uuid") and not canonical_id(row.text("id")) for row in rows):
         log.warning("%s has both MACs and iBeacon ids. The MACs are used; iPhones can't see them.", path)
     beacons, problems = [], []
@@ -92,15 +98,26 @@ def read_inventory(
         if beacon.id and (first := first_rows.setdefault(beacon.id, row)) is not row:
             found.append(f"the id {beacon.id} is repeated from {first.where.removeprefix(f'{path}, ')}")
         beacons.append(beacon)
+        if unstated is not None and "muted" not in row.units:
+            unstated.add(beacon.id)
         problems += [f"{row.where}: {problem}" for problem in found]
     if problems:
         raise Problems("Nothing was imported, because the inventory has problems:", problems)
     return beacons
 
 
+def keep_mutes(beacons: Iterable[Beacon], stored: Iterable[Beacon], unstated: Collection[str]) -> tuple[Beacon, ...]:
+    """A table that says nothing of muting unmutes nothing."""
+    kept = {old.id for old in stored if old.muted and old.id in unstated}
+    return tuple(replace(new, muted=True) if new.id in kept else new for new in beacons)
+
+
 def inventory_rows(beacons: Iterable[Beacon]) -> list[tuple[object, ...]]:
     """The cells under `HEADER`."""
-    return [(b.id, b.floor, b.x, b.y, b.height_m, b.rssi_1m_dbm, b.path_loss, b.name) for b in beacons]
+    return [
+        (b.id, b.floor, b.x, b.y, b.height_m, b.rssi_1m_dbm, b.path_loss, b.name, "yes" if b.muted else "no")
+        for b in beacons
+    ]
 
 
 def parse_beacon_id(text: str) -> str:
@@ -180,5 +197,6 @@ def _read_row(
         rssi_1m_dbm=cell(lambda: row.optional_number("rssi_1m", DBM), None),
         path_loss=cell(lambda: row.optional_number("path_loss"), None),
         name=row.text("name"),
+        muted=cell(lambda: row.flag("muted"), False),
     )
     return beacon, [*problems, *beacon_problems(beacon, floors if beacon.floor else {"": None})]

@@ -25,6 +25,9 @@ _MAX_COLUMNS = 200
 _MAX_TITLE_ROWS = 50
 _SEPARATORS = ",;\t| "
 _NO_VALUE = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none", "nan", "\\n"}
+# With what spreadsheets in other languages write for TRUE and FALSE.
+_YES = re.compile(r"y|yes|true|1([.,]0+)?|x|[✓✔☑☒]\ufe0f?|ja|wahr|oui|vrai|s[iíì]|verdadei?ro|vero|waar|prawda|是")
+_NO = re.compile(r"n|no|false|0([.,]0+)?|☐|nein|falsch|non|faux|falso|nee|onwaar|fałsz|否")
 _UNIT = re.compile(
     r"(.+?)(?: ?[(\[] ?(?:in )?([^)\]]*?) ?[)\]]|[ _/]+(?:in )?(m|cm|mm|ft|px|met[er]{2}s|feet|dbm|s|ms))"
 )
@@ -76,6 +79,14 @@ class Row:
 
     def optional_number(self, column: str, units: Units | None = None) -> float | None:
         return self.number(column, units) if self.has(column) else None
+
+    def flag(self, column: str) -> bool:
+        text = self.text(column)
+        if _YES.fullmatch(text.lower()):
+            return True
+        if self.has(column) and not _NO.fullmatch(text.lower()):
+            raise UserError(f"{column} is {text!r}; write yes, true, 1 or x, or else no, false, 0 or nothing")
+        return False
 
 
 def read_table(

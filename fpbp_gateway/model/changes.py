@@ -79,6 +79,7 @@ def beacon_fields(beacon: Beacon) -> dict[str, Any]:
         "rssi_1m": beacon.rssi_1m_dbm,
         "path_loss": beacon.path_loss,
         "name": beacon.name,
+        "muted": beacon.muted,
     }
 
 
@@ -98,7 +99,7 @@ def _floor(floor: Floor) -> dict[str, Any]:
 
 def _listed(fields: Mapping[str, Any]) -> str:
     shown = {name: value for name, value in fields.items() if value not in (None, "") and name != "image"}
-    return ", ".join(f"{name} {_text(value)}" for name, value in shown.items())
+    return ", ".join(f"{name} {_text(value)}" for name, value in shown.items() if value is not False)
 
 
 def _difference(name: str, old: object, new: object) -> str:
@@ -106,4 +107,6 @@ def _difference(name: str, old: object, new: object) -> str:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return "none" if value in (None, "") else f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -50,7 +50,7 @@ def floor_overview(building: Building, floor: Floor, labels: bool | None = None)
     draw_beacons(axes, beacons)
     if labels or (labels is None and len(beacons) <= _MOST_LABELS):
         for beacon in beacons:
-            text = literal(beacon.name[:24] or f"…{beacon.id[-5:]}")
+            text = literal(beacon.name[:24] or f"…{beacon.id[-5:]}") + " (muted)" * beacon.muted
             axes.annotate(text, (beacon.x, beacon.y), (4, 4), textcoords="offset points", size=6.5, path_effects=_HALO)
     _draw_north(figure, axes, floor.north_deg)
 
@@ -69,7 +69,8 @@ def floor_overview(building: Building, floor: Floor, labels: bool | None = None)
 
 def draw_beacons(axes: Axes, beacons: Sequence[Beacon]) -> None:
     x, y = [beacon.x for beacon in beacons], [beacon.y for beacon in beacons]
-    axes.scatter(x, y, 20, _BEACON, marker="D", edgecolors="black", linewidths=0.6, zorder=3, clip_on=False)
+    colours = ["white" if beacon.muted else _BEACON for beacon in beacons]
+    axes.scatter(x, y, 20, colours, marker="D", edgecolors="black", linewidths=0.6, zorder=3, clip_on=False)
 
 
 def _room_colours(plan: FloorPlan) -> NDArray[np.uint8]:

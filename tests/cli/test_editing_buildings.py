@@ -36,7 +36,7 @@ def test_a_building_can_be_made_without_files(run, listed):
     }  # fmt: skip
     assert listed("beacon list -b annex") == [
         {"id": "AA:BB:CC:00:00:09", "floor": "B1", "x": 1.5, "y": 2, "height": None,
-         "rssi_1m": -60, "path_loss": None, "name": "Door"}
+         "rssi_1m": -60, "path_loss": None, "name": "Door", "muted": False}
     ]  # fmt: skip
     floor = listed("floor show B1 -b annex")
     assert (floor["level"], floor["origin"], floor["fta_m2"], floor["door_m2"]) == (-1, [48.1, 11.5], 4, 0.2)
@@ -204,3 +204,57 @@ def test_the_database_may_be_named_anywhere(fpbp, tmp_path, monkeypatch, place):
     words = ["building", "list"]
     fpbp(*words[:place], "--db", tmp_path / "new" / "named.db", *words[place:])
     assert [path.name for path in tmp_path.rglob("*.db")] == ["named.db"]
+
+
+@pytest.fixture
+def muted(listed):
+    return lambda: [beacon["name"] for beacon in listed("beacon list -b hq") if beacon["muted"]]
+
+
+def test_beacons_are_muted_all_or_none_and_stay_so_when_changed(run, listed, muted):
+    before = listed("beacon list -b hq")
+    assert "muted" not in run("beacon list -b hq").stdout
+    assert "no beacon with the id or name 'Attic'" in run("beacon mute 'Büro Süd' Attic -b hq", code=1).stderr
+    assert muted() == []
+    assert run("beacon mute aabbcc000001 'In the wall' -b hq").stdout.count("muted no -> yes") == 2
+    assert "Nothing differs" in run("beacon mute 'In the wall' -b hq").stdout
+    assert run("beacon list -b hq").stdout.count("yes") == 2
+    assert run("beacon show 'In the wall' -b hq").stdout.split()[-2:] == ["muted", "yes"]
+    check = listed("building check hq")
+    assert [floor["beacons"] for floor in check["floors"]] == [0, 1]
+    run("beacon change 'In the wall' -b hq --x 3 --name Moved")
+    assert muted() == ["Büro Süd", "Moved"]
+    run("beacon change Moved -b hq --x 10.05 --name 'In the wall'")
+    run("beacon unmute 'Büro Süd' 'In the wall' -b hq")
+    assert listed("beacon list -b hq") == before
+
+
+@pytest.mark.parametrize(
+    ("kind", "export", "back"),
+    [
+        ("building", "hq out", "out"),
+        ("beacon", "-b hq out.csv", "-b hq out.csv"),
+        ("beacon", "-b hq out.xlsx", "-b hq out.xlsx"),
+    ],
+)
+def test_an_export_brings_back_which_beacons_were_muted(run, muted, kind, export, back):
+    run("beacon mute 'Büro Süd' -b hq")
+    run(f"{kind} export {export}")
+    run("beacon unmute 'Büro Süd' -b hq")
+    run("beacon mute 'In the wall' -b hq")
+    run(f"{kind} import {back}")
+    assert muted() == ["Büro Süd"]
+
+
+def test_only_a_table_with_the_column_unmutes(run, muted, building_folder):
+    run("beacon mute 'Büro Süd' -b hq")
+    for line in (
+        "beacon import -b hq hq/beacons.csv",
+        "beacon import -b hq --replace hq/beacons.csv",
+        "building import hq",
+    ):
+        run(line)
+        assert muted() == ["Büro Süd"]
+    (building_folder / "beacons.csv").write_text(INVENTORY.replace("name", "name,muted"), encoding="utf-8")
+    assert "muted yes -> no" in run("beacon import -b hq hq/beacons.csv").stdout
+    assert muted() == []

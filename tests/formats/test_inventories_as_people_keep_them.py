@@ -32,6 +32,18 @@ def read(tmp_path):
     return read
 
 
+def test_muted_is_read_as_people_and_spreadsheets_write_it(read):
+    def muted(cell):
+        (beacon,) = read(f"id;floor;x;y;Muted?\n{MAC};G;1;2;{cell}\n;;;;FALSE\n")
+        return beacon.muted
+
+    assert all(map(muted, ["true", "TRUE", "Yes", "y", "1", "1,0", "x", " X ", "✓", "WAHR", "ja", "VRAI", "Sí"]))
+    assert not any(map(muted, ["false", "FALSE", "No", "n", "0", "0.0", "", "-", "FALSCH", "nein", "FAUX"]))
+    for cell in ("maybe", "2", "on", "yes no"):
+        with pytest.raises(Problems, match=f"row 2: muted is '{cell}'; write yes"):
+            muted(cell)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(read, encoding, newline):

@@ -11,12 +11,14 @@ from PIL import Image
 
 from benchmarks import scenarios
 from fpbp_gateway.formats.walks import write_walk
+from fpbp_gateway.model.beacon_ids import turned_round
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.simulation.walks import Simulator
 from fpbp_gateway.store.buildings import load_building
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.survey.calibrate import calibrate
 from fpbp_gateway.survey.observations import observe
+from fpbp_gateway.survey.scoring import track
 from fpbp_gateway.tracking.site import Site
 from tests.support import hall
 
@@ -73,6 +75,70 @@ def test_the_moved_the_missing_and_the_dead_beacon_are_found_and_the_watch_is_no
         assert math.dist((fit.x, fit.y), (beacon.x, beacon.y)) < 3
     assert true.beacons[DEAD] in findings.unheard
     assert WATCH not in {fit.id for fit in findings.calibration.beacons}
+
+
+def stored_ids(calibration):
+    return {fit.id for fit in calibration.beacons} | {name for one in calibration.fingerprints for name in one.ids}
+
+
+def test_a_survey_learns_nothing_of_muted_beacons_in_any_byte_order(listed, true, survey):
+    ids = [true.beacons[number].id for number in (0, MOVED, DEAD)]
+    turned = min(turned_round(ids[0]))
+    site = Site(hall.muted(listed, *ids))
+    walks = [json.loads(json.dumps(messages).replace(f'"{ids[0]}"', f'"{turned}"')) for messages in survey]
+    found = calibrate(site, [observe(site, scenarios.as_walk(messages)) for messages in walks])
+    assert not {*ids, turned} & (stored_ids(found.calibration) | {beacon.id for beacon in found.unheard})
+    assert (found.misplaced, [fit.id for fit in found.unlisted]) == ([], [true.beacons[MISSING].id])
+    assert [beacon.id for beacon in found.muted] == ids
+
+
+def test_adding_walks_keeps_what_was_known_of_a_muted_beacon(findings, listed, true):
+    def known(calibration):
+        (fit,) = (fit for fit in calibration.beacons if fit.id == true.beacons[MOVED].id)
+        heard = [(calibration.spots[spot], packets, dbm) for spot, packets, dbm in fit.heard]
+        return msgspec.structs.replace(fit, heard=[]), [(s.x // 2, s.y // 2, *rest) for s, *rest in heard]
+
+    world, site = Simulator(true), Site(hall.muted(listed, true.beacons[MOVED].id))
+    walk = scenarios.as_walk(world.record(world.route(7, (0, (11, 44.25))).walk((11, 12.25), (30, 12.25)), 7))
+    added = calibrate(site, [observe(site, walk)], earlier=findings.calibration)
+    assert len(added.calibration.spots) > len(findings.calibration.spots)
+    assert known(added.calibration) == known(findings.calibration)
+    assert not added.misplaced
+
+
+@pytest.mark.parametrize("tracker", ["tight", "paper"])
+def test_muted_beacons_do_not_move_positions_and_unmuting_restores_them(
+    tracker, findings, listed, true, survey, sqlite_url, fpbp, tmp_path
+):
+    def replay(messages):
+        write_walk(tmp_path / "walk.jsonl", messages)
+        result = fpbp("--db", sqlite_url, "replay", "-b", listed.id, "--tracker", tracker, tmp_path / "walk.jsonl")
+        assert result.stdout and not result.stderr
+        return result.stdout
+
+    def heard_as(change):
+        return [{**one, "ble": [change(*row) if row[1] in ids else row for row in one["ble"]]} for one in survey[0]]
+
+    ids = [true.beacons[number].id for number in (0, 1, MOVED, MISSING)]  # the last was learnt as unlisted
+    assert set(ids) <= {name for one in findings.calibration.fingerprints for name in one.ids}
+    hall.store(
+        sqlite_url,
+        replace(listed, beacons=(*listed.beacons, true.beacons[MISSING]), calibration=findings.calibration),
+    )
+    before = replay(survey[0])
+    assert not fpbp("--db", sqlite_url, "beacon", "mute", *ids, "-b", listed.id).stderr
+    without = replay(survey[0])
+    assert without != before
+    assert replay(heard_as(lambda t, name, dbm: [t, name, dbm + 25])) == without
+    assert replay(heard_as(lambda t, name, dbm: [t, min(turned_round(name)), dbm])) == without
+    fpbp("--db", sqlite_url, "beacon", "unmute", *ids, "-b", listed.id)
+    assert replay(survey[0]) == before
+
+
+def test_with_every_beacon_muted_a_calibration_has_nothing_to_go_by(findings, true, survey):
+    site = Site(hall.muted(replace(true, calibration=findings.calibration), *(beacon.id for beacon in true.beacons)))
+    assert (site.beacons, site.fingerprint_maps) == ([], (None, None))
+    assert not any(track(site, scenarios.as_walk(survey[0]), name).positions for name in ("tight", "paper"))
 
 
 def test_a_beacon_moved_in_the_inventory_afterwards_no_longer_follows_the_survey(findings, listed):
