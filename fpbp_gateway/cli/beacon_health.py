@@ -15,7 +15,7 @@ from fpbp_gateway.store.buildings import load_description
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.presence import live_gateways, load_beacon_health
 
-_WORST_FIRST = ("silent", "unheard", "ok")
+_WORST_FIRST = ("silent", "unheard", "ok", "muted")
 
 
 @click.command()
@@ -27,6 +27,7 @@ def health(db: Database, building_id: str, unknown: bool, as_json: bool) -> None
     """Show when each beacon was last heard, worst first.
 
     A beacon is silent when people pass by and no device hears it, and unheard until it is either heard or silent.
+    A muted one is never silent.
     """
     building = load_description(db, building_id)
     gateways = live_gateways(db)
@@ -42,7 +43,8 @@ def health(db: Database, building_id: str, unknown: bool, as_json: bool) -> None
         return
     if records and not unknown:
         states = Counter(record["state"] for record in records)
-        click.echo("\n" + ", ".join(f"{states[state]} {state}" for state in _WORST_FIRST) + ".")
+        shown = [state for state in _WORST_FIRST if states[state] or state != "muted"]
+        click.echo("\n" + ", ".join(f"{states[state]} {state}" for state in shown) + ".")
     if strays and not unknown:
         click.echo(f"Heard often but not in the inventory: {counted(len(strays), 'id')}; see --unknown.")
     if not gateways:
@@ -51,9 +53,10 @@ def health(db: Database, building_id: str, unknown: bool, as_json: bool) -> None
 
 def _inventory(building: Building, stored: Mapping[str, BeaconHealth]) -> list[Record]:
     healths = [(beacon, stored.get(beacon.id) or BeaconHealth()) for beacon in building.beacons]
+    states = {beacon.id: "muted" if beacon.muted else health.state for beacon, health in healths}
     return [
-        {"id": b.id, "name": b.name, "floor": b.floor, "x": b.x, "y": b.y, "state": health.state, **asdict(health)}
-        for b, health in sorted(healths, key=lambda pair: _WORST_FIRST.index(pair[1].state))
+        {"id": b.id, "name": b.name, "floor": b.floor, "x": b.x, "y": b.y, "state": states[b.id], **asdict(health)}
+        for b, health in sorted(healths, key=lambda pair: _WORST_FIRST.index(states[pair[0].id]))
     ]
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-BeaconState = Literal["ok", "silent", "unheard"]
+BeaconState = Literal["ok", "silent", "unheard", "muted"]
 
 NEAR_M = 8.0
 SILENT_AFTER_S = 60.0
@@ -18,6 +18,7 @@ class BeaconHealth(msgspec.Struct, gc=False):
 
     @property
     def state(self) -> BeaconState:
+        """By what was heard alone. Whether the beacon is muted is for the inventory to say."""
         if self.passed_s >= SILENT_AFTER_S:
             return "silent"
         return "unheard" if self.last_heard is None else "ok"

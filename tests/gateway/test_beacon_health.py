@@ -1,11 +1,13 @@
 import json
 
+import pytest
+
 from fpbp_gateway.gateway.dispatch.beacon_watch import BeaconWatch
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.model.beacon_health import BeaconHealth
 from fpbp_gateway.store.presence import load_beacon_health, save_beacon_health
 from fpbp_gateway.tracking.reports import Position
-from tests.support.hall import START_T, WEST, hall, standing, store
+from tests.support.hall import BEACONS, START_T, WEST, hall, muted, standing, store
 
 NEAR, FAR, STRAY = "C0:00:00:00:04:04", "C0:00:00:00:36:12", "AA:BB:CC:DD:EE:FF"
 
@@ -31,6 +33,62 @@ def test_a_dead_beacon_is_silent_until_it_is_heard_again(hall_url, serve, listen
     assert gateway.metric("fpbp_beacon_silent", beacon=NEAR) == 1
     listen(gateway.broker).send("hall", "ann", standing(start_t=START_T + 80))
     gateway.wait_for(lambda: {beacon["state"] for beacon in health()} == {"ok"})
+
+
+@pytest.mark.long
+def test_a_running_gateway_takes_up_a_mute_and_its_tracks_go_on(database_url, serve, listen, fpbp):
+    def beacon(*arguments):
+        return fpbp("--db", database_url, "beacon", *arguments, "-b", "hall").stdout
+
+    def stand(seconds=2, dead=(NEAR,)):
+        nonlocal t, sent
+        messages = standing(WEST, seconds, t, dead)
+        listener.send("hall", "ann", messages)
+        t, sent = t + seconds, sent + len(messages)
+        gateway.wait_metric("fpbp_processing_seconds_count", sent)
+
+    def probe():
+        """Whether a new device that hears only FAR gets a position."""
+        nonlocal sent
+        device, messages = f"probe-{sent}-", standing(WEST, 30, t, set(BEACONS) - {FAR})
+        listener.send("hall", device, messages)
+        sent += len(messages)
+        gateway.wait_metric("fpbp_processing_seconds_count", sent)
+        return device in gateway.get("/map/api/buildings/hall/positions").text
+
+    gateway, t, sent = serve(store(database_url, hall())), START_T, 0
+    listener = listen(gateway.broker)
+    stand(80)
+    assert gateway.metric("fpbp_beacon_silent", beacon=NEAR) == 1 and probe()
+
+    beacon("mute", NEAR, FAR)
+    gateway.wait_metric("fpbp_beacons", 2, state="muted")
+    gateway.wait_for(lambda: not probe())
+    stand(80)
+    assert gateway.metric("fpbp_beacon_silent") == gateway.metric("fpbp_beacon_packets_total", known="false") == 0
+    assert [(one["id"], one["state"]) for one in json.loads(beacon("health", "--json"))[-2:]] == [
+        (NEAR, "muted"),
+        (FAR, "muted"),
+    ]
+    gateway.wait_for(lambda: "0 silent, 0 unheard, 8 ok, 2 muted." in beacon("health"))
+
+    stand(dead=())
+    beacon("unmute", NEAR, FAR)
+    gateway.wait_metric("fpbp_beacons", 10, state="ok")
+    gateway.wait_for(probe)
+    stand()
+    gateway.wait_for(lambda: listener.positions("ann")[-1]["t"] > t - 2)
+    assert [position["jump"] for position in listener.positions("ann")].count(True) == 1
+
+
+def test_a_muted_beacon_is_neither_missed_nor_unknown_in_any_byte_order():
+    watch = BeaconWatch(muted(hall(), NEAR), {})
+    ann = Device("hall", "ann", 0, heard_beacons_at=100)
+    for t in range(600):
+        watch.passed(ann, Position("hall", "ann", t, "G", *WEST, 1, None, None, False), 100)
+    assert (watch.state(NEAR), watch.health[NEAR].passed_s) == ("muted", 0)
+    watch.heard({NEAR: 30, "04:04:00:00:00:C0": 30}, START_T)
+    assert (watch.known_packets, watch.unknown, watch.health[NEAR].last_heard) == (60, {}, START_T)
 
 
 def test_a_device_that_hears_nothing_or_is_unsure_of_its_place_is_no_witness():

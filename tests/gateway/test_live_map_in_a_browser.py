@@ -10,6 +10,7 @@ import pytest
 from fpbp_gateway.model.building import Beacon, Building, Feature, Floor, Zone
 from fpbp_gateway.store.buildings import remove_building, save_building
 from fpbp_gateway.store.database import Database
+from tests.support.hall import muted
 from tests.support.processes import wait_for
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -129,6 +130,19 @@ def test_beacons_are_coloured_by_health(start, open_page):
     wait_for(
         lambda: paint_at(page, 5, 5)[:3] == [0xD9, 0x2D, 0x20] and paint_at(page, 25, 15)[:3] == [0x16, 0x93, 0x5A]
     )
+
+
+@pytest.mark.long
+def test_a_muted_beacon_becomes_a_cross(start, open_page):
+    scene = start()
+    page = open_page(scene.gateway.http)
+    expect(page.locator("#beacons-unheard")).to_have_text("6")
+    save_building(scene.db, muted(HQ, DEAD_BEACON))
+    expect(page.locator("#beacons-muted")).to_have_text("1")
+    expect(page.locator("#beacons-unheard")).to_have_text("5")
+    wait_for(lambda: paint_at(page, 5, 5)[:3] == [0x5D, 0x6A, 0x7D])
+    page.mouse.move(*pixel(page, 5, 5))
+    expect(page.locator("#tip")).to_contain_text("Muted")
 
 
 @pytest.mark.long

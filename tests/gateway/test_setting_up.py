@@ -11,7 +11,7 @@ from fpbp_gateway.gateway.http.livemap.scenery import Scenery
 from fpbp_gateway.gateway.setup.uploads import MAX_UPLOAD_BYTES
 from fpbp_gateway.model.building import Floor
 from tests.support.drawings import collection, two_rooms
-from tests.support.hall import START_T, hall, standing, store
+from tests.support.hall import START_T, hall, muted, standing, store
 
 pytestmark = pytest.mark.long
 
@@ -50,6 +50,20 @@ def test_it_is_off_unless_asked_for(hall_url, serve, fpbp):
         False,
     )
     assert "not FPBP_TOKEN's" in fpbp("serve", "--token", TOKEN, "--setup-token", TOKEN, code=1).output
+
+
+def test_a_beacon_stays_muted_through_edits_and_undo(sqlite_url, start):
+    first, other = "C0:00:00:00:04:04", "C0:00:00:00:09:09"
+    ann = Browser(start(store(sqlite_url, muted(hall(), first))))
+    ann.look()
+    for step, expected in [
+        (lambda: ann.edit("PlaceBeacon", id=other, known=first, place=[9, 9], name="Moved"), [other]),
+        (lambda: ann.edit("RemoveBeacon", id=other), []),
+        (lambda: ann.post("undo"), [other]),
+        (lambda: ann.post("undo"), [first]),
+    ]:
+        assert step().status_code == 200
+        assert [beacon["id"] for beacon in ann.look()["beacons"] if beacon["muted"]] == expected
 
 
 def test_only_editors_of_this_origin_get_in_and_bad_input_changes_nothing(hall_url, start):

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from itertools import product
 
 from fpbp_gateway.gateway.dispatch.devices import Device
-from fpbp_gateway.model.beacon_health import NEAR_M, BeaconHealth, UnknownBeacon
+from fpbp_gateway.model.beacon_health import NEAR_M, BeaconHealth, BeaconState, UnknownBeacon
 from fpbp_gateway.model.building import Beacon, Building
 from fpbp_gateway.tracking.reports import Position
 
@@ -24,9 +24,13 @@ class BeaconWatch:
         self.health = {beacon.id: earlier.get(beacon.id) or BeaconHealth() for beacon in building.beacons}
         self.unknown: dict[str, UnknownBeacon] = {}
         self.known_packets = self.unknown_packets = 0
+        self._muted = building.muted_ids
         self._around: defaultdict[tuple[str, float, float], list[Beacon]] = defaultdict(list)
-        for beacon, right, up in product(building.beacons, (-1, 0, 1), (-1, 0, 1)):
+        for beacon, right, up in product(building.beacons_in_use, (-1, 0, 1), (-1, 0, 1)):
             self._around[beacon.floor, beacon.x // NEAR_M + right, beacon.y // NEAR_M + up].append(beacon)
+
+    def state(self, beacon: str) -> BeaconState:
+        return "muted" if beacon in self._muted else self.health[beacon].state
 
     def take_over(self, previous: "BeaconWatch") -> None:
         """Carry on from the watch of the building's previous version."""
@@ -36,7 +40,7 @@ class BeaconWatch:
 
     def heard(self, packets: Mapping[str, int], clock: float) -> None:
         for beacon, count in packets.items():
-            if (health := self.health.get(beacon)) is not None:
+            if (health := self.health.get(self._muted.get(beacon, beacon))) is not None:
                 health.last_heard, health.passed_s = clock, 0.0
                 self.known_packets += count
                 continue

@@ -26,9 +26,11 @@ class Live:
     def beacon_states(self, building_id: str) -> dict[str, tuple[str, float | None]]:
         """Each beacon's state, and the seconds since it was last heard."""
         watch, clock = self._fleet.beacons.get(building_id), time.time()
+        if watch is None:
+            return {}
         return {
-            beacon: (health.state, None if health.last_heard is None else clock - health.last_heard)
-            for beacon, health in (watch.health.copy().items() if watch else ())
+            beacon: (watch.state(beacon), None if health.last_heard is None else clock - health.last_heard)
+            for beacon, health in watch.health.copy().items()
         }
 
     def findings(self, building_id: str) -> list[tuple[str | None, str, str]]:

@@ -73,9 +73,10 @@ class Metrics(Collector):
     def _beacons(self) -> Iterator[Metric]:
         watches = self._fleet.beacons
         healths = {(name, beacon): h for name, watch in watches.items() for beacon, h in watch.health.items()}
-        counts = Counter((name, health.state) for (name, _), health in healths.items())
+        each = {(name, beacon): watches[name].state(beacon) for name, beacon in healths}
+        counts = Counter((name, state) for (name, _), state in each.items())
         states = {(name, state): counts[name, state] for name in watches for state in get_args(BeaconState)}
-        silent = {key: health.state == "silent" for key, health in healths.items()}
+        silent = {key: state == "silent" for key, state in each.items()}
         heard = {key: health.last_heard for key, health in healths.items() if health.last_heard}
         unknown = {name: len(watch.often_heard(time.time())) for name, watch in watches.items()}
         packets = {(name, "true"): watch.known_packets for name, watch in watches.items()}

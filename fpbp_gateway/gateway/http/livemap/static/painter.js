@@ -20,7 +20,7 @@ export class Painter {
   constructor(canvas) {
     this.#context = canvas.getContext("2d");
     const style = getComputedStyle(canvas);
-    for (const name of ["ink", "ok", "silent", "grey", "zone", "wall"]) this.#colours[name] = style.getPropertyValue(`--${name}`);
+    for (const name of ["ink", "ok", "silent", "muted", "grey", "zone", "wall"]) this.#colours[name] = style.getPropertyValue(`--${name}`);
     this.#fontFamily = style.fontFamily;
   }
 
@@ -91,7 +91,7 @@ export class Painter {
     }
   }
 
-  // The three states differ in shape too, for those who cannot tell red from green.
+  // The states differ in shape too, for those who cannot tell red from green.
   #beacon(beacon, state) {
     const context = this.#context;
     const [x, y] = [this.#view.x(beacon.x), this.#view.y(beacon.y)];
@@ -101,6 +101,16 @@ export class Painter {
       for (const [dx, dy] of [[0, -1], [1, 0], [0, 1], [-1, 0]]) context.lineTo(x + dx * reach, y + dy * reach);
       context.closePath();
     };
+    if (state === "muted") {
+      Object.assign(context, { strokeStyle: this.#colours.muted, lineWidth: 2 });
+      context.beginPath();
+      for (const dx of [1 - size, size - 1]) {
+        context.moveTo(x - dx, y + 1 - size);
+        context.lineTo(x + dx, y + size - 1);
+      }
+      context.stroke();
+      return;
+    }
     const known = state === "ok" || state === "silent";
     context.strokeStyle = this.#colours[known ? state : "grey"];
     context.fillStyle = known ? context.strokeStyle : "#fff";

@@ -117,8 +117,8 @@ export function showFollowed({ devices, followed, centred }, now) {
 
 export function showBeaconCounts({ floor, beaconStates }) {
   const states = (floor?.beacons ?? []).map((beacon) => beaconStates.get(beacon.id)?.[0]);
-  const [ok, silent] = ["ok", "silent"].map((state) => states.filter((its) => its === state).length);
-  for (const [state, count] of Object.entries({ ok, silent, unheard: states.length - ok - silent })) {
+  const [ok, silent, muted] = ["ok", "silent", "muted"].map((state) => states.filter((its) => its === state).length);
+  for (const [state, count] of Object.entries({ ok, silent, muted, unheard: states.length - ok - silent - muted })) {
     setText(element(`beacons-${state}`), String(count));
   }
 }
@@ -127,7 +127,8 @@ const coordinates = ({ x, y }) => `x ${x.toFixed(1)} m, y ${y.toFixed(1)} m`;
 
 function describeBeacon(beacon, [state, silenceS = null] = []) {
   const heard = silenceS === null ? "Not heard yet" : `Last heard ${duration(silenceS)} ago`;
-  return [beacon.name, beacon.id, state === "silent" && "Silent, though people pass by", heard].filter(Boolean).join("\n");
+  const note = { silent: "Silent, though people pass by", muted: "Muted: tracking ignores it" }[state];
+  return [beacon.name, beacon.id, note, heard].filter(Boolean).join("\n");
 }
 
 /** `spot` is where the pointer is and what is under it, or null. */

@@ -69,8 +69,9 @@ export function beaconStep(session, board, parent) {
     if (asked?.known && !session.floor.beacons.some(same)) close(); // saving would put back what has just changed
     board.drawn.clearLayers().addLayer(suggested);
     for (const beacon of session.floor.beacons) {
-      const { id, name, x, y } = beacon;
-      const pin = board.pin([x, y], "beacon", name || id.slice(-5), { draggable: true, title: id }).addTo(board.drawn);
+      const { id, name, x, y, muted } = beacon;
+      const label = `${name || id.slice(-5)}${muted ? " (muted)" : ""}`;
+      const pin = board.pin([x, y], "beacon", label, { draggable: true, title: id }).addTo(board.drawn);
       pin.on("click", () => ask([x, y], beacon));
       pin.on("dragend", async () => (await session.edit("PlaceBeacon", { id, name, known: id, place: placeOf(pin.getLatLng()) })) || show());
     }
