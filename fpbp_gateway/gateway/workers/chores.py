@@ -66,7 +66,7 @@ def calibrate(building: Building, paths: list[Path], afresh: bool) -> tuple[Cali
     from fpbp_gateway.tracking.input.checks import mended
 
     site, known = uncalibrated(building), building.calibration.digests if building.calibration and not afresh else ()
-    walks = [mended(site, read_walk(path, site.beacon_index))[0] for path in paths]
+    walks = [mended(site, read_walk(path, site.known_ids))[0] for path in paths]
     if not (walks := [walk for walk in walks if digest(walk) not in known]):
         raise UserError("the calibration has all of these walks already; survey some more")
     check_truth(site, walks)

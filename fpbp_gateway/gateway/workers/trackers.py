@@ -124,7 +124,7 @@ class Trackers:
 
     def _begin(self, track: _Track, site: Site, payload: bytes, packets: dict[str, int]) -> None:
         """What is left of an earlier message was shed."""
-        track.decoder.known_ids, track.message_s, track.steps = site.beacon_index, 0.0, ()
+        track.decoder.known_ids, track.message_s, track.steps = site.known_ids, 0.0, ()
         batch = track.decoder.decode(payload)
         if track.tracker.site is not site:
             track.reports += track.tracker.switch_site(site)
