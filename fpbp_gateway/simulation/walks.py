@@ -52,21 +52,40 @@ class Simulator:
         self, seed: int, start_t: float = START_T, handset: Handset | None = None, gait: Gait | None = None
     ) -> Iterator[Message]:
         """Someone who goes from place to place without end, pauses at each, and changes floor now and then."""
-        handset = handset or Handset()
-        return _in_bursts(self._roam(self.route(seed, gait=gait), seed, start_t, handset), handset.burst_s)
+        route, random = self.route(seed, gait=gait), np.random.default_rng([seed, 2])
 
-    def _roam(self, route: Route, seed: int, start_t: float, handset: Handset) -> Iterator[Message]:
-        random = np.random.default_rng([seed, 2])
+        def legs() -> Iterator[None]:
+            while True:
+                floor = int(random.integers(len(self._floors)))
+                if floor != route.floor and random.random() < _TRIP_SHARE and (shafts := route.shafts_to(floor)):
+                    route.change_floor(floor, shafts[random.integers(len(shafts))])
+                route.wander()
+                route.stand(int(random.integers(2, 8)) - route.elapsed_s % MESSAGE_INTERVAL_S)
+                yield
+
+        handset = handset or Handset()
+        return _in_bursts(self._follow(route, legs(), seed, start_t, handset, random), handset.burst_s)
+
+    def follow(self, route: Route, legs: Iterable[object], seed: int, handset: Handset) -> Iterator[Message]:
+        """For a route too long to record at once: `legs` adds to it each time that it is advanced."""
+        messages = self._follow(route, legs, seed, START_T, handset, np.random.default_rng([seed, 2]))
+        return _in_bursts(messages, handset.burst_s)
+
+    def _follow(
+        self,
+        route: Route,
+        legs: Iterable[object],
+        seed: int,
+        start_t: float,
+        handset: Handset,
+        random: np.random.Generator,
+    ) -> Iterator[Message]:
         phone = Phone(handset, route.gait, random)
         scanner = self._scanner(seed, handset, phone)
-        while True:
-            leg_t = start_t + route.elapsed_s
-            floor = int(random.integers(len(self._floors)))
-            if floor != route.floor and random.random() < _TRIP_SHARE and (shafts := route.shafts_to(floor)):
-                route.change_floor(floor, shafts[random.integers(len(shafts))])
-            route.wander()
-            route.stand(int(random.integers(2, 8)) - route.elapsed_s % MESSAGE_INTERVAL_S)
+        leg_t = start_t + route.elapsed_s
+        for _ in legs:
             yield from self._messages(route.take(), leg_t, phone, scanner, handset, random)
+            leg_t = start_t + route.elapsed_s
 
     @cached_property
     def _access_points(self) -> AccessPoints:
