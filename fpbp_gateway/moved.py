@@ -79,7 +79,7 @@ MOVED: dict[str, tuple[str, dict[str, str]]] = {
     "tracking.tight.engine": ("tracking.estimation.tight.engine", {}),
     "tracking.tight.filtering": ("tracking.estimation.tight.filtering", {}),
     "tracking.tight.fingerprint_map": ("tracking.radio.fingerprint_map", {"Overheard": "MappedScan"}),
-    "tracking.tight.follower": ("tracking.estimation.tight.follower", {}),
+    "tracking.tight.follower": ("tracking.output.follower", {}),
     "tracking.tight.hearing": ("tracking.estimation.tight.tempering", {}),
     "tracking.tight.height": ("tracking.estimation.tight.height", {}),
     "tracking.tight.likelihood": ("tracking.estimation.tight.likelihood", {}),

@@ -23,10 +23,10 @@ def write_positions_csv(file: TextIO, positions: Iterable[Position]) -> int:
         nonlocal count
         for position in positions:
             count += 1
-            cells = (str(cell).lower() if isinstance(cell, bool) else cell for cell in astuple(position))
-            yield (*cells, _utc(position.t))
+            *cells, state = (str(cell).lower() if isinstance(cell, bool) else cell for cell in astuple(position))
+            yield (*cells, _utc(position.t), state)
 
-    write_csv(file, [*Position.__struct_fields__, "time"], rows())
+    write_csv(file, [*Position.__struct_fields__[:-1], "time", "state"], rows())  # earlier columns keep their places
     return count
 
 

@@ -46,8 +46,11 @@ class Settings(BrokerSettings, frozen=True, kw_only=True):
         int, _about("N", "Processes that track; by default as needed, up to one a core.", ge=0, le=64)
     ] = 0
     idle_timeout_s: Annotated[
-        float, _about("SECONDS", "A device is lost after this long without data.", ge=1, le=86400)
+        float, _about("SECONDS", "A device that sends steadily is lost after this long without data.", ge=1, le=86400)
     ] = 60.0
+    max_idle_timeout_s: Annotated[
+        float, _about("SECONDS", "One that dozes gets longer, by its own rhythm, up to this.", ge=1, le=86400)
+    ] = 3600.0
     max_devices: Annotated[int, _about("N", "Devices tracked at once; more are refused.", ge=1)] = 10_000
     max_device_rate_hz: Annotated[
         float, _about("RATE", "Messages a second from one device, averaged over 30 s.", ge=1, le=1e6)

@@ -22,7 +22,7 @@ DeviceCode = Literal[
     "late_scans",
     "id_byte_order",
 ]
-BuildingCode = Literal["north", "scale", "mirrored", "poor_fit"]
+BuildingCode = Literal["north", "scale", "mirrored", "poor_fit", "misplaced_beacon"]
 
 MIRRORS: dict[complex, str] = {
     1: "y is measured from the top: replace each y by the plan's height less y",
@@ -52,6 +52,7 @@ class BuildingFinding(msgspec.Struct, frozen=True, gc=False):
     code: BuildingCode
     message: str
     floors: tuple[str, ...]
+    beacon: str | None = None
 
 
 class FloorFrame(Protocol):

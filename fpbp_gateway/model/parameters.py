@@ -57,7 +57,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     ] = "auto"
     madgwick_gain: Annotated[float, _within(0, 1, "how hard gravity and compass correct the gyroscope")] = 0.02
 
-    # Floors, zones and loss
+    # Floors, zones and presence
     storey_height_m: Annotated[float, _within(1, 30, "height per level, for floors without an elevation")] = 4.0
     floor_confidence: Annotated[float, _within(0.5, 1, "share of the evidence that a new floor needs")] = 0.7
     floor_hold_fta_s: Annotated[float, _within(0, 60, "paper: how long it needs that in an FTA or a climb")] = 1.0
@@ -65,8 +65,17 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     climb_m: Annotated[float, _within(0.5, 30, "paper: least change of barometric height that is a climb")] = 2.5
     zone_hold_s: Annotated[float, _within(0, 600, "how long a device must be in a new zone")] = 2.0
     zone_margin_m: Annotated[float, _within(0, 20, "how far outside its zone a device still counts as in it")] = 1.0
-    lost_after_s: Annotated[float, _within(5, 86400, "a device that hears no beacon for this long is lost")] = 120.0
-    pause_s: Annotated[float, _within(2, 3600, "a gap in the data after which tracking starts afresh")] = 15.0
+    rest_after_s: Annotated[float, _within(5, 86400, "a device that keeps to one place for this long rests")] = 90.0
+    rest_radius: Annotated[float, _within(0, 10, "how far it may seem to stray meanwhile, in units of accuracy")] = 0.7
+    leaving_after_s: Annotated[float, _within(5, 86400, "a device that is so long overdue enters no zone or floor")] = (
+        20.0
+    )
+    left_after_s: Annotated[
+        float, _within(5, 86400, "one that has walked on meanwhile is lost when so long overdue")
+    ] = 60.0
+    lost_after_s: Annotated[float, _within(5, 86400, "any other device is lost when so long overdue")] = 120.0
+    longest_silence_s: Annotated[float, _within(5, 86400, "no rhythm or rest excuses a longer silence")] = 3600.0
+    pause_s: Annotated[float, _within(2, 3600, "after a longer gap in its data, a device may be anywhere")] = 15.0
 
     # Post-position correction
     ppc_angle_deg: Annotated[float, _within(1, 45, "delta phi: unit of the candidate rotations")] = 5.0
@@ -224,6 +233,13 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     recovery_rate_hz: Annotated[float, _tuned(0, 1, "1/s", "searched", "how often the track is lost, per 1,000 m²")] = (
         5e-05
     )
+    stay_s: Annotated[
+        float, _tuned(1, 86400, "s", "assumed", "a pause after which a device has as likely moved on as not")
+    ] = 100.0
+    distrust_margin: Annotated[
+        float, _tuned(5, 1e6, "log", "searched", "cost of fitting a beacon in, from which it is distrusted")
+    ] = 7.0
+    catch_up_m_s: Annotated[float, _tuned(0.5, 50, "m/s", "assumed", "top speed of the published position")] = 4.0
     accuracy_m: Annotated[float, _tuned(0, 10, "m", "measured", "accuracy of a cloud with 1 m of spread")] = 1.48
     accuracy_growth: Annotated[float, _tuned(0, 2, "power", "measured", "how `accuracy` grows with the spread")] = 1.1
 

@@ -12,6 +12,7 @@ from fpbp_gateway.model.beacon_health import BeaconHealth, UnknownBeacon
 from fpbp_gateway.model.findings import BuildingFinding, Finding
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.models import Base, BuildingRow
+from fpbp_gateway.tracking.reports import State
 
 STALE_AFTER_S = 30.0
 """A gateway that has not reported for this long is taken for dead."""
@@ -54,6 +55,8 @@ class LiveDevice(msgspec.Struct, gc=False):
     wifi_scans: int = 0
     """Messages with a `wifi` stream."""
     findings: tuple[Finding, ...] = ()
+    state: State | None = None
+    """None in the report of an earlier release."""
 
 
 class Presence(msgspec.Struct):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from fpbp_gateway.tracking.estimation.engine import Fix
 from fpbp_gateway.tracking.estimation.floors import FloorLogic
 from fpbp_gateway.tracking.estimation.tight.rewinding import Update, file_late, split_off_late
-from fpbp_gateway.tracking.estimation.tight.smoother import smooth, walk_along
+from fpbp_gateway.tracking.estimation.tight.smoother import as_fix, smooth
 from fpbp_gateway.tracking.motion.controls import Controls
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
 from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
@@ -28,37 +28,36 @@ def stretches(site: SiteMaps, batches: Iterable[Batch]) -> list[list[Update]]:
     found: list[list[Update]] = []
 
     def new_stretch(site: SiteMaps, floors: FloorLogic, counts: Counter[str]) -> _Collector:
-        found.append([])
-        return _Collector(Controls(floors.barometer, site.parameters), found[-1])
+        return _Collector(Controls(floors.barometer, site.parameters), found, site.parameters.pause_s)
 
     tracker = Tracker(site, "", new_stretch)
     for batch in batches:
         tracker.feed(batch)
-    return [updates for updates in found if updates]
+    return found
 
 
 def _fixes(site: SiteMaps, updates: list[Update]) -> Iterator[Fix | None]:
-    """One for each update. None where the device is as good as lost."""
-    fixes, heard_t = walk_along(site, smooth(site, updates, {})), updates[0].t
-    for update in updates:
-        fix = next(fixes, None)
-        heard_t = update.t if update.heard or update.scans else heard_t
-        yield fix if update.t - heard_t < site.parameters.lost_after_s - 1 else None
+    """One for each update; None if nothing was heard in any."""
+    estimates = smooth(site, updates, {})
+    return (as_fix(estimates[number], site.parameters) if estimates else None for number in range(len(updates)))
 
 
 class _Collector:
-    def __init__(self, controls: Controls, updates: list[Update]) -> None:
-        self._controls, self._updates = controls, updates
+    def __init__(self, controls: Controls, stretches: list[list[Update]], pause_s: float) -> None:
+        self._controls, self._stretches, self._pause_s = controls, stretches, pause_s
         self._scans: Sequence[MappedScan] = ()
 
     def overhear(self, scans: Sequence[MappedScan]) -> None:
         self._scans = scans
 
     def update(self, move: Move, heard: Sequence[Heard]) -> None:
-        update, late, late_scans = split_off_late(move.t, self._controls.read(move), heard, self._scans)
-        self._updates.append(update)
-        self._scans = ()
-        file_late(self._updates, self._updates[0].t, late, late_scans)
+        control = self._controls.read(move, bool(heard or self._scans))
+        if control.gap_s > self._pause_s:
+            self._stretches.append([])
+        update, late, late_scans = split_off_late(move.t, control, heard, self._scans)
+        updates, self._scans = self._stretches[-1], ()
+        updates.append(update)
+        file_late(updates, updates[0].t, late, late_scans)
 
     def switch_site(self, site: SiteMaps) -> None:
         raise NotImplementedError("a recorded walk stays in one building")

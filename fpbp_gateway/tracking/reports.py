@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta
 
 EventType = Literal["acquired", "floor_changed", "reinitialised", "lost", "zone_entered", "zone_left"]
+State = Literal["moving", "resting", "away"]
 
 
 class Position(msgspec.Struct, omit_defaults=True, gc=False):
@@ -23,6 +24,7 @@ class Position(msgspec.Struct, omit_defaults=True, gc=False):
     jump: Annotated[bool, Meta(description="true when this position does not continue the previous one")]
     lat: float | None = None
     lon: float | None = None
+    state: Annotated[State | None, Meta(description="moving or resting; a device that is away has no position")] = None
 
 
 class Event(msgspec.Struct, omit_defaults=True, gc=False):
@@ -36,6 +38,7 @@ class Event(msgspec.Struct, omit_defaults=True, gc=False):
     previous_floor: str | None = None
     zone: str | None = None
     reason: str | None = None
+    left: Annotated[bool | None, Meta(description="of lost: whether the device left, or only fell silent")] = None
 
 
 Report = Position | Event

@@ -1,5 +1,6 @@
 """What goes into a tracker."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -49,8 +50,11 @@ class Batch:
     unsigned_wifi: Sequence[Reading] = ()
     true_north: bool = False
     """Whether `rotation` and `steps` go by true north. A compass goes by magnetic north."""
+    sent_t: float = -math.inf
+    """The latest time of rows that were dropped as repeats. They still show that time has passed."""
+    first_t: float = field(default=0.0, init=False, compare=False)
     last_t: float = field(default=0.0, init=False, compare=False)
-    """The latest time in any stream; set by the tracker's `Clock`."""
+    """The earliest and the latest time in any stream; set by the tracker's `Clock`."""
 
     def times(self) -> list[float]:
         """The earliest and the latest time of each stream that has rows. Old Wi-Fi rows are cached, and don't count."""

@@ -14,7 +14,7 @@ from fpbp_gateway.tracking.motion.dead_reckoning import Move
 from fpbp_gateway.tracking.motion.stage import Motion
 from fpbp_gateway.tracking.output.stage import Output
 from fpbp_gateway.tracking.radio.stage import Radio
-from fpbp_gateway.tracking.reports import Position, Report
+from fpbp_gateway.tracking.reports import Position, Report, State
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
@@ -33,7 +33,9 @@ class Stages(NamedTuple):
 def usual_stages(site: SiteMaps, device: str, new_engine: EngineFactory, counts: Counter[str]) -> Stages:
     estimation = Estimation(site, counts, new_engine)
     radio = Radio(site, counts, estimation.by_maps)
-    return Stages(Input(site, counts), Motion(site), radio, estimation, ConsistencyCheck(site), Output(site, device))
+    return Stages(
+        Input(site, counts), Motion(site), radio, estimation, ConsistencyCheck(site), Output(site, device, counts)
+    )
 
 
 class Tracker:
@@ -57,6 +59,20 @@ class Tracker:
         return self._stages.output.position
 
     @property
+    def state(self) -> State:
+        return (self.position and self.position.state) or "away"
+
+    @property
+    def latest_t(self) -> float:
+        """Of the data so far. A message that leaves it as it is was of no use."""
+        return self._stages.input.latest_t
+
+    @property
+    def usual_gap_s(self) -> float:
+        """Between its scans, for `model.silence.allowed_silence_s`."""
+        return self._stages.output.presence.usual_gap_s
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
         """What is wrong with the device's messages now. It is the same object for as long as that stays so."""
         return self._stages.input.findings
@@ -66,17 +82,16 @@ class Tracker:
         """Why there is no position, or else `tracking`."""
         if self.position:
             return "tracking"
-        given, radio = self._stages.input, self._stages.radio
-        wifi_map, ble_map = radio.maps
+        given, (wifi_map, ble_map) = self._stages.input, self._stages.radio.maps
         if not (self.site.beacons or wifi_map or ble_map):
-            return "the building has no beacons"
+            return "the building has no beacons" + " in use" * bool(self.site.building.beacons)
         if given.sent_ble and not given.timed_ble:
             return "its BLE readings cannot be placed in time" if self.findings else "waiting for enough readings"
         if not given.timed_ble and not (given.timed_wifi and wifi_map):
             if given.timed_wifi:
                 return "it sends only Wi-Fi, which takes a survey with Wi-Fi and the tight tracker"
             return "no BLE readings or Wi-Fi scans have arrived" if wifi_map else "no BLE readings have arrived"
-        if radio.heard_t < radio.data_t - self.site.parameters.beacon_timeout_s:
+        if self._stages.output.presence.unheard_s > self.site.parameters.beacon_timeout_s:
             if wifi_map or ble_map:
                 return "it hears no beacon or access point that this building knows"
             return "it hears no beacon of this building's inventory"
@@ -113,6 +128,8 @@ class Tracker:
             while move := stages.motion.next_move():
                 reports += self._update(move)
                 yield
+            if stages.radio.has_news and (move := stages.motion.move_now()):
+                reports += self._update(move)
 
     def expire(self, reason: str) -> list[Report]:
         """Give the device up. If it goes on sending, it is acquired anew."""
@@ -132,26 +149,24 @@ class Tracker:
 
     def _update(self, move: Move) -> list[Report]:
         _, _, radio, estimation, diagnosis, output = self._stages
-        reports = self.expire("no_beacons") if move.t - radio.heard_t > self.site.parameters.lost_after_s else []
-        heard, scans = radio.take(move.t)
-        fix = estimation.update(move if diagnosis.trusts_north else move._replace(north_known=False), heard, scans)
-        off_m = diagnosis.watch(move, heard, fix)
-        if fix is None:
-            return reports
-        if output.position is None:
-            radio.heard_t = max(radio.heard_t, round(move.t, 3))
-        return reports + output.report(move.t, fix._replace(accuracy_m=fix.accuracy_m + off_m) if off_m else fix)
+        reception = radio.take(move.t)
+        fix = estimation.update(move if diagnosis.trusts_north else move._replace(north_known=False), reception)
+        off_m = diagnosis.watch(move, reception.heard, fix, reception.distrusted)
+        output.presence.update(move, reception.known, reception.scanned, bool(fix and fix.climbing))
+        if output.presence.lost:
+            return self.expire("no_beacons")
+        return output.report(move, fix._replace(accuracy_m=fix.accuracy_m + off_m) if off_m else fix) if fix else []
 
     def _break_off(self, reason: Break) -> None:
         if reason == "new_units":
             self._stages.motion.forget_sensors()
             self._stages.diagnosis.switch_site(self.site)
         else:
-            self._start_afresh(reason if reason == "clock_jump" else self._stages.output.restart or reason)
+            self._start_afresh(reason)
 
     def _start_afresh(self, reason: str) -> None:
         _, motion, radio, estimation, diagnosis, output = self._stages
         for stage in (motion, radio, estimation):
             stage.start_afresh()
         diagnosis.interrupt()
-        output.restart = reason
+        output.start_afresh(reason)

@@ -14,13 +14,14 @@ from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.tracking.estimation import ppc
 from fpbp_gateway.tracking.estimation.engine import Fix
 from fpbp_gateway.tracking.estimation.tight.filtering import ParticleFilter
-from fpbp_gateway.tracking.estimation.tight.follower import Follower
 from fpbp_gateway.tracking.estimation.tight.particles import FIELDS
 from fpbp_gateway.tracking.estimation.tight.summary import summarise
 from fpbp_gateway.tracking.input.time.clock import Clock
 from fpbp_gateway.tracking.motion.controls import Control
 from fpbp_gateway.tracking.motion.dead_reckoning import DeadReckoning
+from fpbp_gateway.tracking.output.follower import Follower
 from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
+from fpbp_gateway.tracking.radio.trust import Trust
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.settings import as_settings
 from fpbp_gateway.tracking.site_maps import SiteMaps
@@ -98,7 +99,10 @@ def _summarise() -> None:
     summarise(cloud, cloud[0], -1, tuple(_STANDING), frames, as_settings(Parameters()))
     plan = _made_up_site().plans[0]
     plan.crosses_wall((0, 0), (1, 1))
-    Follower(Parameters(), Counter()).follow(plan, Fix(0, 1.0, 1.0, 1.0, 0.0), (2.0, 2.0), 1.0)
+    Follower(Parameters(), Counter()).follow(
+        plan, Fix(0, 1.0, 1.0, 1.0, 0.0), Fix(0, 2.0, 2.0, 1.0, 0.0, None, 1.0), 1.0
+    )
+    Trust(_made_up_site()).judge(0.0, [(0.0, 0, -60.0)])
 
 
 def _meet_a_door() -> None:

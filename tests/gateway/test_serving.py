@@ -76,15 +76,15 @@ def test_a_stop_ends_every_track_and_leaves_the_status_offline(hall_url, mosquit
 def test_an_idle_device_is_lost_and_may_return(hall_url, serve, listen):
     gateway = serve(hall_url, "--idle-timeout-s", "1")
     client = listen(gateway.broker)
-    client.send("hall", "ann", standing())
+    client.send("hall", "ann", standing(seconds=25))
     client.wait(4, "/event")
     assert client.json("/event")[-1] | {"t": 0} == {
-        "type": "lost", "building": "hall", "device": "ann", "t": 0, "floor": "G", "reason": "idle"
+        "type": "lost", "building": "hall", "device": "ann", "t": 0, "floor": "G", "reason": "idle", "left": False
     }  # fmt: skip
     for gauge in ("fpbp_active_devices", "fpbp_zone_occupancy", "fpbp_worker_devices"):
         assert gateway.metric(gauge) == 0
 
-    client.send("hall", "ann", standing(EAST, start_t=START_T + 100))
+    client.send("hall", "ann", standing(EAST, 25, START_T + 100))
     client.wait(6, "/event")
     assert client.events("ann")[4:6] == ["acquired", "zone_entered"]
 

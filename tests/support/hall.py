@@ -1,4 +1,7 @@
-"""A small open hall with noiseless visitors, for tests of the gateway rather than of accuracy."""
+"""A small open hall with noiseless visitors, for tests of the gateway rather than of accuracy.
+
+PYTEST_DONT_REWRITE: other plugins import this one first.
+"""
 
 import math
 

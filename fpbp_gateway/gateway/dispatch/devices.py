@@ -55,6 +55,10 @@ class Device:
     findings: tuple[Finding, ...] = ()
     told_at: float = 0.0
     """When they were last published."""
+    last_fresh_at: float = -math.inf
+    """Its last message with anything new in it."""
+    usual_gap_s: float = 0.0
+    """As `Tracker.usual_gap_s`."""
 
     @property
     def busy(self) -> bool:

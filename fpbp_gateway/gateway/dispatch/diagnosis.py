@@ -63,7 +63,7 @@ class Diagnosis:
 
     def _judge(self, building_id: str) -> None:
         floors, suspicions = self._buildings[building_id].floors, self._suspicions.get(building_id, ())
-        known = {finding.code for finding in self.findings.get(building_id, ())}
+        known = {(finding.code, finding.beacon) for finding in self.findings.get(building_id, ())}
         found = self.findings[building_id] = agreed_findings(floors, self._heard[building_id].values(), suspicions)
-        for new in (finding for finding in found if finding.code not in known):
-            logger.warning("Building %s, %s: %s", building_id, new.code, new.message)
+        for new in (finding for finding in found if (finding.code, finding.beacon) not in known):
+            logger.warning("Building %s, %s: %s", building_id, new.code, printable(new.message, 400))

@@ -20,8 +20,9 @@ from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
 from fpbp_gateway.gateway.log import ThrottledLog
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.gateway.workers.protocol import FINISHED, UNTOUCHED, Done
+from fpbp_gateway.gateway.workers.protocol import FINISHED, NOTHING_NEW, UNTOUCHED, Done
 from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.silence import allowed_silence_s
 from fpbp_gateway.tracking.reports import Event, Position
 
 _DRAIN_S = 2.0
@@ -38,7 +39,7 @@ class Fleet:
         self.pool = Pool(settings, self.buildings, partial(self._new_worker, settings))
         self.workers = self.lanes = self.pool.workers  # the latter is its released name
         self.intake = Intake(settings, self.buildings, self.tally, self.pool.place)
-        self._idle_timeout_s = settings.idle_timeout_s
+        self._timeouts_s = settings.idle_timeout_s, settings.max_idle_timeout_s
         self._link = link
         self._outlet = Outlet(link, self.tally, lambda position: self.on_position(position))
         self.diagnosis = Diagnosis(self.buildings, self._outlet.findings)
@@ -130,13 +131,19 @@ class Fleet:
         self.diagnosis.deliberate(now)
         if not self._link.subscribed:
             self._offline_at = now
-        cutoff = now - self._idle_timeout_s
-        if self._offline_at > cutoff:
-            return  # a device that could not be heard has not left
-        self.remove(lambda device: device.last_message_at < cutoff and not device.busy, "idle")
+
+        def overdue(device: Device, last_at: float) -> bool:
+            if now - last_at < self._timeouts_s[0] or device.busy:
+                return False
+            silent_s = now - max(last_at, self._offline_at)  # a device that could not be heard has not left
+            return silent_s > allowed_silence_s(device.usual_gap_s, *self._timeouts_s)
+
+        self.remove(lambda device: overdue(device, device.last_message_at), "idle")
         for device in self.intake.devices.values():
-            if device.has_tracker and device.last_used_at < cutoff and not device.busy:
-                self.workers[device.worker].end_track(device, "idle")  # it still sends, but nothing of use
+            if device.has_tracker and overdue(device, device.last_used_at):
+                self.workers[device.worker].end_track(device, "idle")  # it still sends, but all is rejected
+            elif device.position and overdue(device, device.last_fresh_at):
+                self.workers[device.worker].end_track(device, NOTHING_NEW)
 
     def _on_done(self, given: Given, done: Done) -> None:
         now, clock = time.monotonic(), time.time()
@@ -156,7 +163,10 @@ class Fleet:
                 device.wifi_scans += outcome.had_wifi
                 if outcome.heard_beacons:
                     device.heard_beacons_at = now
+                if not outcome.stale:
+                    device.last_fresh_at = now
                 if outcome.progress == FINISHED:
+                    device.usual_gap_s = outcome.usual_gap_s
                     tally.processing.observe(outcome.processing_s)
                     tally.latency.observe(now - arrived)
                 self._pass_on(device, outcome.reports, now)

@@ -211,4 +211,5 @@ def _describe(device: Device, clock_offset_s: float) -> LiveDevice:
         last_problem=device.problem or None,
         wifi_scans=device.wifi_scans,
         findings=device.findings,
+        state=position.state if position else "away",
     )

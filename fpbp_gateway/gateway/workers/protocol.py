@@ -33,6 +33,9 @@ class Loaded(msgspec.Struct, tag=True):
 Task = tuple[str, str, bytes | str | None]
 """Building, device, and a message; or the reason to end the device's track; or None to go on with a begun message."""
 
+NOTHING_NEW = "no_beacons"
+"""The one reason for which the tracker outlasts its track. A new one would take the same old readings for fresh."""
+
 TURN_S = 0.005
 """What one device may take of one job. That is some twenty usual messages."""
 
@@ -62,6 +65,10 @@ class Outcome(msgspec.Struct, array_like=True, gc=False):
     """If the device's turn ran out, the task has to be given again."""
     news: News | None = None
     """When the findings change, and now and then."""
+    usual_gap_s: float = 0.0
+    """As `Tracker.usual_gap_s`."""
+    stale: bool = False
+    """The message had nothing newer than earlier ones."""
 
 
 class Done(msgspec.Struct, tag=True):

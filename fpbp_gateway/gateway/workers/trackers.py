@@ -9,7 +9,7 @@ from time import perf_counter
 
 from fpbp_gateway.formats.messages import BadMessage, Decoder, encode_report
 from fpbp_gateway.gateway.log import ThrottledLog
-from fpbp_gateway.gateway.workers.protocol import BEGUN, FINISHED, UNTOUCHED, Done, News, Outcome, Task
+from fpbp_gateway.gateway.workers.protocol import BEGUN, FINISHED, NOTHING_NEW, UNTOUCHED, Done, News, Outcome, Task
 from fpbp_gateway.model.findings import REFUSED_TIMES, Finding
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.reports import Event, Position, Report
@@ -38,6 +38,7 @@ class _Track:
     told: tuple[Finding, ...] = ()
     untold: int = 0
     refusal_stands: int = 0
+    latest_t: float = -math.inf
 
     def news(self) -> News:
         self.told, self.untold = self.tracker.findings, 0
@@ -63,7 +64,8 @@ class Trackers:
         for building, device, content in tasks:
             try:
                 if isinstance(content, str):
-                    track = self._tracks.pop((building, device), None)
+                    take = self._tracks.get if content == NOTHING_NEW else self._tracks.pop
+                    track = take((building, device), None)
                     outcome = Outcome(_encoded(track.tracker.expire(content)) if track else [], content)
                 else:
                     outcome = self._take_turn(building, device, content, done)
@@ -120,7 +122,19 @@ class Trackers:
         if track.refusal_stands:
             track.refusal_stands -= 1
         news = track.news() if track.untold >= _NEWS_EVERY or tracker.findings is not track.told else None
-        return Outcome(reports, tracker.status, "", track.had_ble, track.message_s, track.had_wifi, FINISHED, news)
+        stale, track.latest_t = tracker.latest_t == track.latest_t, tracker.latest_t
+        return Outcome(
+            reports,
+            tracker.status,
+            "",
+            track.had_ble,
+            track.message_s,
+            track.had_wifi,
+            FINISHED,
+            news,
+            tracker.usual_gap_s,
+            stale,
+        )
 
     def _begin(self, track: _Track, site: Site, payload: bytes, packets: dict[str, int]) -> None:
         """What is left of an earlier message was shed."""

@@ -6,63 +6,66 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import fmean, median, pstdev
 
 from fpbp_gateway.model.findings import MIRRORS, BuildingFinding, FloorFrame, against, rescaling
-from fpbp_gateway.tracking.diagnosis.evidence import CLEARLY, FloorEvidence, best_mirror, is_mirrored
+from fpbp_gateway.tracking.diagnosis.evidence import CLEARLY, FEWEST_DEVICES, FloorEvidence, best_mirror, is_mirrored
+from fpbp_gateway.tracking.diagnosis.misplaced import misplaced_beacons
 
-FEWEST_DEVICES = 3
-_MAJORITY = 2 / 3
-_NORTH_TOLERANCE, _COMPASS_SIGMA = math.radians(20), math.radians(15)
-_SCALE_TOLERANCE, _STRIDE_SIGMA = math.log(1.25), 0.18
-_SIGMAS = 3.5
-_MISFIT = 0.2
-_MANY = 10  # times its votes, a floor would convict by itself unless it differs from the others
+_MAJORITY = 2 / 3  # of the devices that can tell
+_NORTH_TOLERANCE, _COMPASS_SIGMA = math.radians(20), math.radians(15)  # the tracker absorbs less; one phone's error
+_SCALE_TOLERANCE, _STRIDE_SIGMA = math.log(1.25), 0.18  # the same for distances, as logarithms
+_SIGMAS = 3.5  # buildings are judged again and again, so chance must be ruled out firmly
+_MISFIT = 0.2  # of the time; stray packets explain less
+_MANY = 10  # times its votes, a floor would show the fault by itself unless it differs from the others
 
 Votes = Sequence[FloorEvidence]
-Judge = Callable[[Votes, Sequence[FloorFrame]], BuildingFinding | None]
+Check = Callable[[Votes, Sequence[FloorFrame]], BuildingFinding | None]
 
 
 def agreed_findings(
     floors: Sequence[FloorFrame], heard: Iterable[Iterable[FloorEvidence]], suspicions: Iterable[BuildingFinding]
 ) -> list[BuildingFinding]:
-    """`heard` has an entry for each device. A floor gets one finding: one fault makes all else look wrong."""
+    """`heard` has an entry for each device. A floor with one fault is searched no further: all would look wrong."""
     by_floor: dict[str, dict[int, FloorEvidence]] = {floor.id: {} for floor in floors}
-    for device, testimonies in enumerate(heard):
-        for one in testimonies:
+    for device, evidence in enumerate(heard):
+        for one in evidence:
             by_floor.get(one.floor, {})[device] = one
     found: list[BuildingFinding] = []
 
-    def hear(judge: Judge) -> None:
-        accused = {floor for finding in found for floor in finding.floors}
-        found.extend(_judged(judge, [floor for floor in floors if floor.id not in accused], by_floor))
+    def apply(check: Check) -> None:
+        faulty = {floor for finding in found for floor in finding.floors}
+        found.extend(_found_by(check, [floor for floor in floors if floor.id not in faulty], by_floor))
 
-    hear(_mirrored)
+    apply(_mirrored)
     found += [one for one in suspicions if not any(set(one.floors) <= set(other.floors) for other in found)]
-    for judge in (_north, _scale, _poor_fit):
-        hear(judge)
-    return found
+    for check in (_north, _scale, _poor_fit):
+        apply(check)
+    faulty = {floor for finding in found for floor in finding.floors}
+    return found + misplaced_beacons(
+        one for floor in floors if floor.id not in faulty for one in by_floor[floor.id].values()
+    )
 
 
-def _judged(
-    judge: Judge, floors: Sequence[FloorFrame], by_floor: Mapping[str, Mapping[int, FloorEvidence]]
+def _found_by(
+    check: Check, floors: Sequence[FloorFrame], by_floor: Mapping[str, Mapping[int, FloorEvidence]]
 ) -> list[BuildingFinding]:
     """The floors together if none speaks against that, since a mistake is mostly made on all; or else each alone."""
 
     def tells(one: FloorEvidence) -> bool:
-        if judge is _poor_fit:
+        if check is _poor_fit:
             return one.misfit is not None
         return one.turn is not None and (one.misfit or 0.0) < _MISFIT
 
     votes = {floor: {device: one for device, one in by_floor[floor.id].items() if tells(one)} for floor in floors}
     everyone = {device: one for cast in votes.values() for device, one in cast.items()}
-    if len(everyone) >= FEWEST_DEVICES and judge([*everyone.values()], floors):
+    if len(everyone) >= FEWEST_DEVICES and check([*everyone.values()], floors):
         alike = [
             floor
             for floor, cast in votes.items()
-            if cast and (len(cast) < FEWEST_DEVICES or judge([*cast.values()] * _MANY, [floor]))
+            if cast and (len(cast) < FEWEST_DEVICES or check([*cast.values()] * _MANY, [floor]))
         ]
         pooled = {device: one for floor in alike for device, one in votes[floor].items()}
-        if len(pooled) >= FEWEST_DEVICES and (together := judge([*pooled.values()], alike)):
+        if len(pooled) >= FEWEST_DEVICES and (together := check([*pooled.values()], alike)):
             return [together]
-    alone = (judge([*cast.values()], [floor]) for floor, cast in votes.items() if len(cast) >= FEWEST_DEVICES)
+    alone = (check([*cast.values()], [floor]) for floor, cast in votes.items() if len(cast) >= FEWEST_DEVICES)
     return [finding for finding in alone if finding]
 
 
@@ -71,10 +74,14 @@ def _mirrored(votes: Votes, floors: Sequence[FloorFrame]) -> BuildingFinding | N
     turn, mirror = (sum(values) / len(pairs) for values in zip(*pairs, strict=True))
     key = best_mirror(mirror)[0]
     leads = [(mirrored / key).real - turned.real for turned, mirrored in pairs]
-    ayes, noes = sum(lead > CLEARLY for lead in leads), sum(lead < -CLEARLY for lead in leads)
-    if not is_mirrored(turn, mirror) or ayes < FEWEST_DEVICES or ayes < _MAJORITY * (ayes + noes):
+    mirrored_votes, plain_votes = sum(lead > CLEARLY for lead in leads), sum(lead < -CLEARLY for lead in leads)
+    if (
+        not is_mirrored(turn, mirror)
+        or mirrored_votes < FEWEST_DEVICES
+        or mirrored_votes < _MAJORITY * (mirrored_votes + plain_votes)
+    ):
         return None
-    fault = f"{ayes} devices pass the beacons WHERE in mirror image, as if {MIRRORS[key]}"
+    fault = f"{mirrored_votes} devices pass the beacons WHERE in mirror image, as if {MIRRORS[key]}"
     return against(floors, "mirrored", fault)
 
 

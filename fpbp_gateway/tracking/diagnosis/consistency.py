@@ -8,6 +8,7 @@ from operator import itemgetter
 
 from fpbp_gateway.tracking.diagnosis.evidence import FloorEvidence, best_mirror, is_mirrored
 from fpbp_gateway.tracking.diagnosis.legs import Leg, Legs
+from fpbp_gateway.tracking.diagnosis.misplaced import Sightings
 from fpbp_gateway.tracking.estimation.engine import Fix
 from fpbp_gateway.tracking.input.time.limits import PROMPT_S
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
@@ -43,7 +44,7 @@ class ConsistencyCheck:
         self.trusts_north = True
         """False while the beacons are passed in another direction than the compass and the floor's north say."""
         self._site = site
-        self._legs = Legs()
+        self._legs, self._sightings = Legs(), Sightings(site)
         self._records: dict[str, _Record] = {}
         self._loudest: tuple[float, BeaconModel, Fix] | None = None  # of this spell, with its dB over 1 m's
         self._spell_t = -math.inf
@@ -52,6 +53,7 @@ class ConsistencyCheck:
         self._mirror: complex | None = None
 
     def evidence(self) -> list[FloorEvidence]:
+        sightings = self._sightings.by_floor()
         return [
             FloorEvidence(
                 floor,
@@ -59,8 +61,9 @@ class ConsistencyCheck:
                 (one.mirror.real, one.mirror.imag),
                 one.stretch,
                 one.misfit if one.spells >= _FEWEST_SPELLS else None,
+                sightings.get(floor, ()),
             )
-            for floor, one in self._records.items()
+            for floor, one in (dict.fromkeys(sightings, _Record()) | self._records).items()
         ]
 
     testimonies = evidence  # its released name
@@ -68,8 +71,10 @@ class ConsistencyCheck:
     def interrupt(self) -> None:
         self._legs.interrupt()
 
-    def watch(self, move: Move, heard: Sequence[Heard], fix: Fix | None) -> float:
+    def watch(self, move: Move, heard: Sequence[Heard], fix: Fix | None, distrusted: Sequence[Heard] = ()) -> float:
         """After each update. How many metres the fix is off at least, if readings keep contradicting it; or 0."""
+        if distrusted and fix:
+            self._sightings.note(distrusted, fix)
         if move.length_m > 0:
             if not (move.in_hand and move.north_known) or math.isnan(move.heading):
                 self._legs.interrupt()

@@ -8,6 +8,17 @@ CLEARLY = 0.3
 """A difference between two correlations that the scatter of legs does not explain."""
 _LEAST_MIRROR_CORRELATION = 2 * CLEARLY  # legs that point anywhere give less
 _TIE_CORRELATION = CLEARLY / 6  # a turn that fits only so much better than a mirror is no better
+FEWEST_DEVICES = 3
+"""That must agree on a fault of the building. Two may share a fault of their own."""
+
+
+class Sighting(msgspec.Struct, frozen=True, gc=False, array_like=True):
+    """Where a device heard a beacon that is listed far from there."""
+
+    beacon: str
+    name: str
+    x: float
+    y: float
 
 
 class FloorEvidence(msgspec.Struct, frozen=True, gc=False, array_like=True):
@@ -20,6 +31,7 @@ class FloorEvidence(msgspec.Struct, frozen=True, gc=False, array_like=True):
     """The logarithm of metres between beacons to a metre walked."""
     misfit: float | None = None
     """The share of the time in which loud beacons were far from the track. None while too little was heard."""
+    sightings: tuple[Sighting, ...] = ()
 
 
 def best_mirror(mirror: complex) -> tuple[complex, float]:

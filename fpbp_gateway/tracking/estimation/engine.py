@@ -1,5 +1,6 @@
 """What a positioning method has to offer the `Tracker` that drives it."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -18,6 +19,10 @@ class Fix(NamedTuple):
     """Radians clockwise from north; NaN when unknown."""
     restart: str | None = None
     """Why this fix does not continue the previous one on the same floor, if it does not."""
+    moving: float = math.nan
+    """For a bare estimate, the probability that the device moves. NaN for a fix that is to be published as it is."""
+    climbing: bool = False
+    """On stairs or in a lift."""
 
 
 class Engine(Protocol):
@@ -38,7 +43,10 @@ class Overhearing(Protocol):
 
 @runtime_checkable
 class Learning(Protocol):
-    """An engine that learns something of the person."""
+    """An engine that remembers what it has heard, and learns something of the person."""
+
+    def distrust(self, beacon: int) -> None:
+        """What this beacon said lately may have led the track astray."""
 
     def succeed(self, earlier: Any) -> None:
         """Start with what an earlier engine of this device has learnt."""

@@ -1,7 +1,7 @@
 """The estimation stage: it runs one engine after another, a new one for each track."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import cast
 
 from fpbp_gateway.tracking.estimation.engine import Engine, Fix, Learning, Overhearing
@@ -9,8 +9,8 @@ from fpbp_gateway.tracking.estimation.floors import FloorLogic
 from fpbp_gateway.tracking.estimation.paper.engine import PaperEngine
 from fpbp_gateway.tracking.estimation.tight.engine import TightEngine
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
-from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
-from fpbp_gateway.tracking.samples import Batch, Heard
+from fpbp_gateway.tracking.radio.stage import Reception
+from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
 EngineFactory = Callable[[SiteMaps, FloorLogic, Counter[str]], Engine]
@@ -39,10 +39,13 @@ class Estimation:
         if len(piece.pressure):
             self._floors.barometer.feed(piece.pressure)
 
-    def update(self, move: Move, heard: Sequence[Heard], scans: Sequence[MappedScan]) -> Fix | None:
-        if scans:
-            cast(Overhearing, self._engine).overhear(scans)
-        return self._engine.update(move, heard)
+    def update(self, move: Move, reception: Reception) -> Fix | None:
+        for beacon in reception.newly_distrusted:
+            if isinstance(self._engine, Learning):
+                self._engine.distrust(beacon)
+        if reception.scans:
+            cast(Overhearing, self._engine).overhear(reception.scans)
+        return self._engine.update(move, reception.heard)
 
     def _start_engine(self) -> None:
         self._floors = FloorLogic(self._site.elevations_m, self._site.parameters)

@@ -11,10 +11,11 @@ from fpbp_gateway.tracking.input.pressure import PressureUnit
 from fpbp_gateway.tracking.input.readings import ByteOrder, Cache, Signs
 from fpbp_gateway.tracking.input.senders import Senders
 from fpbp_gateway.tracking.input.time.clock import Clock
+from fpbp_gateway.tracking.input.time.limits import PROMPT_S
 from fpbp_gateway.tracking.samples import Batch, Walk
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
-_SEAM_S, _IN_STEP_S = 0.1, 1.5
+_SEAM_S = 0.1  # between one message's last sample and the next one's first, at the slowest rate that shows steps
 
 
 class MessageChecks:
@@ -46,10 +47,14 @@ class MessageChecks:
             self._senders.resume(self._spared)
         self._spared = batch if trusted else None
         if not trusted:
-            batch = self._senders.mend(self.clock.align(batch), site)
+            batch = self.clock.align(batch)
+            if self.clock.is_backlog(batch):  # it would look like a second sender
+                self._trusted_until = -math.inf
+                return self.inertial.mend(batch)
+            batch = self._senders.mend(batch, site)
         if batch.ble and (ble := self._cache.mend(batch.ble)) is not batch.ble:
             self._counts["cached_rows"] += len(batch.ble) - len(ble)
-            batch = replace(batch, ble=ble)
+            batch = replace(batch, ble=ble, sent_t=batch.ble[-1][0])
         if len(batch.pressure) and (pressure := self._pressure.mend(batch.pressure)) is not batch.pressure:
             batch = replace(batch, pressure=pressure)
         if trusted:
@@ -67,7 +72,7 @@ class MessageChecks:
         t = self._t = accel.item(-1, 0)
         if not before_t < accel.item(0, 0) < before_t + _SEAM_S or not before_t < t < self._trusted_until:
             return False
-        in_step = not ble or (abs(ble[0][0] - t) < _IN_STEP_S and abs(ble[-1][0] - t) < _IN_STEP_S)
+        in_step = not ble or (abs(ble[0][0] - t) < PROMPT_S and abs(ble[-1][0] - t) < PROMPT_S)
         return in_step and not batch.wifi and not len(batch.steps)
 
 

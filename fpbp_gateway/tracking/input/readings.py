@@ -7,15 +7,19 @@ from fpbp_gateway.tracking.input.faults import Faults
 from fpbp_gateway.tracking.samples import Reading
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
-_WEAKEST_DBM, _STRONGEST_DBM = -128, -20
-_SIGN_ROWS = 3
-_FORGOTTEN_ROWS = 500
-_WINDOW_S, _REST_S, _FROZEN_S = 3.0, 20.0, 30.0
-_FEWEST_REPEATS = 12
-_FRESH_SHARE = 0.25
-_SAME_PACKET_S = 0.15
+_WEAKEST_DBM, _STRONGEST_DBM = -128, -20  # of any packet that was really heard
+_SIGN_ROWS, _MOST_LEAD = 3, 12  # unsigned rows that prove the fault; and signed ones that then withdraw it at most
+_FORGOTTEN_ROWS = 500  # without a turned id, after which the app counts as mended
+_WINDOW_S, _FEWEST_REPEATS = 3.0, 24  # what a judgement rests on at least
+_FRESH_WINDOWS, _REST_S = 2, 20.0  # after so many sound ones, a scanner is spared the check for so long
+_FROZEN_S = 30.0  # no real RSSI keeps still for so long
+_LONGEST_STEP_S = 15.0  # a pause or a leap of the clock counts as no more than this of it
+_MADE_UP_S = 600.0  # one that never changed at all is a script's that tries the gateway out, and gets this long
+_FRESH_SHARE = 0.25  # of repeats, which real readings stay below
+_SAME_PACKET_S = 0.15  # a packet comes on three channels, and is then no repeat
+_LEAP_DB, _LEAPING_MESSAGES = 3, 3  # fresh readings differ by so much; a steady signal creeps
 _STALE_S, _STALE_SHARE = 4.0, 0.3  # a tag that lies still repeats itself often too, but not for so long
-_KEPT_IDS = 1024
+_KEPT_IDS, _KEPT_S = 1024, 2.0  # among rotating addresses, only those of the last seconds are remembered
 
 
 class Signs:
@@ -29,7 +33,7 @@ class Signs:
     def mend(self, rows: Sequence[Reading], unsigned: Sequence[Reading]) -> Sequence[Reading]:
         signed = [(t, name, rssi - 256 if rssi > 127 else -rssi) for t, name, rssi in unsigned]
         signed = [row for row in signed if _WEAKEST_DBM <= row[2] <= _STRONGEST_DBM]
-        self.lead = max(0, min(self.lead + len(signed) - len(rows), 4 * _SIGN_ROWS))
+        self.lead = max(0, min(self.lead + len(signed) - len(rows), _MOST_LEAD))
         if self.lead < _SIGN_ROWS:
             self._faults.clear("rssi_sign", self._stream)
             return rows
@@ -63,10 +67,11 @@ class Cache:
 
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
-        self._cached = False
+        self._cached = self._has_changed = False
         self._latest: dict[str, tuple[float, float, float]] = {}  # t, since when it is so, the RSSI
         self._rest = 0.0, 0.0
-        self._start_t = self._changed_t = math.nan
+        self._start_t = self._t = math.nan
+        self._unchanged_s = 0.0
         self._same = self._stale = self._changed = self._leaping_messages = self._fresh_windows = 0
 
     def mend(self, rows: Sequence[Reading]) -> Sequence[Reading]:
@@ -74,7 +79,9 @@ class Cache:
         if self._rest[0] <= t < self._rest[1]:
             return rows
         if len(self._latest) > _KEPT_IDS:
-            self._latest = {name: row for name, row in self._latest.items() if abs(t - row[0]) < 2}
+            self._latest = {name: row for name, row in self._latest.items() if abs(t - row[0]) < _KEPT_S}
+        self._unchanged_s += min(t - self._t, _LONGEST_STEP_S) if t > self._t else 0.0
+        self._t = t
         fresh, latest, leapt = [], self._latest, False
         for row in rows:
             heard_t, name, rssi_dbm = row
@@ -87,29 +94,31 @@ class Cache:
             latest[name] = heard_t, heard_t, rssi_dbm
             fresh.append(row)
             if before:
-                self._changed, self._changed_t = self._changed + 1, t
-                leapt |= abs(before[2] - rssi_dbm) >= 3
+                self._changed, self._unchanged_s, self._has_changed = self._changed + 1, 0.0, True
+                leapt |= abs(before[2] - rssi_dbm) >= _LEAP_DB
         self._leaping_messages += leapt
         if not self._start_t <= t:
-            self._start_t = self._changed_t = t
-        elif t - self._start_t >= _WINDOW_S and self._same + self._changed >= 2 * _FEWEST_REPEATS:
+            self._start_t, self._unchanged_s = t, 0.0
+        elif t - self._start_t >= _WINDOW_S and self._same + self._changed >= _FEWEST_REPEATS:
             self._judge(t)
         return fresh if self._cached else rows
 
     def _judge(self, t: float) -> None:
         share, stale = (count / (self._same + self._changed) for count in (self._same, self._stale))
         advice = "send each packet once, with the time at which it was heard"
-        if stale > _STALE_SHARE and self._leaping_messages >= 3:
+        if stale > _STALE_SHARE and self._leaping_messages >= _LEAPING_MESSAGES:
             self._cached = True
             self._faults.report("cached_scans", f"the scanner repeats old BLE readings, which are dropped: {advice}")
-        elif t - self._changed_t > _FROZEN_S and not self._cached:
-            self._faults.report("cached_scans", f"no RSSI ever changes, as if read from a cache: {advice}")
-        elif stale > _STALE_SHARE and t - min(self._changed_t, self._start_t) < _FROZEN_S:
+        elif self._unchanged_s > _FROZEN_S and not self._cached:
+            self._cached = self._has_changed or self._unchanged_s > _MADE_UP_S
+            outcome = ", which counts as silence" if self._cached else ""
+            self._faults.report("cached_scans", f"no RSSI ever changes, as if read from a cache{outcome}: {advice}")
+        elif stale > _STALE_SHARE and max(self._unchanged_s, t - self._start_t) < _FROZEN_S:
             return  # wait for more fresh ones
         elif share < _FRESH_SHARE:
             self._cached, self._fresh_windows = False, self._fresh_windows + 1
             self._faults.clear("cached_scans")
-            if self._fresh_windows >= 2:
+            if self._fresh_windows >= _FRESH_WINDOWS:
                 self._rest, self._latest = (t, t + _REST_S), {}
         self._start_t = t
         self._same = self._stale = self._changed = self._leaping_messages = 0

@@ -1,6 +1,5 @@
 """The first stage: messages as they were sent, to short slices in order of time."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import Literal
@@ -10,7 +9,7 @@ from fpbp_gateway.tracking.input.checks import MessageChecks
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
-Break = Literal["clock_jump", "pause", "new_units"]
+Break = Literal["clock_jump", "new_units"]
 """Why what follows does not simply continue what came before."""
 
 
@@ -20,14 +19,16 @@ class Input:
         """Whether any BLE has come; and whether any of it, or any Wi-Fi, could be placed in time."""
         self._site = site
         self._checks = MessageChecks(counts)
-        self._slice_t = -math.inf
 
     @property
     def findings(self) -> tuple[Finding, ...]:
         return self._checks.faults.current
 
+    @property
+    def latest_t(self) -> float:
+        return self._checks.clock.now
+
     def switch_site(self, site: SiteMaps) -> None:
-        self._slice_t = self._slice_t if site.continues(self._site) else -math.inf
         self._site = site
 
     def admit(self, batch: Batch) -> Iterator[Batch | Break]:
@@ -40,12 +41,8 @@ class Input:
             yield "new_units"
         for piece in checks.clock.admit(batch):
             if piece is None:
-                self._slice_t = -math.inf
                 yield "clock_jump"
                 continue
-            if piece.last_t - self._slice_t > self._site.parameters.pause_s:
-                yield "pause"
-            self._slice_t = max(self._slice_t, piece.last_t)
             self.timed_ble |= bool(piece.ble)
             self.timed_wifi |= bool(piece.scans)
             yield piece

@@ -8,7 +8,9 @@ from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.motion.barometer import SPEED_SECONDS, Barometer
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
 
-_LONGEST_UPDATE_S = 5.0
+_LONGEST_UPDATE_S = 2.0  # moves come every second, so a longer one has spanned a gap in the data
+_SETTLING_MOMENTS = 2  # for so long the readings of a device that lies still average out; after that they only repeat
+_DISTURBANCE = 3.0  # a second in which it is bumped undoes so many seconds of that
 
 
 class Control(NamedTuple):
@@ -32,6 +34,14 @@ class Control(NamedTuple):
     """log Lambda: how much better a climb explains the sensors than staying level does."""
     level: float
     """From 0 while the barometer rises or falls at the pace of stairs, to 1 while it is steady or absent."""
+    gap_s: float = 0.0
+    """Before `elapsed_s`, there were no data for so long; infinite at the start."""
+    settled: bool = False
+    """It has lain still and listened for so long that its readings tell nothing new."""
+
+
+def unknown_motion(elapsed_s: float) -> Control:
+    return Control(elapsed_s, 0.0, 1.0, math.nan, math.nan, 0.0, False, math.nan, 0.0, 0.0, 1.0)
 
 
 @inlined
@@ -43,17 +53,33 @@ def freedom(control: Control) -> float:
 class Controls:
     def __init__(self, barometer: Barometer, parameters: Parameters) -> None:
         self._barometer, self._parameters = barometer, parameters
-        self._t = self._height_m = math.nan
+        self._t, self._height_m = -math.inf, math.nan
         self._directions = math.nan, math.nan
-        self._recent_steps = self._turning = self._turns = 0.0
+        self._recent_steps = self._turning = self._turns = self._listened_s = 0.0
 
-    def read(self, move: Move) -> Control:
-        elapsed_s = 1.0 if math.isnan(self._t) else min(move.t - self._t, _LONGEST_UPDATE_S)
+    def read(self, move: Move, heard: bool = False) -> Control:
+        elapsed_s, gap_s = move.t - self._t, 0.0
+        if elapsed_s > _LONGEST_UPDATE_S:
+            elapsed_s, gap_s = 1.0, elapsed_s - 1.0
+            self._recent_steps *= math.exp(-gap_s / self._parameters.leg_s)
+            self._height_m = self._height_m if gap_s < self._parameters.pause_s else math.nan
         self._t = move.t
-        step_m = move.length_m if move.length_m > 0 else 0.0
+        step_m, vertical = move.length_m if move.length_m > 0 else 0.0, self._vertical(move, elapsed_s)
+        settled = self._settles(move.at_rest and vertical[-1] > 0.5, heard, elapsed_s, gap_s)
         return Control(
-            elapsed_s, step_m, self._mobility(move, elapsed_s), *self._direction(move), *self._vertical(move, elapsed_s)
+            elapsed_s, step_m, self._mobility(move, elapsed_s), *self._direction(move), *vertical, gap_s, settled
         )
+
+    def listen_anew(self) -> None:
+        self._listened_s = 0.0
+
+    def _settles(self, still: bool, heard: bool, elapsed_s: float, gap_s: float) -> bool:
+        """The count starts with the first reading at rest."""
+        needed_s = _SETTLING_MOMENTS * self._parameters.moment_s
+        self._listened_s = max(0.0, self._listened_s - _DISTURBANCE * (gap_s + elapsed_s * (not still)))
+        if still and (heard or self._listened_s):
+            self._listened_s = min(self._listened_s + elapsed_s, needed_s)
+        return still and self._listened_s == needed_s
 
     def _mobility(self, move: Move, elapsed_s: float) -> float:
         if math.isnan(move.length_m) or (move.carry and move.carry.changed and move.length_m == 0):

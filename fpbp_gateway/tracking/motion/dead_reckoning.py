@@ -13,11 +13,13 @@ from fpbp_gateway.tracking.motion.stillness import Stillness
 from fpbp_gateway.tracking.samples import Batch
 
 _LAG_S = 2.5  # a stream that is further behind has stopped, and is not waited for
-_OWN_STEPS_LAG_S = 1.0
-_OWN_STEPS_MEMORY_S = 60.0
+_OWN_STEPS_LAG_S = 1.0  # within which a device that detects its own steps must send each
+_OWN_STEPS_MEMORY_S = 60.0  # for so long after its last one, no step means standing
 _SLOWEST_ACCEL_S = 0.13  # steps don't show in fewer samples than this gives
-_HALF_STEP_S = 0.25
-_LONGEST_STEP_M, _QUICKEST_STEP_S = 3.0, 0.1
+_HALF_STEP_S = 0.25  # a step's heading is the mean over so much to either side
+_LONGEST_STEP_M, _QUICKEST_STEP_S = 3.0, 0.1  # beyond a sprinter's
+_TICK_S = 0.002  # keeps two moves apart once their times are rounded for publishing
+_MOST_BEHIND = 3  # intervals; a longer time without data is a gap, and is crossed in one move
 
 
 class Move(NamedTuple):
@@ -87,12 +89,18 @@ class DeadReckoning:
         """The next step, or a move without one every `interval_s`; None until the data reach far enough."""
         return self._next_step() if self._waiting else self._next_pause(interval_s)
 
+    def move_now(self) -> Move | None:
+        """One out of turn, up to the latest row. None while motion sensors set the pace."""
+        if self._counts_own_steps() or self._senses_steps():
+            return None
+        return self._pause(max(self._now, self._move_t + _TICK_S), math.nan, 0.0)
+
     def _next_step(self) -> Move | None:
         t, length_m, heading = self._waiting[0]
         if heading is None and self._now - _LAG_S < self._orientation.latest_t < t + _HALF_STEP_S:
             return None
         self._waiting.popleft()
-        self._move_t = max(t, self._move_t + 0.002)  # a late step still counts, but time never runs backwards
+        self._move_t = max(t, self._move_t + _TICK_S)  # a late step still counts, but time never runs backwards
         if heading is not None:
             return Move(self._move_t, length_m, heading)
         self._stillness.notice_step()
@@ -105,13 +113,17 @@ class DeadReckoning:
     def _next_pause(self, interval_s: float) -> Move | None:
         if self._counts_own_steps():
             until, length_m = self._now - _OWN_STEPS_LAG_S, 0.0
-        elif self._now - self._detector.latest_t < _LAG_S and self._detector.interval_s < _SLOWEST_ACCEL_S:
+        elif self._senses_steps():
             until, length_m = self._detector.complete_until, 0.0
         else:
             until, length_m = self._now, math.nan
         if until < self._move_t + interval_s:
             return None
-        t = self._move_t = self._move_t + interval_s if until < self._move_t + 3 * interval_s else until
+        behind = until >= self._move_t + _MOST_BEHIND * interval_s
+        return self._pause(until if behind else self._move_t + interval_s, length_m, interval_s)
+
+    def _pause(self, t: float, length_m: float, interval_s: float) -> Move:
+        self._move_t = t
         if self._counts_own_steps():
             return Move(t, length_m, self._own_heading)
         heading, north_known = self._orientation.heading(t - _HALF_STEP_S, t), self._orientation.absolute
@@ -122,6 +134,9 @@ class DeadReckoning:
         if math.isnan(heading):
             return None
         return self._courses.carry(end_t, stride_s or 2 * _HALF_STEP_S, stride_s is not None)
+
+    def _senses_steps(self) -> bool:
+        return self._now - self._detector.latest_t < _LAG_S and self._detector.interval_s < _SLOWEST_ACCEL_S
 
     def _counts_own_steps(self) -> bool:
         return self._now - self._own_step_t < _OWN_STEPS_MEMORY_S

@@ -32,7 +32,12 @@ class Motion:
 
     def next_move(self) -> Move | None:
         """None until the data reach far enough."""
-        move = self._reckoning.next_move(IDLE_INTERVAL_S)
+        return self._by_true_north(self._reckoning.next_move(IDLE_INTERVAL_S))
+
+    def move_now(self) -> Move | None:
+        return self._by_true_north(self._reckoning.move_now())
+
+    def _by_true_north(self, move: Move | None) -> Move | None:
         if move and self._site.declination and not (self._true_north and self._reckoning.by_devices_north):
             return move.turned(self._site.declination)
         return move

@@ -21,12 +21,13 @@ from fpbp_gateway.tracking.samples import Rows, Scan
 
 _TILE, _MARGIN = 3 * CELLS_PER_REACH, 2 * CELLS_PER_REACH  # cells
 _MOST_CELLS = 4e6  # of all floors' lattices
-_TOP_CODE = 255
+_TOP_CODE = 255  # of a byte
 _IGNORANT, _CERTAIN = 0.3, 0.8  # shares of the variance explained, between which knowledge rises from 0 to 1
 _STRAY_COSINE = 0.1  # what a scan may have in common with a wrong place
 _LEAST_MISFIT = 0.2  # of a poor match's; no place fits better than that
-_BEST_POWER = 1.25
-_WORTH_WEIGHING = 0.1
+_BEST_POWER = 1.25  # on the best cosine, which puts an unsurveyed place a little below it
+_WORTH_WEIGHING = 0.1  # a map whose poor match is lower misleads a track more than it helps
+_FEWEST_TO_OUTVOTE = 3  # transmitters; of two, either may be the wrong one
 
 
 class Lattice(NamedTuple):
@@ -91,7 +92,9 @@ class FingerprintMap:
         sources, rssi_dbm = zip(*rows, strict=True)
         unknown = 0.0
         if self._radio == WIFI and len(rows) < len(scan.readings):  # unknown BLE is mostly people
-            unknown = sum(math.exp(2 * dbm / LOUDNESS_DB) for _, name, dbm in scan.readings if name not in known)
+            top_dbm = max(rssi_dbm)  # one that is louder still may be a hotspot in the same pocket
+            levels = (dbm for _, name, dbm in scan.readings if name not in known and dbm <= top_dbm)
+            unknown = sum(math.exp(2 * dbm / LOUDNESS_DB) for dbm in levels)
         return MappedScan(
             scan.end_t, scan.t, self._radio, np.array(sources, np.int32), np.array(rssi_dbm, np.float32), unknown
         )
@@ -180,20 +183,48 @@ def _tiles(usable: NDArray[np.bool_], scans: Rows) -> Iterator[tuple[Indices, In
 def _match(
     sources: NDArray[np.int32], rssi_dbm: Floats, unknown: float, tables: _Tables, poor_match: float
 ) -> tuple[Floats, int]:
-    """The readings of one transmitter are averaged, as in `SurveyScans`."""
+    """The readings of one transmitter are averaged, as in `SurveyScans`.
+
+    One that was moved, or is carried, must not outvote the others. So the loudest weighs at most as much as they do
+    together, and is left out if they then fit somewhere better.
+    """
     sums, field = np.zeros((len(tables.starts), 2), np.float32), np.zeros(tables.nodes, np.float32)
-    heard, squares, all_squares = 0, 0.0, 0.0
+    values, counts, heard = np.zeros(len(sources), np.float32), np.zeros(len(sources), np.float32), 0
     for k in range(len(sources)):
         sums[sources[k], 0] += rssi_dbm[k]
         sums[sources[k], 1] += 1
-    for source in sources:
+    for k, source in enumerate(sources):
         if sums[source, 1]:
-            value = f32(math.exp(sums[source, 0] / sums[source, 1] / LOUDNESS_DB))
-            heard, squares, all_squares = heard + 1, squares + value**2, all_squares + sums[source, 1] * value**2
-            sums[source, 1] = 0
-            _add_runs(field, value, tables.runs[tables.starts[source] : tables.starts[source + 1]], tables.codes)
+            values[k], counts[k] = math.exp(sums[source, 0] / sums[source, 1] / LOUDNESS_DB), sums[source, 1]
+            sums[source, 1], heard = 0, heard + 1
+    loudest, squares, all_squares = 0, 0.0, 0.0
+    for k in range(len(values)):
+        loudest = k if values[k] > values[loudest] else loudest
+    for k, source in enumerate(sources):
+        if counts[k] and k != loudest:
+            squares, all_squares = squares + values[k] ** 2, all_squares + counts[k] * values[k] ** 2
+            _add_runs(field, values[k], tables.runs[tables.starts[source] : tables.starts[source + 1]], tables.codes)
+    value = values[loudest]
+    dominant = heard >= _FEWEST_TO_OUTVOTE and value**2 > squares
+    if dominant:
+        value, others = f32(math.sqrt(squares)), field.copy()
+    _add_runs(
+        field, value, tables.runs[tables.starts[sources[loudest]] : tables.starts[sources[loudest] + 1]], tables.codes
+    )
+    if dominant and _highest(others) * math.sqrt(2) > _highest(field):
+        field = others
+    else:
+        squares, all_squares = squares + value**2, all_squares + counts[loudest] * value**2
     _compare(field, f32(1 / (_TOP_CODE * math.sqrt(squares * (1 + unknown / all_squares)))), f32(poor_match))
     return field, heard
+
+
+@lean
+def _highest(field: Floats) -> float:
+    highest = f32(0)
+    for value in field:
+        highest = max(highest, value)
+    return highest
 
 
 @lean

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled
+from fpbp_gateway.compiled import compiled, inlined
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
@@ -52,6 +52,14 @@ class RadioMap(NamedTuple):
     """Per beacon: the index of its floor."""
     sealing: float
     """What each sealed floor takes from the log of a rate. 0 after a survey, which has put that into the tables."""
+
+
+@inlined
+def entry_at(windows: NDArray[np.int64], beacon: int, floor: int, column: int, row: int) -> int:
+    i, j = np.uint64(column - windows[beacon, floor, 1]), np.uint64(row - windows[beacon, floor, 2])
+    width = np.uint64(windows[beacon, floor, 3])
+    inside = (i < width) & (j < np.uint64(windows[beacon, floor, 4]))
+    return np.uint64(windows[beacon, floor, 0]) + j * width + i if inside else np.uint64(0)  # type: ignore[return-value]
 
 
 class _Ground:

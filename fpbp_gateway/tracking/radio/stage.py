@@ -4,15 +4,34 @@ import math
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
+from fpbp_gateway.tracking.input.time.limits import LATE_S, PROMPT_S
 from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
+from fpbp_gateway.tracking.radio.trust import Trust
 from fpbp_gateway.tracking.radio.waiting_scans import WaitingScans
 from fpbp_gateway.tracking.samples import Batch, Heard, Reading
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
 _LOOK_AHEAD_S = 0.6  # a step reaches beyond its peak, and readings just after it are as near as those before
 _MOST_WAITING_READINGS = 5000  # bounds the memory of a device whose moves never come
-_REMEMBERED_BEACONS, _REMEMBERED_S = 128, 5.0  # beyond so many, only the latest are kept; a repeat comes at once
+_REMEMBERED_BEACONS = 128  # beyond so many, only the latest are kept; a repeated message comes at once
+_NEWS_SHARE = 0.25  # so many more beacons are worth a position of their own
+
+
+class Reception(NamedTuple):
+    """What was received for one move. Readings and scans are in order of time."""
+
+    heard: Sequence[Heard] = ()
+    scans: Sequence[MappedScan] = ()
+    distrusted: Sequence[Heard] = ()
+    """The readings that are left out of `heard`."""
+    newly_distrusted: Sequence[int] = ()
+    known: bool = False
+    """Something was heard that the building knows, and that is trusted."""
+    scanned: bool = False
+    """Anything at all was heard, on a radio by which the building tracks."""
 
 
 class Radio:
@@ -28,33 +47,74 @@ class Radio:
         wifi, ble = self._site.fingerprint_maps if self._by_maps else (None, None)
         return bool(wifi), bool(ble)
 
+    @property
+    def has_news(self) -> bool:
+        """Whether what waits adds much to all that was heard since the last gap. No more may come for minutes."""
+        if self._scans and not self._burst and self._scans.waiting:
+            return True
+        if not self._waiting or len(self._burst) > _REMEMBERED_BEACONS:
+            return False
+        return len({beacon for _, beacon, _ in self._waiting} - self._burst) > _NEWS_SHARE * len(self._burst)
+
     def start_afresh(self) -> None:
-        self.data_t = self.heard_t = -math.inf
-        """The latest time of any row, and of a reading that the building knows."""
-        self.switch_site(self._site)
+        self._data_t = -math.inf
+        self._forget_readings()
 
     def switch_site(self, site: SiteMaps) -> None:
-        """Beacons may have other numbers now, so the readings that wait are dropped."""
+        """Beacons may have other numbers now."""
         self._site = site
+        self._trust: Trust | None = None
+        self._forget_readings()
+
+    def _forget_readings(self) -> None:
         self._waiting: list[Heard] = []
         self._seen: dict[int, float] = {}  # when each beacon was last heard, to drop repeats
+        self._burst: set[int] = set()  # the beacons that were taken since the last gap; -1 for scans
         self._scans: WaitingScans | None = None
+        self._known = self._scanned = False
 
     def feed(self, piece: Batch, located: bool) -> None:
-        if self.data_t == -math.inf and located:
-            self.heard_t = piece.last_t
-        self.data_t = max(self.data_t, piece.last_t)
-        if self._by_maps and any(self._site.fingerprint_maps):
-            self._scans = self._scans or WaitingScans(self._site)
-            self.heard_t = max(self.heard_t, self._scans.add(piece, located))
+        site = self._site
+        if piece.first_t - self._data_t > LATE_S:
+            self._forget_readings()  # they were too few to be news then, and are stale now
+        elif piece.first_t - self._data_t > PROMPT_S:
+            self._burst.clear()
+        self._data_t = max(self._data_t, piece.last_t)
         if piece.ble:
             self._add(piece.ble)
+            self._scanned |= bool(site.beacons)
+        if self._by_maps and any(site.fingerprint_maps):
+            self._scans = self._scans or WaitingScans(site)
+            self._known |= self._scans.add(self._without_distrusted(piece), located) > -math.inf
+            self._scanned |= any(
+                known and rows for known, rows in zip(self.maps, (piece.scans, piece.ble), strict=True)
+            )
 
-    def take(self, t: float) -> tuple[list[Heard], list[MappedScan]]:
-        """The readings and scans for the move at `t`, each in order of time."""
+    def take(self, t: float) -> Reception:
         due = bisect_right(self._waiting, (t + _LOOK_AHEAD_S,))
         heard, self._waiting = self._waiting[:due], self._waiting[due:]
-        return heard, self._scans.take(t, self.data_t) if self._scans else []
+        scans = self._scans.take(t, self._data_t if self._burst else math.inf) if self._scans else ()
+        if len(self._burst) <= _REMEMBERED_BEACONS:
+            self._burst.update([beacon for _, beacon, _ in heard] or [-1] * bool(scans))
+        distrusted: Sequence[Heard] = ()
+        newly: Sequence[int] = ()
+        if heard and self._by_maps:
+            trust = self._trust = self._trust or Trust(self._site)
+            before = trust.distrusted
+            trust.judge(t, heard)
+            if trust.distrusted:
+                distrusted = [reading for reading in heard if reading[1] in trust.distrusted]
+                heard = [reading for reading in heard if reading[1] not in trust.distrusted]
+                newly = sorted(trust.distrusted - before)
+        reception = Reception(heard, scans, distrusted, newly, self._known or bool(heard), self._scanned)
+        self._known = self._scanned = False
+        return reception
+
+    def _without_distrusted(self, piece: Batch) -> Batch:
+        if not (self._trust and self._trust.distrusted):
+            return piece
+        ids = {self._site.beacons[beacon].id for beacon in self._trust.distrusted}
+        return replace(piece, ble=[row for row in piece.ble if row[1] not in ids])
 
     def _add(self, readings: Sequence[Reading]) -> None:
         index, seen = self._site.beacon_index, self._seen
@@ -68,8 +128,6 @@ class Radio:
             seen[beacon] = t
             self._waiting.append((t, beacon, rssi_dbm))
         if len(seen) > _REMEMBERED_BEACONS:
-            self._seen = {beacon: t for beacon, t in seen.items() if t > self.data_t - _REMEMBERED_S}
-        if self._waiting:
-            self._waiting.sort()
-            del self._waiting[:-_MOST_WAITING_READINGS]
-            self.heard_t = max(self.heard_t, self._waiting[-1][0])
+            self._seen = {beacon: t for beacon, t in seen.items() if t > self._data_t - LATE_S}
+        self._waiting.sort()
+        del self._waiting[:-_MOST_WAITING_READINGS]

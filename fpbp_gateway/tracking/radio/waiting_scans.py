@@ -9,8 +9,8 @@ from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
 from fpbp_gateway.tracking.samples import Batch, Reading
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
-_LOOK_AHEAD_S = 1.0
-_MOST_WAITING_READINGS, _MOST_WAITING_SCANS = 5000, 64
+_LOOK_AHEAD_S = 1.0  # as far as a position may rest on later samples
+_MOST_WAITING_READINGS, _MOST_WAITING_SCANS = 5000, 64  # bound the memory of a device whose moves never come
 _time = itemgetter(0)
 
 
@@ -20,6 +20,10 @@ class WaitingScans:
         self._scans: list[MappedScan] = []
         self._readings: list[Reading] = []
         self._taken_t = -math.inf
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._scans or self._readings)
 
     def add(self, batch: Batch, located: bool = False) -> float:
         """Returns when the batch last heard anything that the survey knows; -inf if it never did.

@@ -101,7 +101,7 @@ class _Api:
 
         def snapshot() -> object:
             devices = [
-                (at.device, at.floor, at.x, at.y, at.accuracy, at.heading, at.zone, at.t, at.jump)
+                (at.device, at.floor, at.x, at.y, at.accuracy, at.heading, at.zone, at.t, at.jump, at.state)
                 for at in self._source.positions(scenery.building.id)
             ]
             return {"version": scenery.version, "problems": self._source.problems(), "devices": devices}

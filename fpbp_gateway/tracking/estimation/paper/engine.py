@@ -16,8 +16,11 @@ from fpbp_gateway.tracking.motion.dead_reckoning import Move
 from fpbp_gateway.tracking.samples import Heard
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
-_ASTRAY_S = 3.0
-_DISAGREEMENT_SHARE = 0.05
+_ASTRAY_S = 3.0  # for so long the ungated fix must be far off; a single one often is
+_DISAGREEMENT_SHARE = 0.05  # of each update, in the running mean that is published as `accuracy`
+_FIRST_ACCURACY_M, _BEST_ACCURACY_M = 3.0, 1.0  # usual for a BLE fix; and what its disagreement cannot vouch beyond
+_MEAN_TO_RADIUS = 1.2  # from the mean of a round normal error to the radius that holds 68%
+_RECENT_STEPS = 32  # more than the longest `ble_delay_s` holds
 
 
 class PaperEngine:
@@ -33,16 +36,22 @@ class PaperEngine:
         self._floor = -1
         self._position = (math.nan, math.nan)
         self._blocked = 0
-        self._near_t = math.nan
-        self._disagreement_m = 3.0
-        self._recent_steps: deque[tuple[float, float, float]] = deque(maxlen=32)
+        self._near_t = self._t = math.nan
+        self._disagreement_m = _FIRST_ACCURACY_M
+        self._recent_steps: deque[tuple[float, float, float]] = deque(maxlen=_RECENT_STEPS)
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         evidence = self._votes.count(move.t, heard)
+        if (
+            move.t - self._t > self._site.parameters.pause_s
+        ):  # the paper knows no pause: floor and place are chosen anew
+            self._floor = self._floors.floor = -1
+        self._t = move.t
         if self._floor < 0 and not heard:
             return None
+        paused = self._floor < 0 and self._fusion is not None
         tracking = self._fusion is not None
-        in_fta = tracking and self._site.near_fta(self._floor, *self._position)
+        in_fta = tracking and not paused and self._site.near_fta(self._floor, *self._position)
         floor = self._floors.decide(move.t, evidence, in_fta)
         new_floor, self._floor = floor != self._floor, floor
         if new_floor:
@@ -54,11 +63,19 @@ class PaperEngine:
             if not self._initialise(move.t):
                 return None
         elif new_floor:
-            self._restart(move.t, self._ble.fix or self._position)
+            self._restart(move.t, self._ble.fix or self._ble.raw_fix(floor, None) or self._position)
+            restart = "pause" if paused else None
         else:
             restart = self._continue(move, self._fusion)
         heading = move.heading if move.north_known else math.nan
-        return Fix(floor, *self._position, max(1.0, self._disagreement_m), heading, restart)
+        return Fix(
+            floor,
+            *self._position,
+            max(_BEST_ACCURACY_M, self._disagreement_m),
+            heading,
+            restart,
+            climbing=self._floors.in_transit,
+        )
 
     def switch_site(self, site: SiteMaps) -> None:
         self._site, self._ble = site, BlePositioning(site)
@@ -121,7 +138,7 @@ class PaperEngine:
             self._near_t = t
             return None
         distance_m = math.dist(ungated, self._position)
-        self._disagreement_m += _DISAGREEMENT_SHARE * (1.2 * distance_m - self._disagreement_m)
+        self._disagreement_m += _DISAGREEMENT_SHARE * (_MEAN_TO_RADIUS * distance_m - self._disagreement_m)
         if distance_m < self._site.parameters.gml_lost_m:
             self._near_t = t
         return ungated if t - self._near_t >= _ASTRAY_S else None

@@ -1,20 +1,24 @@
-"""The tight tracker: sensors to a control input, that and the readings to the filter, and its cloud to a position."""
+"""The tight tracker: sensors to a control input, that and the readings to the filter, and its cloud to an estimate."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
 from fpbp_gateway.tracking.estimation.engine import Fix
 from fpbp_gateway.tracking.estimation.floors import FloorLogic
 from fpbp_gateway.tracking.estimation.tight.filtering import ParticleFilter
-from fpbp_gateway.tracking.estimation.tight.follower import Follower
+from fpbp_gateway.tracking.estimation.tight.memory import forget_beacons
 from fpbp_gateway.tracking.estimation.tight.rewinding import RewindingFilter
 from fpbp_gateway.tracking.estimation.tight.summary import summarise
+from fpbp_gateway.tracking.input.time.limits import PROMPT_S
 from fpbp_gateway.tracking.motion.controls import Controls
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
 from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
 from fpbp_gateway.tracking.samples import Heard
 from fpbp_gateway.tracking.settings import as_settings
 from fpbp_gateway.tracking.site_maps import SiteMaps
+
+_WATCH_S = 10.0  # between the checks of whether a settled device is where it is taken to be
 
 
 class TightEngine:
@@ -23,9 +27,10 @@ class TightEngine:
         self._site, self._settings = site, as_settings(site.parameters)
         self._controls = Controls(floors.barometer, site.parameters)
         self._rewinding = RewindingFilter(ParticleFilter(site), counts)
-        self._follower = Follower(site.parameters, counts)
         self._fix: Fix | None = None
         self._scans: Sequence[MappedScan] = ()
+        self._updated_t = -math.inf
+        self._unheard = False  # since a pause
 
     def succeed(self, earlier: "TightEngine | None") -> None:
         """Start with the stride that an earlier track of this device has learnt."""
@@ -34,27 +39,37 @@ class TightEngine:
 
     def switch_site(self, site: SiteMaps) -> None:
         self._site = site
-        self._rewinding.switch_site(site)
+        self._rewinding.forget_past().switch_site(site)
 
     def overhear(self, scans: Sequence[MappedScan]) -> None:
         self._scans = scans
 
+    def distrust(self, beacon: int) -> None:
+        self._rewinding.forget_past().distrust(beacon)
+        self._controls.listen_anew()
+
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
-        site, before, control = self._site, self._fix, self._controls.read(move)
-        self._rewinding.update(move.t, control, heard, self._scans)
-        self._scans = ()
-        state = self._rewinding.filter
-        if not state.cloud.size:
+        scans, self._scans, t = self._scans, (), move.t
+        control = self._controls.read(move, bool(heard or scans))
+        if control.gap_s:
+            self._rewinding.forget_past()
+        if control.settled and self._fix:
+            if t - self._updated_t < _WATCH_S or not (heard or scans):
+                return self._fix
+            control = control._replace(elapsed_s=_WATCH_S)
+            heard = [reading for reading in heard if reading[0] >= t - PROMPT_S]
+            self._rewinding.forget_past()
+        self._rewinding.update(t, control, heard, scans)
+        state, self._updated_t = self._rewinding.filter, t
+        if control.settled and state.has_just_recovered:  # the readings have to decide between old and new particles
+            forget_beacons(state.memory)
+            self._controls.listen_anew()
+        self._unheard = (self._unheard or control.gap_s > self._site.parameters.pause_s) and not (heard or scans)
+        if not state.cloud.size or self._unheard:
             return None
+        floor, frames = self._fix.floor if self._fix else -1, self._site.terrain.frames
         floor, x, y, accuracy_m, heading, moving = summarise(
-            state.cloud,
-            state.weights,
-            before.floor if before else -1,
-            tuple(control),
-            site.terrain.frames,
-            self._settings,
+            state.cloud, state.weights, floor, tuple(control), frames, self._settings
         )
-        on_this_floor = before if before and before.floor == floor else None
-        (x, y), restart = self._follower.follow(site.plans[floor], on_this_floor, (x, y), moving)
-        self._fix = Fix(floor, x, y, accuracy_m, heading, restart)
+        self._fix = Fix(floor, x, y, accuracy_m, heading, None, moving, control.level < 0.5)
         return self._fix

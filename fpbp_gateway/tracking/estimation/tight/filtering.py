@@ -1,6 +1,7 @@
 """The particle filter. docs/tracking.md has its equations, in the order of `_update`."""
 
 import copy
+import math
 from collections.abc import Sequence
 from itertools import chain
 
@@ -34,7 +35,7 @@ from fpbp_gateway.tracking.estimation.tight.summary import spread_m
 from fpbp_gateway.tracking.estimation.tight.tempering import listen, tempered
 from fpbp_gateway.tracking.estimation.tight.terrain import Terrain
 from fpbp_gateway.tracking.estimation.tight.walls import travel
-from fpbp_gateway.tracking.motion.controls import Control
+from fpbp_gateway.tracking.motion.controls import Control, unknown_motion
 from fpbp_gateway.tracking.numerics import Floats, RandomState, new_random_state
 from fpbp_gateway.tracking.radio.fingerprint_map import Lattice, MappedScan
 from fpbp_gateway.tracking.radio.radio_map import RadioMap
@@ -46,6 +47,9 @@ Stride = tuple[float, float]
 """The mean and the deviation of s."""
 
 _NO_READINGS = np.empty((0, 3))
+_GAP_STEP_S = 2.0  # a gap is crossed in moves so short that particles find their way through doors
+_MISLED_ODDS = 0.01  # that a beacon had led the track astray before it was distrusted; if so, the others soon show it
+_RESIZE = 1.5  # the number of particles is changed when it is off by this factor
 
 
 class ParticleFilter:
@@ -62,7 +66,7 @@ class ParticleFilter:
 
     def switch_site(self, site: SiteMaps) -> None:
         self._world = tuple(site.radio_map), tuple(site.terrain), as_settings(site.parameters)
-        self._maps = site.fingerprint_maps
+        self._maps, self._parameters = site.fingerprint_maps, site.parameters
         forget_beacons(self.memory)
 
     @property
@@ -72,6 +76,11 @@ class ParticleFilter:
         mean = float(np.average(self.cloud[STRIDE], weights=self.weights))
         return mean, float(np.average((self.cloud[STRIDE] - mean) ** 2, weights=self.weights)) ** 0.5
 
+    @property
+    def has_just_recovered(self) -> bool:
+        """Whether the last check of being lost has brought in new particles."""
+        return bool(self.memory[0]["lost_log_odds"] == -math.inf)
+
     def copy(self) -> "ParticleFilter":
         twin = copy.copy(self)
         twin.cloud, twin.memory, twin.random = self.cloud.copy(), self.memory.copy(), self.random.copy()
@@ -79,6 +88,10 @@ class ParticleFilter:
 
     def update(self, control: Control, heard: Sequence[Heard], listened_s: float) -> None:
         """`listened_s` is the time for which `heard` is all that there was to hear."""
+        if control.gap_s and self.cloud.size:
+            self._cross_gap(control.gap_s)
+        if control.settled:  # it is given a second's readings now and then
+            listened_s = min(listened_s, 1.0)
         rows = np.fromiter(chain.from_iterable(heard), float, 3 * len(heard)).reshape(-1, 3) if heard else _NO_READINGS
         self._hears_beacons |= bool(heard)  # one that sends only Wi-Fi may not be listening for them
         given = self.memory, tuple(control), rows, listened_s * self._hears_beacons, *self._world, self.random
@@ -87,6 +100,30 @@ class ParticleFilter:
         elif heard:
             self.cloud, self.weights = _start(self.stride_prior, *given)
         self.control = control
+
+    def distrust(self, beacon: int) -> None:
+        slots = self.memory[0]["slots"]
+        slots[slots["beacon"] == beacon] = (-1, 0, 0, 0, 0, 0)
+        self._doubt(_MISLED_ODDS)
+
+    def _cross_gap(self, gap_s: float) -> None:
+        """For `pause_s` the particles go wherever they might. In any longer gap the device may have gone anywhere."""
+        p = self._parameters
+        followed_s = min(gap_s, p.pause_s)
+        moves = math.ceil(followed_s / _GAP_STEP_S)
+        for _ in range(moves):
+            self.update(unknown_motion(followed_s / moves), (), 0.0)
+        if gap_s > followed_s:
+            forget_beacons(self.memory)
+            self.memory["elapsed_s"] += gap_s - followed_s
+            self.memory["risen_m"], self.memory["offset_variance"] = 0.0, math.inf
+            self._doubt(gap_s / p.stay_s)
+
+    def _doubt(self, odds: float) -> None:
+        """That the device is where no particle is. The next readings are held against all places at once."""
+        memory = self.memory[0]
+        memory["lost_log_odds"] = max(memory["lost_log_odds"], math.log(odds))
+        memory["unchecked_s"] = self._parameters.moment_s
 
     def overhear(self, scan: MappedScan, ahead_s: float) -> None:
         """After an update. The scan was taken `ahead_s` later than that, which is mostly negative."""
@@ -97,7 +134,10 @@ class ParticleFilter:
             return
         match = Match(*fingerprints.match(scan), scan.radio, ahead_s, *astuple(fingerprints.resolution))
         given = self.memory, tuple(self.control), match, fingerprints.lattice, *self._world[1:], self.random
-        self.cloud, self.weights = _overhear(self.cloud, self.stride_prior, *given)
+        settled = self.control.settled and self.cloud.size
+        cloud, weights = _overhear(self.cloud.copy() if settled else self.cloud, self.stride_prior, *given)
+        if not settled or len(weights) > len(self.weights):  # a settled cloud changes by recovery alone
+            self.cloud, self.weights = cloud, weights
 
 
 @compiled
@@ -123,18 +163,19 @@ def _update(
 
     count, wanted = len(weights), _particles_for(cloud, weights, settings)
     chances = stratified(cloud, weights, len(terrain.layout))
-    if effective_size(chances) < count / 2 or not wanted / 1.5 < count < 1.5 * wanted:
+    if effective_size(chances) < count / 2 or not wanted / _RESIZE < count < _RESIZE * wanted:
         cloud = resample(cloud, weights, chances, wanted, random)
 
-    moves = propose_moves(cloud, before, control, p, random)
-    travel(cloud, moves, control, terrain, p, random)
-    change_height(cloud, memory, control, terrain, p, random)
-    doubt_floors(cloud, control.elapsed_s, p, random)
-
     listen(memory, heard, control, listened_s, p)
-    drifted = drift_offsets(memory["offset_variance"], control, p)
-    evidence = tempered(memory, listened_s, False, p)
-    memory["offset_variance"], memory["packets"] = weigh(cloud, evidence, drifted, memory["packets"], radio, p)
+    if not control.settled:
+        moves = propose_moves(cloud, before, control, p, random)
+        travel(cloud, moves, control, terrain, p, random)
+        change_height(cloud, memory, control, terrain, p, random)
+        doubt_floors(cloud, control.elapsed_s, p, random)
+
+        drifted = drift_offsets(memory["offset_variance"], control, p)
+        evidence = tempered(memory, listened_s, False, p)
+        memory["offset_variance"], memory["packets"] = weigh(cloud, evidence, drifted, memory["packets"], radio, p)
     weights = normalise(cloud)
 
     memory["unchecked_s"] += control.elapsed_s

@@ -4,9 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fpbp_gateway.compiled import compiled, inlined, lean, vectorised
+from fpbp_gateway.compiled import compiled, lean, vectorised
 from fpbp_gateway.tracking.estimation.tight.particles import (
     EXPECTED,
     FLOOR,
@@ -63,14 +62,6 @@ def weigh(
         _weigh_arrivals(cloud, expected[1], evidence.count_tempering * heard[PACKETS])
         new_packets += heard[PACKETS]
     return offset_variance, _weigh_total(cloud, places, packets, new_packets, evidence, radio, p)
-
-
-@inlined
-def entry_at(windows: NDArray[np.int64], beacon: int, floor: int, column: int, row: int) -> int:
-    i, j = np.uint64(column - windows[beacon, floor, 1]), np.uint64(row - windows[beacon, floor, 2])
-    width = np.uint64(windows[beacon, floor, 3])
-    inside = (i < width) & (j < np.uint64(windows[beacon, floor, 4]))
-    return np.uint64(windows[beacon, floor, 0]) + j * width + i if inside else np.uint64(0)  # type: ignore[return-value]
 
 
 @vectorised

@@ -10,7 +10,7 @@ from fpbp_gateway.model.fingerprints import RADIOS
 Memory = NDArray[Any]
 """One record of `_MEMORY`."""
 
-SLOTS = 48
+SLOTS = 48  # beacons that are remembered; further ones are too faint to matter
 _SLOT = np.dtype(
     [
         ("beacon", "i4"),
@@ -36,6 +36,8 @@ _MEMORY = np.dtype(
         ("elapsed_s", "f8"),
         ("recent_s", "f8"),  # listened, fading like the slots' recent packets
         ("level", "f8"),  # as in the latest `Control`
+        ("at_rest", "?"),  # likewise
+        ("unguided", "?"),  # no direction is measured
         ("packets", "f8"),  # N: heard, fading like the particles' EXPECTED
         ("offset_variance", "f8"),  # of the particles' OFFSET_DB
         ("climb_odds", "f8"),  # that a climb has begun which no particle follows yet

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpbp_gateway.compiled import compiled, lean
-from fpbp_gateway.tracking.estimation.tight.likelihood import entry_at, weigh
+from fpbp_gateway.tracking.estimation.tight.likelihood import weigh
 from fpbp_gateway.tracking.estimation.tight.motion import draw_carry, draw_speed
 from fpbp_gateway.tracking.estimation.tight.particles import (
     EXPECTED,
@@ -26,7 +26,7 @@ from fpbp_gateway.tracking.estimation.tight.tempering import BEACON, LEVEL_DBM, 
 from fpbp_gateway.tracking.estimation.tight.terrain import Terrain, pixel_at
 from fpbp_gateway.tracking.motion.controls import Control
 from fpbp_gateway.tracking.numerics import RandomState, f32, f64, normal, quick_log, random_bits, uniform
-from fpbp_gateway.tracking.radio.radio_map import RATES_HZ, SEEDS, RadioMap
+from fpbp_gateway.tracking.radio.radio_map import RATES_HZ, SEEDS, RadioMap, entry_at
 
 _SOURCES = 3  # the strongest beacons, around which places are drawn
 _TIE_BREAK_DB = 1e-6  # times a beacon's index, so that no two are equally strong

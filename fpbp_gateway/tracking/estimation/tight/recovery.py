@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fpbp_gateway.compiled import compiled
+from fpbp_gateway.compiled import compiled, inlined
 from fpbp_gateway.tracking.estimation.tight.height import rule_out_floors
 from fpbp_gateway.tracking.estimation.tight.particles import (
     EXPECTED,
@@ -27,9 +27,9 @@ from fpbp_gateway.tracking.numerics import Floats, RandomState, dot, f64
 from fpbp_gateway.tracking.radio.fingerprint_map import Lattice
 from fpbp_gateway.tracking.radio.radio_map import RadioMap
 
-_WORTH_SAMPLING = math.log(0.01)
+_WORTH_SAMPLING = math.log(0.01)  # at lower odds, resampling would drop the new particles at once
 _AREA_M2 = 1000.0  # `recovery_rate_hz` is the rate of turning up in so much of the building
-_TRACK_SAMPLE, _BUILDING_SAMPLE = 16, 80
+_TRACK_SAMPLE, _BUILDING_SAMPLE = 16, 80  # particles; enough for odds that only need to be right in size
 
 
 @compiled
@@ -58,7 +58,7 @@ def recover(
     ratio = log_total(elsewhere[LOG_WEIGHT]) - math.log(_AREA_M2) - log_total(track[LOG_WEIGHT])
     if not _doubt(memory, p["recovery_rate_hz"] * elapsed_s, ratio):
         return cloud
-    fresh = propose_places(int(p["fewest_particles"]), offset_db, evidence, radio, terrain, p, random)
+    fresh = propose_places(_newcomers(memory, p), offset_db, evidence, radio, terrain, p, random)
     return _admit(cloud, weights, fresh, memory, control, terrain, p, random)
 
 
@@ -83,9 +83,15 @@ def recover_by_scan(
     hazard = p["recovery_rate_hz"] * since_s if since_s < math.inf else math.exp(_WORTH_SAMPLING)
     if not _doubt(memory, hazard, ratio):
         return cloud
-    weights, fresh = normalise(cloud), propose_matches(int(p["fewest_particles"]), masses, lattice, terrain, random)
+    weights, fresh = normalise(cloud), propose_matches(_newcomers(memory, p), masses, lattice, terrain, random)
     fresh[OFFSET_DB] = dot(weights, cloud[OFFSET_DB])
     return _admit(cloud, weights, fresh, memory, control, terrain, p, random)
+
+
+@inlined
+def _newcomers(memory: Any, p: Any) -> int:
+    """As many as a first cloud has, if they are likelier than the track."""
+    return int(p["most_particles"] if memory["lost_log_odds"] > 0 else p["fewest_particles"])
 
 
 @compiled

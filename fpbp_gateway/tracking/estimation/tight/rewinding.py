@@ -12,7 +12,6 @@ from fpbp_gateway.tracking.input.time.limits import LATEST_READING_S, PROMPT_S
 from fpbp_gateway.tracking.motion.controls import Control
 from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
 from fpbp_gateway.tracking.samples import Heard
-from fpbp_gateway.tracking.site_maps import SiteMaps
 
 _PROMPT_SCAN_S = 2 * PROMPT_S  # a scan is judged where each particle was, so it may be older
 _MOST_REPEATS = 4  # of any update, on average; bounds the work that a stream which always lags can cause
@@ -35,7 +34,12 @@ class Update(NamedTuple):
 def split_off_late(
     t: float, control: Control, heard: Sequence[Heard], scans: Sequence[MappedScan]
 ) -> tuple[Update, list[Heard], list[MappedScan]]:
-    """The update at `t`, and the readings and scans that belong to earlier ones. All are in order of time."""
+    """The update at `t`, and the readings and scans that belong to earlier ones. All are in order of time.
+
+    The first update, and that after a gap, have no earlier one.
+    """
+    if control.gap_s:
+        return Update(t, control, [*heard], [*scans]), [], []
     late = bisect_left(heard, t - PROMPT_S, key=_time) if heard else 0
     late_scans = bisect_left(scans, t - _PROMPT_SCAN_S, key=_time) if scans else 0
     return Update(t, control, [*heard[late:]], [*scans[late_scans:]]), [*heard[:late]], [*scans[:late_scans]]
@@ -58,24 +62,25 @@ def file_late(updates: list[Update], since_t: float, heard: list[Heard], scans: 
 
 
 class RewindingFilter:
-    """`filter` is up to date. `_settled` is a copy from the time up to which all readings are in."""
+    """`filter` is up to date. `_complete` is a copy from the time up to which all readings are in."""
 
     def __init__(self, filter: ParticleFilter, counts: Counter[str]) -> None:
         self.filter, self._counts = filter, counts
-        self._settled: ParticleFilter | None = None
+        self._complete: ParticleFilter | None = None
         self._since: list[Update] = []
-        self._settled_t = self._heard_t = self._late_t = self._rerun_t = -math.inf
+        self._complete_t = self._heard_t = self._late_t = self._rerun_t = -math.inf
         self._overtaken_s = 0.0  # by so much have newer readings overtaken older ones
         self._rerun_due = False
 
-    def switch_site(self, site: SiteMaps) -> None:
-        self.filter.switch_site(site)
-        self._settled, self._since, self._rerun_due = None, [], False
+    def forget_past(self) -> ParticleFilter:
+        """It will not be rewound to before now. So the filter, which is returned, may be changed."""
+        self._complete, self._since, self._rerun_due = None, [], False
+        return self.filter
 
     def update(self, t: float, control: Control, heard: Sequence[Heard], scans: Sequence[MappedScan] = ()) -> None:
         """`heard` and `scans` are in order of time."""
         if heard and heard[0][0] >= t - PROMPT_S and not (scans or self._overtaken_s or self._rerun_due):  # as usual
-            self._settled, self._since, self._settled_t = None, [], t
+            self._complete, self._since, self._complete_t = None, [], t
             self._heard_t = max(self._heard_t, heard[-1][0])
             self.filter.update(control, heard, control.elapsed_s)
             return
@@ -87,17 +92,17 @@ class RewindingFilter:
                 self._heard_t = max(self._heard_t, rows[-1][0])
         complete_t = max(self._heard_t - self._overtaken_s, t - LATEST_READING_S)
         if not self._rerun_due and complete_t >= t - PROMPT_S:
-            self._settled, self._since, self._settled_t = None, [], t
+            self._complete, self._since, self._complete_t = None, [], t
             update.apply(self.filter)
             return
-        self._settled = self._settled or self.filter.copy()
+        self._complete = self._complete or self.filter.copy()
         self._since.append(update)
-        if self._rerun_due and _MOST_REPEATS * (t - self._rerun_t) >= t - self._settled_t:
-            self._rerun(t, self._settled, complete_t)
+        if self._rerun_due and _MOST_REPEATS * (t - self._rerun_t) >= t - self._complete_t:
+            self._rerun(t, self._complete, complete_t)
             return
         update.apply(self.filter, self._listened(update, t))
         if self._since[0].t < t - 2 * LATEST_READING_S:
-            self._rerun(t, self._settled, complete_t)
+            self._rerun(t, self._complete, complete_t)
 
     def _listened(self, update: Update, t: float) -> bool:
         """While a burst is awaited, silence is no evidence."""
@@ -107,16 +112,16 @@ class RewindingFilter:
         self._late_t = t if late else self._late_t
         oldest_t = min(rows[0][0] for rows in (late, scans) if rows)
         self._overtaken_s = min(max(self._overtaken_s, self._heard_t - oldest_t - PROMPT_S), LATEST_READING_S)
-        if lost := file_late(self._since, self._settled_t, late, scans):
+        if lost := file_late(self._since, self._complete_t, late, scans):
             self._counts["late_rows"] += lost
         self._rerun_due |= lost < len(late) + len(scans)
 
-    def _rerun(self, t: float, settled: ParticleFilter, complete_t: float) -> None:
+    def _rerun(self, t: float, complete: ParticleFilter, complete_t: float) -> None:
         while self._since and self._since[0].t <= complete_t + PROMPT_S:
-            self._settled_t = self._since[0].t
-            self._since.pop(0).apply(settled)
-        self.filter = settled.copy() if self._since else settled
-        self._settled = settled if self._since else None
+            self._complete_t = self._since[0].t
+            self._since.pop(0).apply(complete)
+        self.filter = complete.copy() if self._since else complete
+        self._complete = complete if self._since else None
         for update in self._since:
             update.apply(self.filter, self._listened(update, t))
         self._rerun_t, self._rerun_due = t, False

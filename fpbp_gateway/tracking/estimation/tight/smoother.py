@@ -4,7 +4,6 @@ Each run starts from where the one before ended, so that neither opens with a wr
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpbp_gateway.compiled import compiled
+from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.estimation.engine import Fix
 from fpbp_gateway.tracking.estimation.tight.filtering import ParticleFilter
-from fpbp_gateway.tracking.estimation.tight.follower import Follower
 from fpbp_gateway.tracking.estimation.tight.memory import new_memory
 from fpbp_gateway.tracking.estimation.tight.particles import (
     ANGLE,
@@ -92,22 +91,21 @@ def smooth(site: SiteMaps, updates: Sequence[Update], pins: Mapping[int, Pin]) -
     return estimates
 
 
-def walk_along(site: SiteMaps, estimates: Sequence[Estimate]) -> Iterator[Fix]:
-    """The positions to publish, which keep the promises of live ones."""
-    p, fix = site.parameters, None
-    follower = Follower(p, Counter())
-    for floor, x, y, spread, heading, _ in estimates:
-        (x, y), restart = follower.follow(site.plans[floor], fix if fix and fix.floor == floor else None, (x, y), 1.0)
-        # The runs share their evidence, so their product is too narrow.
-        fix = Fix(floor, x, y, p.accuracy_m * (math.sqrt(2) * spread) ** p.accuracy_growth, heading, restart)
-        yield fix
+def as_fix(estimate: Estimate, p: Parameters) -> Fix:
+    """The runs share their evidence, so their product is too narrow by the root of two."""
+    floor, x, y, spread, heading, climbing = estimate
+    return Fix(
+        floor, x, y, p.accuracy_m * (math.sqrt(2) * spread) ** p.accuracy_growth, heading, None, 1.0, climbing > 0.5
+    )
 
 
 def _forwards(
     site: SiteMaps, state: ParticleFilter, updates: Sequence[Update], pins: Mapping[int, Pin]
 ) -> Iterator[Update]:
     for number, update in enumerate(updates):
-        control = update.control if number else update.control._replace(step_m=0.0)  # the run before ended here
+        control = (
+            update.control if number else update.control._replace(step_m=0.0, gap_s=0.0)
+        )  # the run before ended here
         update._replace(control=control).apply(state)
         if number in pins:
             _pin(site, state, update.control, pins[number])
@@ -118,7 +116,7 @@ def _backwards(
     site: SiteMaps, state: ParticleFilter, updates: Sequence[Update], pins: Mapping[int, Pin]
 ) -> Iterator[None]:
     """The way back to an update is the reverse of the move that followed it."""
-    control = _reversed(updates[-1].control)._replace(step_m=0.0)
+    control = _reversed(updates[-1].control)._replace(step_m=0.0, gap_s=0.0)
     for number in reversed(range(len(updates))):
         update = updates[number]
         state.update(control, update.heard, update.control.elapsed_s)

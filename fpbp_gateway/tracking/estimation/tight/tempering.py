@@ -12,7 +12,8 @@ from fpbp_gateway.tracking.motion.controls import Control
 from fpbp_gateway.tracking.samples import Rows
 
 BEACON, PACKETS, LEVEL_DBM, TEMPERING = range(4)
-_FORGOTTEN = 0.05  # packets
+_FORGOTTEN = 0.05  # packets; what has faded to less frees its slot
+_PLENTY_IN_DOUBT = 0.5  # a device without motion sensors may report seldom, however much there is to hear
 
 
 class Evidence(NamedTuple):
@@ -27,10 +28,11 @@ class Evidence(NamedTuple):
 def listen(memory: Any, heard: Rows, control: Control, listened_s: float, p: Any) -> None:
     """Age the slots and add `heard`, rows of time, beacon and RSSI."""
     slots, moved_m = memory["slots"], control.step_m or control.mobility * p["usual_speed_m_s"] * control.elapsed_s
-    decorrelation = math.exp(-moved_m / p["shadow_length_m"] - control.elapsed_s / p["leg_s"])
+    decorrelation = math.exp(-moved_m / p["shadow_length_m"] - control.elapsed_s * (control.mobility > 0) / p["leg_s"])
     fading = math.exp(-control.elapsed_s / p["moment_s"])
     memory["recent_s"] = memory["recent_s"] * fading + listened_s
-    memory["level"] = control.level
+    memory["level"], memory["at_rest"] = control.level, control.mobility == 0
+    memory["unguided"] = math.isnan(control.heading)
     memory["moved_m"] += moved_m
     memory["elapsed_s"] += control.elapsed_s
     for slot in slots:
@@ -53,6 +55,7 @@ def tempered(memory: Any, listened_s: float, recent: bool, p: Any) -> Evidence:
 
     Scarce packets are those that just got through, so their strength says little. Where they are plenty it says much.
     During a climb nothing counts, since the radio map does not describe stairwells and shafts.
+    At rest the error never changes, so all of a beacon's packets together are worth only so much.
     """
     beacons, count, packets, correlated, steady = np.empty((SLOTS, 4), np.float32), 0, 0.0, 0.0, 0.0
     for slot in memory["slots"]:
@@ -60,15 +63,20 @@ def tempered(memory: Any, listened_s: float, recent: bool, p: Any) -> Evidence:
         correlated += slot["correlated"] + slot["new"]
         steady += min(1.0, 2 * slot["recent"] / p["moment_s"])
     plenty = 1 / (1 + (p["crowded_hz"] * p["moment_s"] / max(packets, 1.0)) ** 4)
-    weight = p["rssi_weight"] + plenty * (p["crowded_rssi_weight"] - p["rssi_weight"])
+    plenty = max(plenty, _PLENTY_IN_DOUBT * memory["unguided"] * (1 - memory["recent_s"] / p["moment_s"]))
+    weight = p["rssi_weight"] + plenty * (not memory["at_rest"]) * (p["crowded_rssi_weight"] - p["rssi_weight"])
     weight *= memory["level"] / max(1.0, steady / p["telling_beacons"])
     for slot in memory["slots"]:
         heard = slot["recent"] if recent else slot["new"]
         if heard > _FORGOTTEN:
             others = max(0.0, slot["correlated"] + slot["new"] - 1)
+            if memory["at_rest"] and recent:  # a test of the place, for which earlier packets do not use these up
+                others = max(0.0, heard - 1)
             beacons[count, BEACON], beacons[count, PACKETS] = slot["beacon"], heard
             beacons[count, LEVEL_DBM] = slot["recent_dbm"] if recent else slot["new_dbm"]
             beacons[count, TEMPERING] = weight * heard / (1 + p["rssi_correlation"] * others)
+            if memory["at_rest"] and not recent:
+                beacons[count, TEMPERING] /= 1 + p["rssi_correlation"] * slot["correlated"]
             count += 1
     count_tempering = memory["level"] * p["hearing_weight"] / (1 + p["rssi_correlation"] * correlated)
     return Evidence(beacons[:count], memory["recent_s"] if recent else listened_s, count_tempering)

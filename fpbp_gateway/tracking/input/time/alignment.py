@@ -172,7 +172,10 @@ class Alignment:
         if not 0 < self._made_up_t - stuck_t + _MOST_BEHIND_S < math.inf:
             self._made_up_t = stuck_t + _USUAL_MESSAGE_S * (standstill.messages - 1)
         self._made_up_t += _USUAL_MESSAGE_S
-        return retimed(rows, 0.0, self._made_up_t)
+        first_t, apart_s = self._made_up_t - _USUAL_MESSAGE_S, _USUAL_MESSAGE_S / len(rows)
+        return [
+            (first_t + number * apart_s, *row[1:]) for number, row in enumerate(rows, 1)
+        ]  # or they pass for repeats
 
 
 def _duration(seconds: float) -> str:

@@ -15,16 +15,20 @@ from fpbp_gateway.compiled import compiled
 from fpbp_gateway.tracking.input.faults import Faults
 from fpbp_gateway.tracking.input.scans import WifiScans
 from fpbp_gateway.tracking.input.time.alignment import Alignment
-from fpbp_gateway.tracking.input.time.limits import LATEST_READING_S
+from fpbp_gateway.tracking.input.time.backlog import Backlog
+from fpbp_gateway.tracking.input.time.limits import LATE_S, LATEST_READING_S, LONGEST_GAP_S
 from fpbp_gateway.tracking.samples import COLUMNS, Batch, Reading, Rows, Scan
 
 LONGEST_SLICE_S = 2.0
-_LATE_S = 5.0  # older than this is not lag
-_GAP_S = 10.0  # rows further apart than this do not belong together
-_AHEAD_S = 120.0  # a longer pause is believed only when the next message agrees
-_LONGEST_MESSAGE_S = 600.0  # bounds the work that one message can cause
-_BACKWARD_MESSAGES = 3
+"""A longer message is cut up, so that its streams are taken in turn as if they had come so."""
+_RUN_GAP_S = 10.0  # rows further apart than this do not belong together
+_NEAR_S = 120.0  # a message that is no further from an abandoned present continues it
+_STRAY_ROWS, _STRAY_FACTOR = 3, 3  # so few rows, apart from a run that is so much larger, have a wrong time
+_LONGEST_MESSAGE_S = 610.0  # of data, gaps aside; bounds the work that one message can cause
+_AHEAD_MESSAGES, _BACKWARD_MESSAGES = 2, 3  # that must agree on a new clock; one stale message is common
+_MOST_SUSPECTS = 20  # messages that are kept until it is known whether they are to be believed
 _REORDER_WAIT = 2  # messages
+_HOLE_S, _HOLE_SAMPLES = 0.09, 4  # a hole in the accelerometer's samples is longer than both
 _time = itemgetter(0)
 _Row = TypeVar("_Row", Reading, Scan)
 
@@ -40,6 +44,9 @@ class Clock:
         self._held: list[Batch] = []
         self._accel_t = -math.inf
         self._wifi = WifiScans(counts)
+        self._backlog = Backlog()
+        self._abandoned_t = math.nan  # the present before the clock last jumped
+        self._run = self._since_jump = 0  # messages: suspects in a row; and all since that jump
 
     @property
     def calm(self) -> bool:
@@ -54,20 +61,26 @@ class Clock:
         """After sound messages that were not aligned, the last of which had these rows."""
         self._alignment.resume(accel)
 
+    def is_backlog(self, batch: Batch) -> bool:
+        """Whether an aligned message begins with rows that were queued while the device was offline."""
+        t = batch.accel.item(0, 0) if len(batch.accel) else batch.ble[0][0] if batch.ble else math.inf
+        return self._backlog.holds(t, self.now) and not self._backlog.could_be_another_device(t, self.now)
+
     def admit(self, batch: Batch) -> list[Batch | None]:
         """The slices to process, in order. None marks a jump of the clock: what follows is a new timeline."""
         if batch.wifi:
-            batch = replace(batch, wifi=(), scans=self._wifi.find(batch.wifi))
+            batch = replace(batch, wifi=(), scans=self._wifi.find(batch.wifi), sent_t=max(batch.wifi)[0])
         first, last = _sort(batch)
         if first > last:
-            return []
+            return self._time_alone(batch.sent_t)
         if first < self.now - LONGEST_SLICE_S / 2 and (overdue := self._overdue(batch, last)):
             rest = replace(batch, ble=batch.ble[len(overdue.ble) :], scans=batch.scans[len(overdue.scans) :])
             return [overdue, *self.admit(rest)]
-        if last - first <= LONGEST_SLICE_S and self.now - _LATE_S <= first <= self.now + _GAP_S:
-            self._drop_suspects()
+        if last - first <= LONGEST_SLICE_S and self.now - LATE_S <= first <= self.now + LONGEST_GAP_S:
+            held = self._release() if first > self.now + LATE_S else ()
+            self._go_on_from(first)
             self.now = max(self.now, last)
-            return self._in_order(batch)
+            return [*held, *self._in_order(batch)]
         return self._admit_unusual(batch)
 
     def _overdue(self, batch: Batch, last: float) -> Batch | None:
@@ -75,10 +88,10 @@ class Clock:
         ble, scans = self._held_back(batch.ble), self._held_back(batch.scans)
         if not ble and not scans:
             return None
-        if last < self.now - _LATE_S and len(batch.ble) + len(batch.scans) < _size(batch):
+        if last < self.now - LATE_S and len(batch.ble) + len(batch.scans) < _size(batch):
             return None  # all of it is old: the clock may have jumped
         overdue = Batch(ble=ble, scans=scans)
-        overdue.last_t = max(rows[-1][0] for rows in (ble, scans) if rows)
+        _sort(overdue)
         return overdue
 
     def _held_back(self, rows: Sequence[_Row]) -> Sequence[_Row]:
@@ -90,7 +103,7 @@ class Clock:
         """A hole in the accelerometer's samples suggests an overtaken message, so wait a moment for it."""
         accel = batch.accel
         if len(accel) < 2:
-            return [batch, *self._release()] if self._held and self.now - self._accel_t > _LATE_S else [batch]
+            return [batch, *self._release()] if self._held and self.now - self._accel_t > LATE_S else [batch]
         if not self._held and not self._leaves_hole(batch):
             self._accel_t = max(self._accel_t, accel[-1, 0])
             return [batch]
@@ -104,8 +117,8 @@ class Clock:
 
     def _leaves_hole(self, batch: Batch) -> bool:
         start_t = batch.accel[0, 0]
-        hole_s = start_t - self._accel_t
-        return 0.09 < hole_s < LONGEST_SLICE_S and hole_s > 4 * (batch.accel[-1, 0] - start_t) / (len(batch.accel) - 1)
+        hole_s, interval_s = start_t - self._accel_t, (batch.accel[-1, 0] - start_t) / (len(batch.accel) - 1)
+        return _HOLE_S < hole_s < LONGEST_SLICE_S and hole_s > _HOLE_SAMPLES * interval_s
 
     def _release(self) -> list[Batch]:
         held, self._held = self._held, []
@@ -115,42 +128,61 @@ class Clock:
         """A first or a long message, or one with rows from another time."""
         heard_t = [row[0] for row in (*batch.ble, *batch.scans)]
         times = np.sort(np.concatenate([heard_t, *(getattr(batch, stream)[:, 0] for stream in COLUMNS)]))
-        runs = _runs_near_the_longest(times)
+        runs = _believable_runs(times, self.now)
         main = max(runs, key=len)
-        if self.now == -math.inf:
-            self.now = float(main[0])
-        runs = [run for run in runs if run[-1] >= self.now - _LATE_S]
-        if not runs or runs[0][0] > self.now + _AHEAD_S:
+        runs = [run[run >= self.now - LATE_S] for run in runs if run[-1] >= self.now - LATE_S]
+        if not runs or runs[0][0] > self.now + LONGEST_GAP_S > -math.inf:
             self._count_dropped(len(times) - len(main))
             return self._suspect(_between(batch, main[0], main[-1]), float(main[0]), float(main[-1]))
-        self._drop_suspects()
+        self._count_dropped(len(times) - sum(map(len, runs)))
         ready: list[Batch | None] = []
-        kept = 0
-        for run in runs:  # each one that is taken moves `now` on
-            stray = 10 * len(run) < len(main)
-            if run[0] <= self.now + (_GAP_S if stray else _AHEAD_S):
-                timely = run[run >= self.now - _LATE_S]
-                kept += len(timely)
-                ready += [*self._release(), *self._slices(batch, float(timely[0]), float(timely[-1]))]
-        self._count_dropped(len(times) - kept)
+        for run in runs:
+            self._go_on_from(float(run[0]))
+            ready += [*self._release(), *self._slices(batch, float(run[0]), float(run[-1]))]
         return ready
 
+    def _go_on_from(self, first: float) -> None:
+        """With rows that are believed."""
+        if self._suspects:
+            self._backlog.note_run(self._run * self._backlog.holds(self._suspects[-1][1], self.now))
+            self._drop_suspects()
+        self._since_jump += 1
+        if first > self.now + LATE_S:
+            self._backlog.note_gap(self.now, first)
+            if abs(first - self._abandoned_t) < _NEAR_S:  # what seemed a clock set back was a queue after all
+                self._backlog.note_run(self._since_jump)
+
     def _suspect(self, batch: Batch, first: float, last: float) -> list[Batch | None]:
-        if self._suspects and not -_LATE_S < first - self._suspects[-1][2] < _AHEAD_S:
+        queued = self._backlog.holds(last, self.now)
+        if self._suspects and not -LATE_S < first - self._suspects[-1][2] < LONGEST_GAP_S:
             self._drop_suspects()
         if self._suspects and last <= self._suspects[-1][2]:
             self._count_dropped(_size(batch))  # the same stale message again proves nothing
             return []
+        self._run = self._run * bool(self._suspects) + 1
         self._suspects.append((batch, first, last))
-        if len(self._suspects) < (2 if first > self.now else _BACKWARD_MESSAGES):
+        if len(self._suspects) > _MOST_SUSPECTS:
+            self._count_dropped(_size(self._suspects.pop(0)[0]))
+        needed = _AHEAD_MESSAGES if first > self.now else self._backlog.too_many if queued else _BACKWARD_MESSAGES
+        if self._run < needed:
             return []
         suspects, self._suspects = self._suspects, []
+        self._abandoned_t, self._since_jump, self._backlog = self.now, self._run, Backlog()
         self.now = self._accel_t = -math.inf
         return [*self._release(), None, *(piece for suspect in suspects for piece in self._slices(*suspect))]
 
+    def _time_alone(self, t: float) -> list[Batch | None]:
+        if not self.now < t < self.now + LONGEST_GAP_S:
+            return []
+        empty = Batch()
+        self.now = empty.first_t = empty.last_t = t
+        return [empty]
+
     def _slices(self, batch: Batch, first: float, last: float) -> list[Batch]:
+        """A short scan after a gap stays whole, and gets one position that rests on all of it."""
+        one_scan = last - first <= LATE_S < first - self.now and not (len(batch.accel) or len(batch.steps))
         self.now = max(self.now, last)
-        edges = np.linspace(first, math.nextafter(last, math.inf), math.floor(last - first) + 2)
+        edges = np.linspace(first, math.nextafter(last, math.inf), 2 + math.floor(last - first) * (not one_scan))
         pieces = [_between(batch, start, math.nextafter(end, -math.inf)) for start, end in pairwise(edges)]
         self._accel_t = max([self._accel_t, *(piece.accel[-1, 0] for piece in pieces if len(piece.accel))])
         return [piece for piece in pieces if _size(piece)]
@@ -164,14 +196,24 @@ class Clock:
             self._counts["off_clock_rows"] += rows
 
 
-def _runs_near_the_longest(times: Rows) -> list[Rows]:
-    end_t = max(_runs(times), key=len)[-1]
-    return _runs(times[np.abs(times - end_t) <= _LONGEST_MESSAGE_S])
+def _believable_runs(times: Rows, now: float) -> list[Rows]:
+    """Without stray rows, and without what lies before the last ten minutes of data."""
+    runs = _runs(times)
+    main = max(runs, key=len)
+
+    def believable(run: Rows) -> bool:
+        apart_s = max(run[0] - main[-1], main[0] - run[-1])
+        large = len(run) > _STRAY_ROWS or len(run) * _STRAY_FACTOR >= len(main)
+        return (large and apart_s < LONGEST_GAP_S) or run[0] - _RUN_GAP_S <= now <= run[-1] + LATE_S
+
+    times = np.concatenate([run for run in runs if believable(run)])
+    covered_s = np.cumsum(np.minimum(np.diff(times, append=times[-1]), _RUN_GAP_S)[::-1])[::-1]
+    return _runs(times[covered_s <= _LONGEST_MESSAGE_S])
 
 
 def _runs(times: Rows) -> list[Rows]:
     """Sorted times, split at their gaps."""
-    return np.split(times, np.flatnonzero(np.diff(times) > _GAP_S) + 1)
+    return np.split(times, np.flatnonzero(np.diff(times) > _RUN_GAP_S) + 1)
 
 
 def _size(batch: Batch) -> int:
@@ -191,7 +233,7 @@ def _sort(batch: Batch) -> tuple[float, float]:
         first, last = min(first, batch.ble[0][0]), max(last, batch.ble[-1][0])
     if batch.scans:
         first, last = min(first, batch.scans[0].end_t), max(last, batch.scans[-1].end_t)
-    batch.last_t = last
+    batch.first_t, batch.last_t = first, last
     return first, last
 
 

@@ -23,7 +23,7 @@ class Device {
     this.colour = colourOf(name);
   }
 
-  update([, floor, x, y, accuracy, heading, zone, t, jump], now) {
+  update([, floor, x, y, accuracy, heading, zone, t, jump, state], now) {
     while (this.trail.length && now - this.trail[0].at > TRAIL_MS) this.trail.shift();
     if (t === this.t && floor === this.floor) return;
     if (jump || floor !== this.floor || Math.hypot(x - this.x, y - this.y) > LEAP_M) {
@@ -36,7 +36,7 @@ class Device {
         this.trail.push({ ...this.from, at: now });
       }
     }
-    Object.assign(this, { floor, x, y, accuracy, heading, zone, t, updatedAt: now });
+    Object.assign(this, { floor, x, y, accuracy, heading, zone, t, state, updatedAt: now });
   }
 
   placeAt(now) {
@@ -49,12 +49,14 @@ class Device {
   }
 
   isQuiet(now) {
-    return now - this.updatedAt > QUIET_MS;
+    return now - this.updatedAt > QUIET_MS && this.state !== "resting";
   }
 
   describe(now) {
-    const quiet = this.isQuiet(now) && `quiet for ${duration((now - this.updatedAt) / 1000)}`;
-    return [`Floor ${this.floor}`, this.zone, `±${this.accuracy.toFixed(1)} m`, quiet].filter(Boolean).join(" · ");
+    const quiet = now - this.updatedAt > QUIET_MS && `quiet for ${duration((now - this.updatedAt) / 1000)}`;
+    const resting = this.state === "resting" && "resting";
+    const parts = [`Floor ${this.floor}`, this.zone, `±${this.accuracy.toFixed(1)} m`, resting, quiet];
+    return parts.filter(Boolean).join(" · ");
   }
 }
 

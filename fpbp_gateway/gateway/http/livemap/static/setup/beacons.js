@@ -75,7 +75,7 @@ export function beaconStep(session, board, parent) {
       pin.on("click", () => ask([x, y], beacon));
       pin.on("dragend", async () => (await session.edit("PlaceBeacon", { id, name, known: id, place: placeOf(pin.getLatLng()) })) || show());
     }
-    showFindings(session, board, findings, (kind) => ["few_beacons", "scale", "mirrored", "poor_fit"].includes(kind));
+    showFindings(session, board, findings, (kind) => ["few_beacons", "scale", "mirrored", "poor_fit", "misplaced_beacon"].includes(kind));
   }
 
   async function poll() {
