@@ -16,11 +16,11 @@ test test-long test-all: .venv/.dev
 	$(BIN)/fpbp compile
 	$(call PYTEST,$(BIN)) $(CHOICE)
 
-# The outside checks that come with the real recordings: accuracy and compatibility against the last release.
+# The outside checks that come with the real recordings: compatibility, accuracy, and an ordinary day.
 FPBP_DATA ?= ../shared/data
 checks: .venv/.dev
 	@if [ ! -d "$(FPBP_DATA)/../tools" ]; then echo "No checks: the real recordings are absent; set FPBP_DATA"; else \
-		for check in released ratchet; do $(BIN)/python "$(FPBP_DATA)/../tools/$$check.py" || exit 1; done; fi
+		for check in released ratchet day; do $(BIN)/python "$(FPBP_DATA)/../tools/$$check.py" || exit 1; done; fi
 
 # All tests on the lowest or the newest versions that pyproject.toml allows, in an environment of their own.
 test-lowest: RESOLUTION := lowest-direct
@@ -42,6 +42,7 @@ lint: .venv/.dev
 figures: .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy --write
 	$(BIN)/python -m benchmarks.fingerprints --write
+	$(BIN)/python -m benchmarks.working_day --write
 	$(BIN)/python -m benchmarks.diagnosis --write
 	$(BIN)/python -m benchmarks.pictures --write
 	$(BIN)/python -m benchmarks.headlines
