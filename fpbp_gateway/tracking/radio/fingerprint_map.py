@@ -23,11 +23,13 @@ _TILE, _MARGIN = 3 * CELLS_PER_REACH, 2 * CELLS_PER_REACH  # cells
 _MOST_CELLS = 4e6  # of all floors' lattices
 _TOP_CODE = 255  # of a byte
 _IGNORANT, _CERTAIN = 0.3, 0.8  # shares of the variance explained, between which knowledge rises from 0 to 1
+_WELL_SURVEYED = 0.25  # quantile of that share where the scans were taken; if it is higher, it stands for certain
 _STRAY_COSINE = 0.1  # what a scan may have in common with a wrong place
 _LEAST_MISFIT = 0.2  # of a poor match's; no place fits better than that
 _BEST_POWER = 1.25  # on the best cosine, which puts an unsurveyed place a little below it
 _WORTH_WEIGHING = 0.1  # a map whose poor match is lower misleads a track more than it helps
 _FEWEST_TO_OUTVOTE = 3  # transmitters; of two, either may be the wrong one
+_AGREEMENT = 0.85  # of their best fit, which the others reach where an honest loud one puts the scan
 
 
 class Lattice(NamedTuple):
@@ -51,7 +53,8 @@ class _Tables(NamedTuple):
     """Shape (n, 3), one for each tile in which a transmitter is heard: first code, first node, number of nodes."""
     codes: NDArray[np.uint8]
     """The transmitter's entry in each node's unit vector."""
-    nodes: int
+    squares: Floats
+    """Per node: the sum of its squared codes."""
 
 
 class MappedScan(NamedTuple):
@@ -111,6 +114,7 @@ class _Builder:
         self._grids: list[NDArray[np.int32]] = []
         self._places, self._knowledge = [np.zeros((1, 4))], [np.zeros(1)]
         self._runs, self._codes = [np.empty((0, 4), np.int64)], [np.empty(0, np.uint8)]
+        self._squares = [np.zeros(1)]
         self._node_count, self._code_count = 1, 0
 
     def add_floor(self, plan: FloorPlan) -> None:
@@ -118,16 +122,21 @@ class _Builder:
         free = 1 - wall_shares(plan.cells, plan.scale * pitch_m)
         grid = np.zeros(free.shape, np.int32)
         here = np.flatnonzero(np.array([floor == plan.floor.id for floor in floors])[self._scans.records["floor"]])
+        surveyed = np.zeros(free.shape, bool)
+        surveyed[
+            tuple(np.clip(self._scans.places[here, ::-1] // pitch_m, 0, np.array(free.shape) - 1).astype(int).T)
+        ] = True
         for cells, near in _tiles(_widened(free > 0), self._scans.places[here] / pitch_m):
             sources, vectors, known = self._scans.predict(
                 here[near], (cells + 0.5) * pitch_m, self._fingerprints.resolution.reach_m
             )
-            kept = known > _IGNORANT
+            at_scans, kept = known[surveyed[cells[:, 1], cells[:, 0]]], known > _IGNORANT
+            certain = max(_CERTAIN, float(np.quantile(at_scans, _WELL_SURVEYED))) if len(at_scans) else _CERTAIN
             columns, rows = cells[kept].T
             grid[rows, columns] = self._node_count + np.arange(len(rows))
             place = (columns + 0.5) * pitch_m, (rows + 0.5) * pitch_m, np.full(len(rows), len(self._grids))
             self._places.append(np.column_stack([*place, free[rows, columns] * pitch_m**2]))
-            self._knowledge.append(np.interp(known[kept], (_IGNORANT, _CERTAIN), (0, 1)))
+            self._knowledge.append(np.interp(known[kept], (_IGNORANT, certain), (0, 1)))
             self._add_runs(sources, (vectors[kept].T * _TOP_CODE + 0.5).astype(np.uint8))
         self._grids.append(grid)
 
@@ -137,6 +146,7 @@ class _Builder:
         firsts = self._code_count + nodes * np.arange(heard.sum())
         self._runs.append(np.column_stack(np.broadcast_arrays(sources[heard], firsts, self._node_count, nodes)))
         self._codes.append(codes[heard].ravel())
+        self._squares.append(np.square(codes[heard], dtype=float).sum(axis=0))
         self._node_count, self._code_count = self._node_count + nodes, self._code_count + len(self._codes[-1])
 
     def finish(self) -> tuple[Lattice, _Tables]:
@@ -151,8 +161,9 @@ class _Builder:
         places[:, 3] *= knowledge
         (columns, rows), floors = (places[:, :2] // (self._pitch_m * CELLS_PER_REACH)).T, places[:, 2].astype(int)
         blocks = layout[floors, 3] + rows * layout[floors, 4] + columns
+        squares = np.concatenate(self._squares).astype(np.float32)
         lattice = Lattice(self._pitch_m, layout, nodes, places, knowledge, blocks.astype(np.int32))
-        return lattice, _Tables(starts, runs[:, 1:].copy(), np.concatenate(self._codes), len(knowledge))
+        return lattice, _Tables(starts, runs[:, 1:].copy(), np.concatenate(self._codes), squares)
 
 
 def _laid_out(shapes: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -185,10 +196,10 @@ def _match(
 ) -> tuple[Floats, int]:
     """The readings of one transmitter are averaged, as in `SurveyScans`.
 
-    One that was moved, or is carried, must not outvote the others. So the loudest weighs at most as much as they do
-    together, and is left out if they then fit somewhere better.
+    One that was moved, or is carried, must not outvote the others. So one that is louder than all of them together
+    is left out if they contradict it.
     """
-    sums, field = np.zeros((len(tables.starts), 2), np.float32), np.zeros(tables.nodes, np.float32)
+    sums, field = np.zeros((len(tables.starts), 2), np.float32), np.zeros(len(tables.squares), np.float32)
     values, counts, heard = np.zeros(len(sources), np.float32), np.zeros(len(sources), np.float32), 0
     for k in range(len(sources)):
         sums[sources[k], 0] += rssi_dbm[k]
@@ -204,14 +215,11 @@ def _match(
         if counts[k] and k != loudest:
             squares, all_squares = squares + values[k] ** 2, all_squares + counts[k] * values[k] ** 2
             _add_runs(field, values[k], tables.runs[tables.starts[source] : tables.starts[source + 1]], tables.codes)
-    value = values[loudest]
+    value, source = values[loudest], sources[loudest]
     dominant = heard >= _FEWEST_TO_OUTVOTE and value**2 > squares
-    if dominant:
-        value, others = f32(math.sqrt(squares)), field.copy()
-    _add_runs(
-        field, value, tables.runs[tables.starts[sources[loudest]] : tables.starts[sources[loudest] + 1]], tables.codes
-    )
-    if dominant and _highest(others) * math.sqrt(2) > _highest(field):
+    others = field.copy() if dominant else field
+    _add_runs(field, value, tables.runs[tables.starts[source] : tables.starts[source + 1]], tables.codes)
+    if dominant and _outvoted(field, others, value, tables.squares):
         field = others
     else:
         squares, all_squares = squares + value**2, all_squares + counts[loudest] * value**2
@@ -220,11 +228,13 @@ def _match(
 
 
 @lean
-def _highest(field: Floats) -> float:
-    highest = f32(0)
-    for value in field:
-        highest = max(highest, value)
-    return highest
+def _outvoted(field: Floats, others: Floats, value: float, squares: Floats) -> bool:
+    """Whether the others fit much worse where the whole scan fits best, than they do elsewhere."""
+    node, best = 0, f32(0)
+    for i in range(len(field)):
+        node, best = i if field[i] > field[node] else node, max(best, others[i])
+    loudest_code = int((field[node] - others[node]) / value + 0.5)
+    return others[node] * _TOP_CODE <= _AGREEMENT * best * math.sqrt(max(0.0, squares[node] - loudest_code**2))
 
 
 @lean

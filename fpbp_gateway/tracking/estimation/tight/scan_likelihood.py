@@ -52,12 +52,13 @@ class Match(NamedTuple):
 def tempered_scan(memory: Any, match: Match, control: Control, p: Any) -> tuple[float, float]:
     """The power of a scan's likelihood, and the seconds since that radio's last; infinite for its first.
 
-    Scans within the map's reach share its error, so the later ones add little. Without steps the cloud soon forgets
-    the earlier ones. A map that predicts its own survey badly counts for little.
+    Scans within the map's reach share its error, so the later ones add little. Without steps the cloud forgets
+    the earlier ones once it could have crossed that reach. A map that predicts its own survey badly counts for little.
     """
     earlier = memory["scans"][match.radio]
     since_s = memory["elapsed_s"] - earlier["elapsed_s"] if earlier["correlated"] else math.inf
-    lasting_s = p["leg_s"] + control.mobility * (p["moment_s"] - p["leg_s"])
+    crossing_s = max(p["moment_s"], match.reach_m / p["usual_speed_m_s"])
+    lasting_s = p["leg_s"] + control.mobility * (crossing_s - p["leg_s"])
     fading = math.exp((earlier["moved_m"] - memory["moved_m"]) / match.reach_m - since_s / lasting_s)
     earlier["correlated"] = 1 + earlier["correlated"] * fading
     earlier["moved_m"], earlier["elapsed_s"] = memory["moved_m"], memory["elapsed_s"]
