@@ -15,8 +15,9 @@ import numpy as np
 
 from benchmarks import documents, scenarios
 from fpbp_gateway.formats.messages import decode_message
+from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.timeouts import Timeouts
 from fpbp_gateway.gateway.settings import Settings
-from fpbp_gateway.model.silence import allowed_silence_s
 from fpbp_gateway.simulation.phone import Handset
 from fpbp_gateway.simulation.walks import MESSAGE_INTERVAL_S, START_T, Message
 from fpbp_gateway.tracking.reports import Event, Position, Report
@@ -142,20 +143,22 @@ class Served:
         self.reports: list[tuple[float, Report]] = []
         """With the time at which each was published."""
         self.cpu_s: dict[str, float] = {}
-        self._site, self._send, self._settings = site, send, Settings()
-        self._tracker, self._sent_t = Tracker(site, "phone"), math.inf
+        self._site, self._send, self._timeouts = site, send, Timeouts(Settings())
+        self._tracker = Tracker(site, "phone")
+        self._device: Device | None = None
 
     def live(self, moment: Moment) -> None:
-        limits = self._settings.idle_timeout_s, self._settings.max_idle_timeout_s
-        if moment.t - self._sent_t > allowed_silence_s(self._tracker.usual_gap_s, *limits):
+        if self._device and moment.t - self._device.last_message_at > self._timeouts.allowed_s(self._device):
+            self._timeouts.note_loss(self._device)
             self.reports += [(moment.t, report) for report in self._tracker.expire("idle")]
-            self._tracker, self._sent_t = Tracker(self._site, "phone"), math.inf
+            self._tracker, self._device = Tracker(self._site, "phone"), None
         for message in self._send(moment):
             batch, start_s = decode_message(msgspec.json.encode(message)), time.thread_time()
             reports = self._tracker.feed(batch)
             self.cpu_s[moment.doing] = self.cpu_s.get(moment.doing, 0.0) + time.thread_time() - start_s
             self.reports += [(moment.t, report) for report in reports]
-            self._sent_t = moment.t
+            self._device = self._device or Device("demo", "phone", moment.t)
+            self._device.last_message_at, self._device.usual_gap_s = moment.t, self._tracker.usual_gap_s
 
 
 class Figures(NamedTuple):

@@ -128,7 +128,7 @@ class Tracker:
             while move := stages.motion.next_move():
                 reports += self._update(move)
                 yield
-            if stages.radio.has_news and (move := stages.motion.move_now()):
+            if (news_t := stages.radio.news_t) is not None and (move := stages.motion.move_for(news_t)):
                 reports += self._update(move)
 
     def expire(self, reason: str) -> list[Report]:

@@ -10,6 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import mistakes, scenarios, working_day
+from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.timeouts import Timeouts
+from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.model.silence import allowed_silence_s
 from fpbp_gateway.tracking.reports import Event, Position
 from fpbp_gateway.tracking.site import Site
@@ -56,9 +59,25 @@ def test_each_scan_of_a_dozing_phone_is_answered_at_once(tracker, period_s, piec
         assert positions(reports)[-1].zone == zone
 
 
-def test_the_papers_method_answers_a_dozing_phone_too(hall_site):
+@pytest.mark.parametrize("order", [1, -1], ids=["motion first", "readings first"])
+def test_a_dozing_phone_may_send_its_motion_and_its_readings_apart(tracker, order):
+    for number, (place, zone) in enumerate([(WEST, "West"), (EAST, "East")] * 3):
+        found = positions(reports_of(tracker, [joined(lying(310 * number, 3)), scan(place, 310 * number)][::order]))
+        assert (found[-1].zone, tracker.findings) == (zone, ())
+
+
+@pytest.mark.parametrize("before", ["lying", "own steps"])
+def test_a_phone_that_streamed_may_begin_to_doze(tracker, before):
+    steps = [{"steps": [[START_T + n + 0.3, 0.7, 90]]} if n < 10 else {} for n in range(30)]
+    reports_of(tracker, together(lying(0, 30) if before == "lying" else steps, heard(WEST, 0, 30)))
+    for number, (place, zone) in enumerate([(EAST, "East"), (WEST, "West")] * 2, 1):
+        assert positions(reports_of(tracker, [scan(place, 310 * number)]))[-1].zone == zone
+
+
+@pytest.mark.parametrize("first_s", [1, 5])
+def test_the_papers_method_answers_a_dozing_phone_too(hall_site, first_s):
     tracker = Tracker(hall_site, "phone", "paper")
-    reports_of(tracker, heard(WEST, 0, 5))
+    reports_of(tracker, heard(WEST, 0, first_s))
     assert off_m(positions(reports_of(tracker, [scan(EAST, 300)]))[-1], EAST) < 4
 
 
@@ -105,6 +124,13 @@ def test_rest_ends_with_the_first_steps(tracker):
     found = positions(reports_of(tracker, hall.walking(start_t=START_T + 30)))
     assert {position.state for position in found[4:]} == {"moving"}
     assert off_m(found[-1], (30, 8)) < 3
+
+
+def test_rest_begins_soon_after_the_last_step(tracker):
+    reports_of(tracker, hall.walking(10))
+    assert tracker.state == "moving"
+    reports_of(tracker, together(lying(10, 15), heard((tracker.position.x, 8), 10, 15)))
+    assert tracker.state == "resting"
 
 
 def test_without_motion_sensors_a_device_rests_by_its_readings_until_it_is_carried_off(tracker):
@@ -165,6 +191,15 @@ def test_the_silence_allowed_follows_the_rhythm_within_its_limits():
     assert allowed_silence_s(300, 60, 60) == allowed_silence_s(math.nan, 60, 10) == 60
 
 
+@pytest.mark.parametrize(("sent_s", "allowed_s"), [(30, 60 + 2.5 * 870), (300, 60)])
+def test_the_gap_in_which_a_device_was_lost_counts_as_its_rhythm_unless_it_then_streams(sent_s, allowed_s):
+    timeouts = Timeouts(Settings())
+    timeouts.note_loss(Device("hall", "phone", 1030))
+    back, other = Device("hall", "phone", 1900), Device("hall", "tag", 1900)
+    back.last_message_at = other.last_message_at = 1900 + sent_s
+    assert (timeouts.allowed_s(back), timeouts.allowed_s(other)) == (allowed_s, 60)
+
+
 @pytest.mark.parametrize("period_s", [1, 20])
 def test_frozen_readings_count_as_silence_until_fresh_ones_come(tracker, period_s):
     live = heard(WEST, 0, 30)
@@ -209,8 +244,10 @@ def test_fresh_messages_are_tracked_beside_a_backlog(demo_site, tour, streams, b
 
 def test_a_backlog_sent_all_at_once_holds_nothing_up(demo_site, tour):
     tracker = Tracker(demo_site, "phone")
-    reports_of(tracker, [*tour[:120], tour[400], *tour[120:400], *tour[401:405]])
-    assert tracker.position.t > tour[402]["truth"][0][0]
+    reports = reports_of(tracker, [*tour[:120], tour[400], *tour[120:400], *tour[401:405]])
+    times = [position.t for position in positions(reports)]
+    assert times == sorted(times)
+    assert times[-1] > tour[402]["truth"][0][0]
 
 
 @pytest.mark.parametrize("ahead_s", [200, 3600, 10**7])

@@ -59,6 +59,10 @@ class Device:
     """Its last message with anything new in it."""
     usual_gap_s: float = 0.0
     """As `Tracker.usual_gap_s`."""
+    first_message_at: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.first_message_at = self.last_message_at
 
     @property
     def busy(self) -> bool:

@@ -16,13 +16,13 @@ from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.dispatch.intake import Intake
 from fpbp_gateway.gateway.dispatch.outlet import Outlet
 from fpbp_gateway.gateway.dispatch.pool import Pool
+from fpbp_gateway.gateway.dispatch.timeouts import Timeouts
 from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
 from fpbp_gateway.gateway.log import ThrottledLog
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.gateway.workers.protocol import FINISHED, NOTHING_NEW, UNTOUCHED, Done
 from fpbp_gateway.model.building import Building
-from fpbp_gateway.model.silence import allowed_silence_s
 from fpbp_gateway.tracking.reports import Event, Position
 
 _DRAIN_S = 2.0
@@ -39,7 +39,7 @@ class Fleet:
         self.pool = Pool(settings, self.buildings, partial(self._new_worker, settings))
         self.workers = self.lanes = self.pool.workers  # the latter is its released name
         self.intake = Intake(settings, self.buildings, self.tally, self.pool.place)
-        self._timeouts_s = settings.idle_timeout_s, settings.max_idle_timeout_s
+        self._timeouts = Timeouts(settings)
         self._link = link
         self._outlet = Outlet(link, self.tally, lambda position: self.on_position(position))
         self.diagnosis = Diagnosis(self.buildings, self._outlet.findings)
@@ -133,12 +133,17 @@ class Fleet:
             self._offline_at = now
 
         def overdue(device: Device, last_at: float) -> bool:
-            if now - last_at < self._timeouts_s[0] or device.busy:
+            if now - last_at < self._timeouts.shortest_s or device.busy:
                 return False
             silent_s = now - max(last_at, self._offline_at)  # a device that could not be heard has not left
-            return silent_s > allowed_silence_s(device.usual_gap_s, *self._timeouts_s)
+            return silent_s > self._timeouts.allowed_s(device)
 
-        self.remove(lambda device: overdue(device, device.last_message_at), "idle")
+        def gone(device: Device) -> bool:
+            if idle := overdue(device, device.last_message_at):
+                self._timeouts.note_loss(device)
+            return idle
+
+        self.remove(gone, "idle")
         for device in self.intake.devices.values():
             if device.has_tracker and overdue(device, device.last_used_at):
                 self.workers[device.worker].end_track(device, "idle")  # it still sends, but all is rejected

@@ -60,6 +60,7 @@ class DeadReckoning:
         self._own_heading = math.nan
         self._move_t = -math.inf
         self._now = -math.inf
+        self._latest: Move | None = None
 
     def forget_sensors(self) -> None:
         """Start on the raw sensors afresh, as when their unit has changed."""
@@ -87,13 +88,19 @@ class DeadReckoning:
 
     def next_move(self, interval_s: float) -> Move | None:
         """The next step, or a move without one every `interval_s`; None until the data reach far enough."""
-        return self._next_step() if self._waiting else self._next_pause(interval_s)
+        move = self._next_step() if self._waiting else self._next_pause(interval_s)
+        self._latest = move or self._latest
+        return move
 
-    def move_now(self) -> Move | None:
-        """One out of turn, up to the latest row. None while motion sensors set the pace."""
-        if self._counts_own_steps() or self._senses_steps():
+    def move_for(self, heard_t: float) -> Move | None:
+        """One out of turn, for readings that are not to wait. Where `accel` sets the pace, only for late ones."""
+        if (own_steps := self._counts_own_steps()) or not self._senses_steps():
+            return self._pause(max(self._now, self._move_t + _TICK_S), 0.0 if own_steps else math.nan, 0.0)
+        if self._latest is None or heard_t > self._move_t:
             return None
-        return self._pause(max(self._now, self._move_t + _TICK_S), math.nan, 0.0)
+        self._move_t += _TICK_S
+        carry = self._latest.carry and self._latest.carry._replace(changed=False)
+        return self._latest._replace(t=self._move_t, length_m=0.0, carry=carry)
 
     def _next_step(self) -> Move | None:
         t, length_m, heading = self._waiting[0]

@@ -34,8 +34,8 @@ class Motion:
         """None until the data reach far enough."""
         return self._by_true_north(self._reckoning.next_move(IDLE_INTERVAL_S))
 
-    def move_now(self) -> Move | None:
-        return self._by_true_north(self._reckoning.move_now())
+    def move_for(self, heard_t: float) -> Move | None:
+        return self._by_true_north(self._reckoning.move_for(heard_t))
 
     def _by_true_north(self, move: Move | None) -> Move | None:
         if move and self._site.declination and not (self._true_north and self._reckoning.by_devices_north):

@@ -25,7 +25,7 @@ class Rest:
         """The fix to publish. That of a resting device is the mean over its stay, so it keeps its place and zone."""
         p, here, fading = self._parameters, complex(fix.x, fix.y), math.exp(-elapsed_s / self._parameters.moment_s)
         self._walked_m = fading * self._walked_m + (move.length_m if move.length_m > 0 else 0.0)
-        self._still_s = (self._still_s + elapsed_s) * move.at_rest
+        self._still_s = self._still_s + elapsed_s if move.at_rest else 0.0
         self._lately = here + fading * (self._lately - here)
         leeway = _ONE_LOOK if elapsed_s > p.pause_s else 1.0 if self.resting else _STRICTER
         strayed = abs(self._lately - self._place) > leeway * p.rest_radius * fix.accuracy_m

@@ -18,6 +18,7 @@ from fpbp_gateway.tracking.site_maps import SiteMaps
 
 _SILENT_REASONS = "no_beacons", "idle"  # the others are the gateway's, and say nothing of the device
 _LONGEST_SCAN_S = 3.0  # of those that a phone makes in the background; a longer one is tracked like a walk
+_FIRST_GAP_S = 4.0  # a track starts as after a short gap, since its first scan may come in many messages too
 
 
 class _Before(NamedTuple):
@@ -49,10 +50,12 @@ class Output:
     def _forget_place(self) -> None:
         self._fix: Fix | None = None  # as published last
         self._t = self._scan_end_t = -math.inf
+        self._held = False
         self._rest, self._follower = Rest(self._site.parameters), Follower(self._site.parameters, self._counts)
 
     def report(self, move: Move, fix: Fix) -> list[Report]:
         """A scan may come in many messages. Each fix that rests on more of it takes the place of the one before."""
+        self._t = self._t if self._fix else move.t - _FIRST_GAP_S
         fix = self._unless_unheard(move, fix, move.t - self._t)
         if move.t >= self._scan_end_t or not math.isnan(move.length_m):
             self._before_scan = _Before(self._t, self._fix.accuracy_m if self._fix else math.inf, self._rest)
@@ -89,15 +92,22 @@ class Output:
     def _unless_vague(self, fix: Fix, elapsed_s: float) -> Fix:
         """After a pause, a reading or two must not pull a device from a place that they fit."""
         before = self._fix
-        if before is None or elapsed_s <= self._site.parameters.pause_s or before.floor != fix.floor:
+        if (
+            not before
+            or elapsed_s <= self._site.parameters.pause_s
+            or before.floor != fix.floor
+            or math.isnan(fix.moving)
+        ):
             return fix
         vague = math.hypot(fix.x - before.x, fix.y - before.y) < fix.accuracy_m - self._before_scan.accuracy_m
         return fix._replace(x=before.x, y=before.y) if vague else fix
 
     def _on_foot(self, fix: Fix, elapsed_s: float) -> Fix:
-        if math.isnan(fix.moving):
-            return fix
         before = self._fix if self._fix and self._fix.floor == fix.floor else None
+        if math.isnan(fix.moving):  # it follows its own last fix, which may have been held back
+            held, self._held = self._held, self.presence.outside
+            blocked = held and before and self._site.plans[fix.floor].crosses_wall((before.x, before.y), (fix.x, fix.y))
+            return fix._replace(restart=fix.restart or "recovery") if blocked else fix
         (x, y), restart = self._follower.follow(self._site.plans[fix.floor], before, fix, elapsed_s)
         return Fix(fix.floor, x, y, fix.accuracy_m, fix.heading, restart, fix.moving)
 
@@ -105,8 +115,8 @@ class Output:
         site, before = self._site, self.position
         floor, old_zone = site.building.floors[fix.floor], before.zone if before else None
         fresh = before is None or before.floor != floor.id
-        afresh = fresh or bool(self._restart) or elapsed_s > site.parameters.zone_hold_s + PROMPT_S
-        zone = self._zones.follow(site.zones[fix.floor], t, fix.x, fix.y, afresh, site.parameters)
+        afresh, waited_s = fresh or bool(self._restart), max(0.0, elapsed_s - PROMPT_S)
+        zone = self._zones.follow(site.zones[fix.floor], t, fix.x, fix.y, afresh, site.parameters, waited_s)
         if zone != old_zone and before and self.presence.overdue:
             zone = self._zones.zone = None
         restart, self._restart = self._restart or fix.restart, None

@@ -59,8 +59,13 @@ class ZoneFollower:
         self._candidate: str | None = None
         self._since_t = math.nan
 
-    def follow(self, zones: ZoneMap, t: float, x: float, y: float, fresh: bool, parameters: Parameters) -> str | None:
-        """`fresh` is true on a first fix and on a new floor, where the old zone is out of the question."""
+    def follow(
+        self, zones: ZoneMap, t: float, x: float, y: float, fresh: bool, parameters: Parameters, waited_s: float = 0.0
+    ) -> str | None:
+        """`fresh` is true on a first fix and on a new floor, where the old zone is out of the question.
+
+        `waited_s` is a gap before this position, which counts as time spent there.
+        """
         here = zones.zone_at(x, y)
         if fresh:
             self.zone = here
@@ -69,6 +74,6 @@ class ZoneFollower:
         if here == self.zone or self._candidate == self.zone:
             self._since_t = t
         self._candidate = here
-        if t - self._since_t >= parameters.zone_hold_s:
+        if t - self._since_t + waited_s >= parameters.zone_hold_s:
             self.zone = here
         return self.zone

@@ -48,13 +48,14 @@ class Radio:
         return bool(wifi), bool(ble)
 
     @property
-    def has_news(self) -> bool:
-        """Whether what waits adds much to all that was heard since the last gap. No more may come for minutes."""
-        if self._scans and not self._burst and self._scans.waiting:
-            return True
+    def news_t(self) -> float | None:
+        """The time of what waits, if that adds much to all that was heard since the last gap. No more may come."""
+        if self._scans and not self._burst and (t := self._scans.earliest_t) < math.inf:
+            return t
         if not self._waiting or len(self._burst) > _REMEMBERED_BEACONS:
-            return False
-        return len({beacon for _, beacon, _ in self._waiting} - self._burst) > _NEWS_SHARE * len(self._burst)
+            return None
+        new = {beacon for _, beacon, _ in self._waiting} - self._burst
+        return self._waiting[0][0] if len(new) > _NEWS_SHARE * len(self._burst) else None
 
     def start_afresh(self) -> None:
         self._data_t = -math.inf
@@ -75,6 +76,8 @@ class Radio:
 
     def feed(self, piece: Batch, located: bool) -> None:
         site = self._site
+        if piece.first_t - self._data_t > site.parameters.longest_silence_s:  # or the first, on a new timeline
+            self._trust = None
         if piece.first_t - self._data_t > LATE_S:
             self._forget_readings()  # they were too few to be news then, and are stale now
         elif piece.first_t - self._data_t > PROMPT_S:

@@ -96,11 +96,18 @@ def _check(
             votes[p] += _vote(slots[live[b]], costs[p, b])
         if votes[p] < least:
             least, place[0], place[1], place[2] = votes[p], tried[0], tried[1], tried[2]
-    return _judge(slots, live, costs, votes, limits) or changed
+    return _judge(slots, live, costs, votes, limits, elapsed_s) or changed
 
 
 @lean
-def _judge(slots: NDArray[Any], live: NDArray[np.int64], costs: Rows, votes: Rows, limits: tuple[float, float]) -> bool:
+def _judge(
+    slots: NDArray[Any],
+    live: NDArray[np.int64],
+    costs: Rows,
+    votes: Rows,
+    limits: tuple[float, float],
+    elapsed_s: float,
+) -> bool:
     """A beacon's doubt is the running sum of what it costs beyond the margin. Whether any trust has changed."""
     (margin, faint_dbm), trusted, worst, changed = limits, 0, live[0], False
     for k in live:
@@ -115,7 +122,8 @@ def _judge(slots: NDArray[Any], live: NDArray[np.int64], costs: Rows, votes: Row
             slot["doubt"] *= slot["dbm"] > faint_dbm  # faint packets do come from far down a corridor
             worst = live[b] if slots[worst]["distrusted"] or slot["doubt"] > slots[worst]["doubt"] else worst
         elif trusted > 1:  # with no others to vouch for it, it stays distrusted
-            slot["doubt"] = min(max(slot["doubt"] + with_it - without - _VOTE / 2, 0.0), _MOST_DOUBT)
+            change = (with_it - without - _VOTE / 2) * min(elapsed_s, _LONG_MEMORY_S)
+            slot["doubt"] = min(max(slot["doubt"] + change, 0.0), _MOST_DOUBT)
             slot["distrusted"] = slot["doubt"] > 0
             changed |= not slot["distrusted"]
     if slots[worst]["doubt"] > margin and 2 * (trusted - 1) > len(live):  # one at a time, and never half of them

@@ -22,8 +22,8 @@ class WaitingScans:
         self._taken_t = -math.inf
 
     @property
-    def waiting(self) -> bool:
-        return bool(self._scans or self._readings)
+    def earliest_t(self) -> float:
+        return min((rows[0][0] for rows in (self._scans, self._readings) if rows), default=math.inf)
 
     def add(self, batch: Batch, located: bool = False) -> float:
         """Returns when the batch last heard anything that the survey knows; -inf if it never did.

@@ -49,7 +49,7 @@ class PaperEngine:
         self._t = move.t
         if self._floor < 0 and not heard:
             return None
-        paused = self._floor < 0 and self._fusion is not None
+        paused = self._floor < 0 and bool(self._fusion or self._first_fixes)
         tracking = self._fusion is not None
         in_fta = tracking and not paused and self._site.near_fta(self._floor, *self._position)
         floor = self._floors.decide(move.t, evidence, in_fta)
@@ -59,11 +59,14 @@ class PaperEngine:
             self._first_fixes.clear()
         self._ble.advance(move.t, heard, floor, self._position if tracking and not new_floor else None)
         restart = None
-        if self._fusion is None:
+        if self._fusion is None and not paused:
             if not self._initialise(move.t):
                 return None
-        elif new_floor:
-            self._restart(move.t, self._ble.fix or self._ble.raw_fix(floor, None) or self._position)
+        elif new_floor or self._fusion is None:
+            place = self._ble.fix or self._ble.raw_fix(floor, None) or self._position
+            if math.isnan(place[0]):
+                return None
+            self._restart(move.t, place)
             restart = "pause" if paused else None
         else:
             restart = self._continue(move, self._fusion)

@@ -8,7 +8,7 @@ from itertools import product
 from fpbp_gateway.model.findings import DeviceCode
 from fpbp_gateway.tracking.input.faults import Faults
 from fpbp_gateway.tracking.input.streams import LATEST_TIME_S, STREAMS, AnyRows, is_unix, no_rows, retimed, times
-from fpbp_gateway.tracking.input.time.limits import LATEST_READING_S
+from fpbp_gateway.tracking.input.time.limits import LATE_S, LATEST_READING_S
 from fpbp_gateway.tracking.input.time.offsets import Offset, Reference
 from fpbp_gateway.tracking.input.time.ticking import UNIT_NAMES, Restart, Standstill, TimeUnit
 from fpbp_gateway.tracking.samples import COLUMNS, Batch, Rows
@@ -23,6 +23,8 @@ _CODES: tuple[DeviceCode, ...] = "time_unit", "clock_offset", "clock_stopped", "
 
 class _Stream:
     def __init__(self, name: str) -> None:
+        self.latest_t = -math.inf
+        """On the reference's clock, as far as that is known."""
         self.unit, self.standstill = TimeUnit(name), Standstill()
         self.offset = Offset(LATEST_READING_S if name == "wifi" else 0.0)
 
@@ -41,6 +43,7 @@ class Alignment:
         self._unheard = 0  # messages since the reference advanced
         self._shift_s = 0.0  # from the reference to Unix time, if only another stream has that
         self._made_up_t = -math.inf
+        self._in_step_t = -math.inf  # the end of the latest message that was too plainly sound to be studied
         self._calm_t = math.nan  # the end of the latest message, if all was well with it
 
     def mend(self, batch: Batch) -> Batch:
@@ -54,7 +57,7 @@ class Alignment:
         last = float(max(ends))
         if 0 < last - self._calm_t < _TOGETHER_S and last - min(ends) < _TOGETHER_S and self._leads(batch):
             self._reference = Reference(self._reference.stream, last, last - self._calm_t, True)
-            self._calm_t = last
+            self._calm_t = self._in_step_t = last
             return batch
         sent = {name: rows for name in STREAMS if len(rows := getattr(batch, name))}
         if self._restart.study(sent, min(ends), last):
@@ -75,7 +78,7 @@ class Alignment:
 
     def resume(self, accel: Rows) -> None:
         """After messages that it was spared, the last of which had these rows."""
-        self._calm_t = accel.item(-1, 0)
+        self._calm_t = self._in_step_t = accel.item(-1, 0)
         self._reference = Reference("accel", self._calm_t, self._calm_t - accel.item(0, 0), True)
 
     def _leads(self, batch: Batch) -> bool:
@@ -108,7 +111,9 @@ class Alignment:
                     result[name] = stand_in
                 continue
             self._faults.clear("clock_stopped", name)
-            if self._follow_reference(name, stream, moments) or self._agrees(name, stream, moments):
+            agrees = self._follow_reference(name, stream, moments) or self._agrees(name, stream, moments)
+            stream.latest_t = moments[-1] - stream.offset.seconds
+            if agrees:
                 shift_s = self._shift_s - stream.offset.seconds
                 result[name] = retimed(rows, 1.0, shift_s) if shift_s else rows
         if "ble" in self._streams and self._streams["ble"].offset.unsteady:
@@ -136,6 +141,9 @@ class Alignment:
         offset, reference = stream.offset, self._reference
         if not stream.standstill.advanced:
             return abs(moments[-1] - offset.seconds - reference.t) < LATEST_READING_S or not offset.seconds
+        if self._resumes_first(stream, moments[-1] - offset.seconds):
+            offset.pass_over(moments[-1], reference)
+            return True
         earlier_s = offset.seconds
         agrees = offset.study(moments, reference)
         if offset.seconds != earlier_s:
@@ -157,6 +165,12 @@ class Alignment:
         elif name == "ble":
             self._faults.clear("late_scans", name)
         return agrees
+
+    def _resumes_first(self, stream: _Stream, t: float) -> bool:
+        """Whether all streams have paused together, and this one is back before the reference. Steps may stay away."""
+        reference, before_t = self._reference, max(stream.latest_t, self._in_step_t)
+        away = not reference.in_this_message or reference.stream == "steps"
+        return away and t > reference.t and t - before_t > LATE_S and -math.inf < before_t < reference.t + LATE_S
 
     def _stand_in(self, name: str, rows: AnyRows, standstill: Standstill, stuck_t: float) -> AnyRows:
         """New BLE readings get the time of another stream, or else that of one who sends twice a second."""

@@ -5,7 +5,7 @@ import math
 from fpbp_gateway.tracking.input.time.limits import LATE_S, LONGEST_GAP_S
 
 _BEGINS_WITHIN_S = 30.0  # of the gap's end; an app sends its queue as soon as it can
-_SHORT_GAP_S = 600.0  # a second device that lags by less is found once it has passed the gap
+_SHORT_GAP_S = 600.0  # most dead spots are shorter; a second device that lags by less is found once it is past the gap
 _LONGEST_FIRST_RUN = 20  # messages; ten seconds' worth, which is how long a clock that was set back has to wait
 _GAINING = 0.2  # seconds a second, by which a queue catches up at least, and a second device does not
 
@@ -14,14 +14,20 @@ class Backlog:
     """Rows from within the latest gap in the data. The time before a device's first message is such a gap too."""
 
     def __init__(self) -> None:
+        self._before_start = False
         self._longest_run = 0  # of queued messages between two fresh ones
         self._start_t = self._end_t = self._open_until_t = -math.inf
         self._first = math.nan, math.nan  # the present when the first such row came, and its age
 
-    @property
-    def too_many(self) -> int:
-        """So many such messages in a row, with no fresh one, show that the clock was set back instead."""
-        return max(_LONGEST_FIRST_RUN, 2 * self._longest_run)
+    def explains(self, messages: int, first_t: float, last_t: float) -> bool:
+        """A run of such messages with no fresh one. If it does not, the clock was set back instead."""
+        if self._before_start and first_t > self._end_t - _SHORT_GAP_S:  # the outage has outlasted the earlier track
+            return True
+        return messages < 2 * self._longest_run or (messages < _LONGEST_FIRST_RUN and last_t - first_t < _SHORT_GAP_S)
+
+    def follows_closely(self, now: float) -> bool:
+        """Whether the latest gap has only just ended."""
+        return now - self._end_t < LATE_S
 
     def note_run(self, messages: int) -> None:
         """A fresh message has followed so many, which were a queue then."""
@@ -30,6 +36,7 @@ class Backlog:
     def note_gap(self, start_t: float, end_t: float) -> None:
         if not (self._longest_run and start_t <= self._open_until_t):  # else an earlier gap's queue is still coming
             self._start_t, self._longest_run = max(start_t, end_t - LONGEST_GAP_S), 0
+            self._before_start = start_t == -math.inf
             self._first = math.nan, math.nan
         self._end_t, self._open_until_t = end_t, end_t + _BEGINS_WITHIN_S
 

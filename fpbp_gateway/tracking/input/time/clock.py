@@ -22,7 +22,8 @@ from fpbp_gateway.tracking.samples import COLUMNS, Batch, Reading, Rows, Scan
 LONGEST_SLICE_S = 2.0
 """A longer message is cut up, so that its streams are taken in turn as if they had come so."""
 _RUN_GAP_S = 10.0  # rows further apart than this do not belong together
-_NEAR_S = 120.0  # a message that is no further from an abandoned present continues it
+_NEAR_S = 120.0  # a message that is no further from a present continues it
+_PIECE_S = 1.1  # a message with motion that is no longer is part of a stream, and no background scan
 _STRAY_ROWS, _STRAY_FACTOR = 3, 3  # so few rows, apart from a run that is so much larger, have a wrong time
 _LONGEST_MESSAGE_S = 610.0  # of data, gaps aside; bounds the work that one message can cause
 _AHEAD_MESSAGES, _BACKWARD_MESSAGES = 2, 3  # that must agree on a new clock; one stale message is common
@@ -42,11 +43,12 @@ class Clock:
         self._counts = counts
         self._suspects: list[tuple[Batch, float, float]] = []
         self._held: list[Batch] = []
+        self._ahead: Batch | None = None
         self._accel_t = -math.inf
         self._wifi = WifiScans(counts)
         self._backlog = Backlog()
-        self._abandoned_t = math.nan  # the present before the clock last jumped
-        self._run = self._since_jump = 0  # messages: suspects in a row; and all since that jump
+        self._abandoned_t = math.nan  # the latest present that was left for older rows
+        self._run = self._since_abandoned = 0  # messages: suspects in a row; and all since then
 
     @property
     def calm(self) -> bool:
@@ -76,6 +78,32 @@ class Clock:
         if first < self.now - LONGEST_SLICE_S / 2 and (overdue := self._overdue(batch, last)):
             rest = replace(batch, ble=batch.ble[len(overdue.ble) :], scans=batch.scans[len(overdue.scans) :])
             return [overdue, *self.admit(rest)]
+        if self._leaps_in_mid_stream(batch):
+            return self._await_second(batch)
+        return self._admit_sorted(batch)
+
+    def _leaps_in_mid_stream(self, batch: Batch) -> bool:
+        """Whether it is a piece of a stream, like those before it, and far ahead of them."""
+        leaps = _NEAR_S < batch.first_t - self.now < LONGEST_GAP_S and batch.last_t - batch.first_t < _PIECE_S
+        return (
+            leaps
+            and len(batch.accel) > 0
+            and self.now - self._accel_t < LATE_S
+            and not self._backlog.follows_closely(self.now)
+        )
+
+    def _await_second(self, batch: Batch) -> list[Batch | None]:
+        """The next piece is due at once. Until then this one may have a wrong time, or a queue may lead up to it."""
+        earlier, self._ahead = self._ahead, batch
+        if earlier is None or not self.now < earlier.last_t < batch.last_t:
+            self._count_dropped(_size(earlier) if earlier else 0)
+            self._abandoned_t, self._since_abandoned = batch.last_t, 0
+            return []
+        self._ahead = None
+        return [*self._admit_sorted(earlier), *self._admit_sorted(batch)]
+
+    def _admit_sorted(self, batch: Batch) -> list[Batch | None]:
+        first, last = batch.first_t, batch.last_t
         if last - first <= LONGEST_SLICE_S and self.now - LATE_S <= first <= self.now + LONGEST_GAP_S:
             held = self._release() if first > self.now + LATE_S else ()
             self._go_on_from(first)
@@ -146,11 +174,11 @@ class Clock:
         if self._suspects:
             self._backlog.note_run(self._run * self._backlog.holds(self._suspects[-1][1], self.now))
             self._drop_suspects()
-        self._since_jump += 1
+        self._since_abandoned += 1
         if first > self.now + LATE_S:
             self._backlog.note_gap(self.now, first)
-            if abs(first - self._abandoned_t) < _NEAR_S:  # what seemed a clock set back was a queue after all
-                self._backlog.note_run(self._since_jump)
+            if abs(first - self._abandoned_t) < _NEAR_S:  # so those were a queue
+                self._backlog.note_run(self._since_abandoned)
 
     def _suspect(self, batch: Batch, first: float, last: float) -> list[Batch | None]:
         queued = self._backlog.holds(last, self.now)
@@ -163,11 +191,11 @@ class Clock:
         self._suspects.append((batch, first, last))
         if len(self._suspects) > _MOST_SUSPECTS:
             self._count_dropped(_size(self._suspects.pop(0)[0]))
-        needed = _AHEAD_MESSAGES if first > self.now else self._backlog.too_many if queued else _BACKWARD_MESSAGES
-        if self._run < needed:
+        needed = _AHEAD_MESSAGES if first > self.now else _BACKWARD_MESSAGES
+        if self._run < needed or (queued and self._backlog.explains(self._run, self._suspects[0][1], last)):
             return []
         suspects, self._suspects = self._suspects, []
-        self._abandoned_t, self._since_jump, self._backlog = self.now, self._run, Backlog()
+        self._abandoned_t, self._since_abandoned, self._backlog = self.now, self._run, Backlog()
         self.now = self._accel_t = -math.inf
         return [*self._release(), None, *(piece for suspect in suspects for piece in self._slices(*suspect))]
 

@@ -57,8 +57,12 @@ class Offset:
         bounds = bounds._replace(high=bounds.high + self._may_lag_s)
         if agrees := self._judge(bounds):
             self._time_delivery(moments, reference)
-        self._seen_at, self._seen_t, self._newest_t = reference.t, last, last
+        self.pass_over(last, reference)
         return agrees
+
+    def pass_over(self, last: float, reference: Reference) -> None:
+        """Rows up to `last` need no further comparison."""
+        self._seen_at, self._seen_t, self._newest_t = reference.t, last, last
 
     def _judge(self, bounds: _Bounds) -> bool:
         conflicts = self._conflicts

@@ -1,0 +1,37 @@
+"""How long each device may be silent before the daemon gives it up."""
+
+import math
+
+from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.settings import Settings
+from fpbp_gateway.model.silence import MISSED_SCANS, allowed_silence_s
+
+_LONGEST_SCAN_S = 120.0  # one that sends for longer after its return had been away, and was not between scans
+
+
+def _key(device: Device) -> int:
+    """A hash, so that no id outlasts its device."""
+    return hash((device.building, device.id))
+
+
+class Timeouts:
+    """A tracker learns a rhythm only if it outlasts one gap. So the gap in which a device was lost is noted here."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.shortest_s, self._longest_s = settings.idle_timeout_s, settings.max_idle_timeout_s
+        self._most_noted = settings.max_devices
+        self._last_message_at: dict[int, float] = {}
+
+    def allowed_s(self, device: Device) -> float:
+        allowed_s = allowed_silence_s(device.usual_gap_s, self.shortest_s, self._longest_s)
+        gap_s = device.first_message_at - self._last_message_at.get(_key(device), -math.inf)
+        sent_s = device.last_message_at - device.first_message_at
+        if 0 < gap_s < self._longest_s / MISSED_SCANS and sent_s < _LONGEST_SCAN_S:
+            return max(allowed_s, allowed_silence_s(gap_s, self.shortest_s, self._longest_s))
+        return allowed_s
+
+    def note_loss(self, device: Device) -> None:
+        self._last_message_at.pop(_key(device), None)
+        self._last_message_at[_key(device)] = device.last_message_at
+        if len(self._last_message_at) > self._most_noted:
+            del self._last_message_at[next(iter(self._last_message_at))]
