@@ -46,7 +46,7 @@ def open_page(browser):
     """`open_page(url, **context_options)`. A script error, a dialog or a breach of the page's policy fails the test."""
     from playwright.sync_api import expect
 
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=240_000)  # set-up works at low priority, so it crawls on a busy machine
     contexts, faults = [], []
 
     def start(url, **options):

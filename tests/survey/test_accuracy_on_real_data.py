@@ -101,5 +101,6 @@ def test_evaluate_agrees_with_the_outside_scorer(real_data, sqlite_url, fpbp, tm
         subprocess.check_output([sys.executable, scorer, walks, "--building", building, "--", *replay])
     )
     (inside,) = json.loads(fpbp("--db", sqlite_url, "evaluate", "-b", "lab", "--json", "-o", tmp_path, walks).stdout)
+    assert outside.pop("within") == pytest.approx(inside["within_accuracy"], abs=0.01)
     assert len(outside) == 8
     assert {name: inside[name] for name in outside} == outside

@@ -79,7 +79,8 @@ def test_a_stride_is_learnt_within_a_minute_and_kept_over_a_pause(demo_site, rat
         tracker.feed(batch)
     reports = [report for batch in batches[180:184] for report in tracker.feed(batch)]
     assert "pause" in [getattr(report, "reason", None) for report in reports]
-    assert math.exp(tracker._engine._timeline.filter.stride[0]) == pytest.approx(ratio, rel=0.15)
+    learnt = tracker._stages.estimation._engine._rewinding.filter.stride[0]
+    assert math.exp(learnt) == pytest.approx(ratio, rel=0.15)
 
 
 @pytest.mark.parametrize(("carry", "most_m"), [("desk", 3), ("hand", 12)])

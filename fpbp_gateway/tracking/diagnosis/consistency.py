@@ -80,10 +80,11 @@ class ConsistencyCheck:
                 self._legs.interrupt()
             elif leg := self._legs.step(move.length_m, move.heading):
                 self._record_leg(leg)
+            # The inventory is judged by all readings, since those that are trusted were chosen for suiting it.
+            if (loudest := max((*heard, *distrusted), key=_rssi, default=None)) and loudest[0] > move.t - PROMPT_S:
+                self._legs.hear(self._site.beacons[loudest[1]], loudest[2])
         if heard and (reading := max(heard, key=_rssi))[0] > move.t - PROMPT_S:
             beacon = self._site.beacons[reading[1]]
-            if move.length_m > 0:
-                self._legs.hear(beacon, reading[2])
             level_db = reading[2] - beacon.rssi_1m_dbm
             if fix and not (self._loudest and self._loudest[0] >= level_db):
                 self._loudest = level_db, beacon, fix

@@ -10,15 +10,18 @@ from fpbp_gateway.tracking.estimation.tight.height import rule_out_floors
 from fpbp_gateway.tracking.estimation.tight.particles import (
     EXPECTED,
     FIELDS,
+    FLOOR,
     LOG_WEIGHT,
     OFFSET_DB,
     STRIDE,
     Cloud,
+    X,
+    Y,
     log_total,
     normalise,
     resample,
 )
-from fpbp_gateway.tracking.estimation.tight.proposal import draw_motion, propose_places, weigh_afresh
+from fpbp_gateway.tracking.estimation.tight.proposal import NOWHERE, draw_motion, propose_places, weigh_afresh
 from fpbp_gateway.tracking.estimation.tight.scan_likelihood import propose_matches
 from fpbp_gateway.tracking.estimation.tight.tempering import tempered
 from fpbp_gateway.tracking.estimation.tight.terrain import Terrain
@@ -29,6 +32,7 @@ from fpbp_gateway.tracking.radio.radio_map import RadioMap
 
 _WORTH_SAMPLING = math.log(0.01)  # at lower odds, resampling would drop the new particles at once
 _AREA_M2 = 1000.0  # `recovery_rate_hz` is the rate of turning up in so much of the building
+_SURROUNDINGS_M = 10.0  # so far may the lasting errors of one spot's readings point away from it
 _TRACK_SAMPLE, _BUILDING_SAMPLE = 16, 80  # particles; enough for odds that only need to be right in size
 
 
@@ -55,6 +59,8 @@ def recover(
     if not elsewhere.size:
         return cloud
     rule_out_floors(elsewhere, memory["risen_m"], terrain, p)
+    if control.settled:
+        _rule_out_surroundings(elsewhere, track)
     ratio = log_total(elsewhere[LOG_WEIGHT]) - math.log(_AREA_M2) - log_total(track[LOG_WEIGHT])
     if not _doubt(memory, p["recovery_rate_hz"] * elapsed_s, ratio):
         return cloud
@@ -86,6 +92,16 @@ def recover_by_scan(
     weights, fresh = normalise(cloud), propose_matches(_newcomers(memory, p), masses, lattice, terrain, random)
     fresh[OFFSET_DB] = dot(weights, cloud[OFFSET_DB])
     return _admit(cloud, weights, fresh, memory, control, terrain, p, random)
+
+
+@inlined
+def _rule_out_surroundings(elsewhere: Cloud, track: Cloud) -> None:
+    """A settled device hears the same errors at every check. They would add up until a place nearby won."""
+    for i in range(elsewhere.shape[1]):
+        k = i % track.shape[1]
+        apart_m = math.hypot(elsewhere[X, i] - track[X, k], elsewhere[Y, i] - track[Y, k])
+        if elsewhere[FLOOR, i] == track[FLOOR, k] and apart_m < _SURROUNDINGS_M:
+            elsewhere[LOG_WEIGHT, i] = NOWHERE
 
 
 @inlined
