@@ -63,7 +63,6 @@ class Controls:
             elapsed_s, gap_s = 1.0, elapsed_s - 1.0
             self._recent_steps *= math.exp(-gap_s / self._parameters.leg_s)
             self._height_m = self._height_m if gap_s < self._parameters.pause_s else math.nan
-            move = move._replace(carry=move.carry and move.carry._replace(changed=False))  # a gap is no new pose
         self._t = move.t
         step_m, vertical = move.length_m if move.length_m > 0 else 0.0, self._vertical(move, elapsed_s)
         riding = abs(vertical[1]) > 2 * self._parameters.stair_speed_m_s  # slower, it is the air that changes

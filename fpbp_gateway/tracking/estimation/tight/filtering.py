@@ -117,6 +117,7 @@ class ParticleFilter:
         for _ in range(moves):
             self.update(unknown_motion(followed_s / moves), (), 0.0)
         if gap_s > followed_s:
+            self.cloud[STRIDE] = self.stride[0]  # or the few that the next scan leaves would set it by chance
             forget_beacons(self.memory)
             self.memory["elapsed_s"] += gap_s - followed_s
             self.memory["risen_m"], self.memory["offset_variance"] = 0.0, math.inf
