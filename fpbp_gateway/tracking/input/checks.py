@@ -11,11 +11,9 @@ from fpbp_gateway.tracking.input.pressure import PressureUnit
 from fpbp_gateway.tracking.input.readings import ByteOrder, Cache, Signs
 from fpbp_gateway.tracking.input.senders import Senders
 from fpbp_gateway.tracking.input.time.clock import Clock
-from fpbp_gateway.tracking.input.time.limits import PROMPT_S
+from fpbp_gateway.tracking.input.time.limits import PROMPT_S, SEAM_S
 from fpbp_gateway.tracking.samples import Batch, Walk
 from fpbp_gateway.tracking.site_maps import SiteMaps
-
-_SEAM_S = 0.1  # between one message's last sample and the next one's first, at the slowest rate that shows steps
 
 
 class MessageChecks:
@@ -70,7 +68,7 @@ class MessageChecks:
         if not len(accel):
             return False
         t = self._t = accel.item(-1, 0)
-        if not before_t < accel.item(0, 0) < before_t + _SEAM_S or not before_t < t < self._trusted_until:
+        if not before_t < accel.item(0, 0) < before_t + SEAM_S or not before_t < t < self._trusted_until:
             return False
         in_step = not ble or (abs(ble[0][0] - t) < PROMPT_S and abs(ble[-1][0] - t) < PROMPT_S)
         return in_step and not batch.wifi and not len(batch.steps)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpbp_gateway.tracking.input.faults import Faults
+from fpbp_gateway.tracking.input.time.limits import SEAM_S
 from fpbp_gateway.tracking.samples import Batch, Rows
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
@@ -21,7 +22,7 @@ _GONE_S, _UNHEARD_S = 5.0, 20.0  # where beacons are few, a phone may hear too l
 _APART_M = 12.0  # the place where one phone is heard seldom leaps further between messages
 _FLOOR_M = 2 * _APART_M  # so that another floor is always apart
 _GONE_MISFIT = 2  # over 1, so that no place makes up for a long gap
-_SEAM_S, _GAP_S = 0.1, 0.3  # from one message's `accel` to the next: a sample or so, and more than jitter explains
+_GAP_S = 0.3  # from one message's `accel` to the next; more than jitter explains
 _MOST_TURN_MISFIT = 0.5  # under 1, since one phone may turn quickly too
 _KEPT_MESSAGES = 4  # to recognise rows that are sent again
 _WATCHED_MESSAGES = 20  # for which BLE that came alone or out of turn is remembered: ten seconds, at the usual rate
@@ -111,7 +112,7 @@ class Senders:
 
     def _check_motion(self, batch: Batch) -> bool:
         accel, pair, recent = batch.accel, self._by_motion, self._recent
-        if not pair.other and recent and 0 < accel[0, 0] - recent[-1][-1, 0] < _SEAM_S:
+        if not pair.other and recent and 0 < accel[0, 0] - recent[-1][-1, 0] < SEAM_S:
             recent.append(accel)
             self._calm = batch
             return True

@@ -1,5 +1,6 @@
 """The first stage: messages as they were sent, to short slices in order of time."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import Literal
@@ -9,8 +10,8 @@ from fpbp_gateway.tracking.input.checks import MessageChecks
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
-Break = Literal["clock_jump", "new_units"]
-"""Why what follows does not simply continue what came before."""
+Break = Literal["clock_jump", "pause", "new_units"]
+"""Why what follows does not simply continue what came before. Only a pause of over `longest_silence_s` is one."""
 
 
 class Input:
@@ -19,6 +20,7 @@ class Input:
         """Whether any BLE has come; and whether any of it, or any Wi-Fi, could be placed in time."""
         self._site = site
         self._checks = MessageChecks(counts)
+        self._data_t = math.nan
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -41,8 +43,12 @@ class Input:
             yield "new_units"
         for piece in checks.clock.admit(batch):
             if piece is None:
+                self._data_t = math.nan
                 yield "clock_jump"
                 continue
+            if piece.first_t - self._data_t > self._site.parameters.longest_silence_s:
+                yield "pause"
+            self._data_t = max(piece.last_t, self._data_t)
             self.timed_ble |= bool(piece.ble)
             self.timed_wifi |= bool(piece.scans)
             yield piece

@@ -8,6 +8,9 @@ from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.motion.barometer import SPEED_SECONDS, Barometer
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
 
+LIFT_PACE = 2
+"""Times `stair_speed_m_s`: nobody on foot rises faster."""
+
 _LONGEST_UPDATE_S = 2.0  # moves come every second, so a longer one has spanned a gap in the data
 _SETTLING_MOMENTS = 2  # for so long the readings of a device that lies still average out; after that they only repeat
 _DISTURBANCE = 3.0  # a second in which it is bumped undoes so many seconds of that
@@ -65,7 +68,7 @@ class Controls:
             self._height_m = self._height_m if gap_s < self._parameters.pause_s else math.nan
         self._t = move.t
         step_m, vertical = move.length_m if move.length_m > 0 else 0.0, self._vertical(move, elapsed_s)
-        riding = abs(vertical[1]) > 2 * self._parameters.stair_speed_m_s  # slower, it is the air that changes
+        riding = abs(vertical[1]) > LIFT_PACE * self._parameters.stair_speed_m_s  # slower, it is the air that changes
         settled = self._settles(move.at_rest and not riding, heard, elapsed_s, gap_s)
         return Control(
             elapsed_s, step_m, self._mobility(move, elapsed_s), *self._direction(move), *vertical, gap_s, settled
@@ -132,7 +135,7 @@ def climb_evidence(air_speed: float, lift_speed: float, stepping: bool, paramete
         return p.climb_evidence_hz * riding
     moving = 1 - _level(air_speed, p)
     pace = abs(air_speed) / p.stair_speed_m_s
-    worth = float(pace < 2 or not stepping)  # too fast on foot is a fan
+    worth = float(pace < LIFT_PACE or not stepping)  # too fast on foot is a fan
     if riding and air_speed * lift_speed > 0:
         worth = max(1.0, pace)  # a metre in a lift proves as much as a metre of stairs
     return p.climb_evidence_hz * moving * worth - (1 - moving) / p.moment_s

@@ -55,9 +55,6 @@ class Output:
 
     def report(self, move: Move, fix: Fix) -> list[Report]:
         """A scan may come in many messages. Each fix that rests on more of it takes the place of the one before."""
-        if self._fix and move.t - self._t > self._site.parameters.longest_silence_s:
-            self._restart = self._restart or "pause"
-            self._forget_place()
         self._t = self._t if self._fix else move.t - _FIRST_GAP_S
         fix = self._unless_unheard(move, fix, move.t - self._t)
         if move.t >= self._scan_end_t or not math.isnan(move.length_m):

@@ -38,6 +38,7 @@ class Radio:
     def __init__(self, site: SiteMaps, counts: Counter[str], by_maps: bool) -> None:
         """`by_maps` is whether the engine goes by the radio map and fingerprints, which are built only then."""
         self._counts, self._by_maps = counts, by_maps
+        self._trust: Trust | None = None
         self.switch_site(site)
         self.start_afresh()
 
@@ -58,13 +59,12 @@ class Radio:
         return self._waiting[0][0] if len(new) > _NEWS_SHARE * len(self._burst) else None
 
     def start_afresh(self) -> None:
-        self._data_t = -math.inf
+        self._data_t, self._trust = -math.inf, None
         self._forget_readings()
 
     def switch_site(self, site: SiteMaps) -> None:
         """Beacons may have other numbers now."""
-        self._site = site
-        self._trust: Trust | None = None
+        self._site, self._trust = site, None
         self._forget_readings()
 
     def _forget_readings(self) -> None:
@@ -76,8 +76,6 @@ class Radio:
 
     def feed(self, piece: Batch, located: bool) -> None:
         site = self._site
-        if piece.first_t - self._data_t > site.parameters.longest_silence_s:  # or the first, on a new timeline
-            self._trust = None
         if piece.first_t - self._data_t > LATE_S:
             self._forget_readings()  # they were too few to be news then, and are stale now
         elif piece.first_t - self._data_t > PROMPT_S:

@@ -109,9 +109,6 @@ class ParticleFilter:
     def _cross_gap(self, gap_s: float) -> None:
         """For `pause_s` the particles go wherever they might. In any longer gap the device may have gone anywhere."""
         p = self._parameters
-        if gap_s > p.longest_silence_s:  # nothing of the track is worth keeping
-            self.cloud, self.weights, self.memory = np.empty((FIELDS, 0), np.float32), self.weights[:0], new_memory()
-            return
         followed_s = min(gap_s, p.pause_s)
         moves = math.ceil(followed_s / _GAP_STEP_S)
         for _ in range(moves):

@@ -8,7 +8,7 @@ import numpy as np
 from fpbp_gateway.compiled import compiled, inlined, vectorised
 from fpbp_gateway.tracking.estimation.tight.motion import measured_direction
 from fpbp_gateway.tracking.estimation.tight.particles import ANGLE, CLIMB, FLOOR, HEIGHT, POINTED, SPEED, Cloud, X, Y
-from fpbp_gateway.tracking.motion.controls import Control
+from fpbp_gateway.tracking.motion.controls import LIFT_PACE, Control
 from fpbp_gateway.tracking.numerics import Floats, direction, dot, f32, f64, floats
 from fpbp_gateway.tracking.settings import Settings
 
@@ -41,7 +41,7 @@ def choose_floor(cloud: Cloud, weights: Floats, floor: int, floors: int, control
         other_end = cloud[FLOOR, i] + (f32(1) if cloud[HEIGHT, i] > 0 else f32(-1))
         staying[i] = (cloud[FLOOR, i] == f32(floor)) | (_on_stairs(cloud, i, p) & (other_end == f32(floor)))
     stayed = dot(weights, staying) * (floor >= 0)
-    if floor >= 0 and (stayed > 0.5 or abs(control.vertical_speed) > 2 * p["stair_speed_m_s"]):
+    if floor >= 0 and (stayed > 0.5 or abs(control.vertical_speed) > LIFT_PACE * p["stair_speed_m_s"]):
         return floor
     arrived, best = np.zeros(floors), 0
     for i in range(len(weights)):

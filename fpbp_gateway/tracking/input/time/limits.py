@@ -1,5 +1,7 @@
 """How late a row may be. Every stage that waits for rows goes by these."""
 
+SEAM_S = 0.1
+"""At most so long lies between one message's last sample and the next one's first, at any rate that shows steps."""
 PROMPT_S = 1.5
 """A reading that is no older than this counts for the present: a message's length, and its way to the gateway."""
 LATE_S = 5.0
