@@ -1,22 +1,21 @@
 """The walks on which defaults are chosen: survey walks of every real building, and simulated ones. No test walk."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache, partial
+from itertools import groupby
 
 import numpy as np
 
 from benchmarks import recordings, scenarios
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.simulation.phone import Handset
-from fpbp_gateway.survey.calibrate import calibrate
-from fpbp_gateway.survey.observations import observe
 from fpbp_gateway.tracking.samples import Batch, Walk
-from fpbp_gateway.tracking.site import Site
 
 Fold = tuple[Building, list[Walk]]
 SEEDS = range(1000, 1024)
 """Apart from those of the reported figures and the tests."""
+_FOLDS = 4
+_AISLE_M = 1.79  # between the rows of spots in the library
 
 
 def by_inventory(name: str) -> list[Fold]:
@@ -25,19 +24,36 @@ def by_inventory(name: str) -> list[Fold]:
 
 
 def calibrated(name: str, spoil: Callable[[Walk], Walk] = lambda walk: walk) -> list[Fold]:
-    return [(building, [spoil(walk) for walk in walks]) for building, walks in _halves(name)]
+    return [(building, [spoil(walk) for walk in _moving(name, walks)]) for building, walks in _folds(name)]
 
 
 @cache
-def _halves(name: str) -> list[Fold]:
-    """Each half of the survey, with a calibration from the other."""
-    site, survey = Site(recordings.building(name)), recordings.walks(f"{name}/survey")
-    size = 2 if name == "museum" else 1  # its routes are each walked twice
-    halves = [[walk for number, walk in enumerate(survey) if number // size % 2 == half] for half in (0, 1)]
-    calibrations = [calibrate(site, [observe(site, walk) for walk in half]).calibration for half in halves]
+def _folds(name: str) -> list[Fold]:
+    """Each part of the survey, with a calibration from the others."""
+    parts = _parts(name)
+    rests = [[walk for other in parts if other is not part for walk in other] for part in parts]
+    return [(recordings.surveyed(recordings.building(name), r), part) for r, part in zip(rests, parts, strict=True)]
+
+
+def _parts(name: str) -> list[list[Walk]]:
+    """No part repeats what another has: the museum's routes were each walked twice, and so were the library's aisles."""
+    survey, count = recordings.walks(f"{name}/survey"), 2 if name == "lab" else _FOLDS
+    if name == "flat":
+        numbered = [pair for walk in survey for pair in _pieces(walk, lambda t, x, y: t / 60)]
+    elif name in ("library", "stacks"):
+        numbered = _pieces(survey[0], lambda t, x, y: (y if name == "library" else x) / _AISLE_M + 0.5)
+    else:
+        numbered = [(number // (2 if name == "museum" else 1), walk) for number, walk in enumerate(survey)]
+    return [[walk for number, walk in numbered if number % count == part] for part in range(count)]
+
+
+def _pieces(walk: Walk, number_at: Callable[[float, float, float], float]) -> list[tuple[int, Walk]]:
+    """The walk, cut wherever the whole part of that number changes."""
+    runs = [(number, [*rows]) for number, rows in groupby(walk.truth, lambda r: int(number_at(r[0], r[2], r[3])))]
+    timed = [(max(batch.times(), default=0), batch) for batch in walk.batches]
     return [
-        (replace(site.building, calibration=calibration), _moving(name, half))
-        for calibration, half in zip(calibrations, reversed(halves), strict=True)
+        (number, Walk(walk.name, [batch for t, batch in timed if rows[0][0] - 1 <= t <= rows[-1][0] + 1], rows))
+        for number, rows in runs
     ]
 
 
@@ -45,10 +61,12 @@ def _moving(name: str, survey: Sequence[Walk]) -> list[Walk]:
     """The lab was surveyed standing. Of the mall, the walks that hear as much as its test walks do."""
     if name == "lab":
         return [_stitched(survey, seed) for seed in range(12)]
-    if name != "mall":
-        return list(survey)
-    spans = [walk.span()[1] - walk.span()[0] for walk in survey]
-    return [w for w, s in zip(survey, spans, strict=True) if s >= 15 and sum(len(b.ble) for b in w.batches) >= 2 * s]
+    return [walk for walk in survey if name != "mall" or _hears_much(walk)]
+
+
+def _hears_much(walk: Walk) -> bool:
+    seconds = walk.span()[1] - walk.span()[0]
+    return seconds >= 15 and sum(len(batch.ble) for batch in walk.batches) >= 2 * seconds
 
 
 def _stitched(spots: Sequence[Walk], seed: int, seconds: int = 90) -> Walk:
@@ -70,11 +88,7 @@ def _stitched(spots: Sequence[Walk], seed: int, seconds: int = 90) -> Walk:
 
 def _sparse() -> list[Fold]:
     """The mall's walks that are short or hear little."""
-    survey = recordings.walks("mall/survey")
-    return [
-        (building, [walk for walk in survey[1 - half :: 2] if not any(walk is other for other in others)])
-        for half, (building, others) in enumerate(_halves("mall"))
-    ]
+    return [(building, [walk for walk in walks if not _hears_much(walk)]) for building, walks in _folds("mall")]
 
 
 def _demo() -> list[Fold]:
@@ -83,9 +97,10 @@ def _demo() -> list[Fold]:
     return [(scenarios.demo(), [scenarios.tour(s, 150, h, world) for s, h in zip(SEEDS, handsets, strict=False)])]
 
 
+SURVEYED = "mall", "museum", "lab", "flat", "stacks", "campus", "library"
 SETS: dict[str, Callable[[], list[Fold]]] = {
-    **{name: partial(by_inventory, name) for name in ("mall", "museum", "lab", "flat")},
-    **{f"{name}, calibrated": partial(calibrated, name) for name in ("mall", "museum", "lab", "flat")},
+    **{name: partial(by_inventory, name) for name in ("mall", "museum", "lab", "flat", "stacks")},
+    **{f"{name}, calibrated": partial(calibrated, name) for name in SURVEYED},
     "mall, with Wi-Fi": partial(calibrated, "mall-ambient"),
     "mall, sparse": _sparse,
     "mall, BLE only": partial(calibrated, "mall", recordings.ble_only),
