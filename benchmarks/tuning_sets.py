@@ -1,26 +1,33 @@
 """The walks on which defaults are chosen: survey walks of every real building, and simulated ones. No test walk."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby
 
 import numpy as np
 
 from benchmarks import recordings, scenarios
-from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.building import Beacon, Building
 from fpbp_gateway.simulation.phone import Handset
+from fpbp_gateway.survey.beacon_fit import BeaconFitter, Ground
+from fpbp_gateway.survey.calibrate import calibrate
+from fpbp_gateway.survey.observations import Observations, combine, observe
 from fpbp_gateway.tracking.samples import Batch, Walk
+from fpbp_gateway.tracking.site import Site
 
 Fold = tuple[Building, list[Walk]]
 SEEDS = range(1000, 1024)
 """Apart from those of the reported figures and the tests."""
 _FOLDS = 4
+_FEWEST_PACKETS = 15  # to place a beacon by
 _AISLE_M = 1.79  # between the rows of spots in the library
 
 
 def by_inventory(name: str) -> list[Fold]:
-    survey = recordings.walks(f"{name}/survey")
-    return [(recordings.building(name), _moving(name, survey))]
+    if name == "mall":
+        return [(replace(building, calibration=None), walks) for building, walks in calibrated(name)]
+    return [(recordings.building(name), _moving(name, recordings.walks(f"{name}/survey")))]
 
 
 def calibrated(name: str, spoil: Callable[[Walk], Walk] = lambda walk: walk) -> list[Fold]:
@@ -29,14 +36,33 @@ def calibrated(name: str, spoil: Callable[[Walk], Walk] = lambda walk: walk) -> 
 
 @cache
 def _folds(name: str) -> list[Fold]:
-    """Each part of the survey, with a calibration from the others."""
-    parts = _parts(name)
-    rests = [[walk for other in parts if other is not part for walk in other] for part in parts]
-    return [(recordings.surveyed(recordings.building(name), r), part) for r, part in zip(rests, parts, strict=True)]
+    """Each part of the survey, with a calibration from the others that has chosen no values but its reach."""
+    site, parts = Site(recordings.building(name)), _parts(name)
+    seen = [[observe(site, walk) for walk in part] for part in parts]
+    rests = [[one for other in seen if other is not part for one in other] for part in seen]
+    sites = [_refitted(site, rest) if name.startswith("mall") else site for rest in rests]
+    return [
+        (replace(one.building, calibration=calibrate(one, rest).calibration), part)
+        for one, rest, part in zip(sites, rests, parts, strict=True)
+    ]
+
+
+def _refitted(site: Site, walks: Sequence[Observations]) -> Site:
+    """The mall's inventory was fitted to its whole survey. It would know the held-out walks, and flatter the radio."""
+    survey, p, beacons = combine(walks), site.parameters, []
+    ground = Ground(site, survey)
+    for beacon in site.building.beacons:
+        if beacon.id in survey.heard and survey.heard[beacon.id][:, 1].sum() >= _FEWEST_PACKETS:
+            fit = BeaconFitter(
+                ground, survey.heard[beacon.id], p.beacon_height_m, p.rssi_1m_dbm, p.path_loss
+            ).anywhere()
+            floor = site.building.floors[fit.place.floor].id
+            beacons.append(Beacon(beacon.id, floor, fit.place.x, fit.place.y, None, fit.rssi_1m_dbm, fit.path_loss))
+    return Site(replace(site.building, beacons=tuple(beacons)))
 
 
 def _parts(name: str) -> list[list[Walk]]:
-    """No part repeats what another has: the museum's routes were each walked twice, and so were the library's aisles."""
+    """No part repeats what another has: the museum's routes and the library's aisles were each walked twice."""
     survey, count = recordings.walks(f"{name}/survey"), 2 if name == "lab" else _FOLDS
     if name == "flat":
         numbered = [pair for walk in survey for pair in _pieces(walk, lambda t, x, y: t / 60)]
