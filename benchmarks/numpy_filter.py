@@ -65,7 +65,9 @@ def travel(
 
     moves = turned(moves, north)
     room = clearance(slice(None), cloud[X], cloud[Y])
-    cloud[LOG_WEIGHT] += p.wall_affinity * control.step_m / (1 + (room / scale / p.nearby_m) ** 2)
+    cloud[LOG_WEIGHT] += (
+        p.wall_affinity * control.step_m * (1 + 0.4 * cloud[STRIDE]) / (1 + (room / scale / p.nearby_m) ** 2)
+    )
     near = np.flatnonzero(np.abs(moves).max(axis=0) * scale >= room - 1.0)
     hit = near[~clear(near, moves[:, near])]
     metres, angle = np.hypot(*moves), np.float32(math.radians(2 * p.heading_bias_deg))

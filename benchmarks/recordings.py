@@ -3,6 +3,7 @@
 import os
 import zlib
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -14,8 +15,7 @@ from fpbp_gateway.formats.building_folder import read_building
 from fpbp_gateway.formats.walks import read_walk
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.parameters import Parameters
-from fpbp_gateway.survey.calibrate import calibrate
-from fpbp_gateway.survey.observations import observe
+from fpbp_gateway.survey.learning import learn
 from fpbp_gateway.tracking.samples import NO_ROWS, Batch, Reading, Walk
 from fpbp_gateway.tracking.site import Site
 
@@ -41,8 +41,9 @@ def building(name: str, calibrated: bool = False) -> Building:
 
 
 def surveyed(plain: Building, survey: Sequence[Walk]) -> Building:
-    site = Site(plain)
-    return replace(plain, calibration=calibrate(site, [observe(site, walk) for walk in survey]).calibration)
+    """As `fpbp calibrate --folds 0` leaves it."""
+    learnt = learn(Site(plain), plain, survey, 0, False, lambda _: nullcontext(lambda _: None))
+    return replace(plain, calibration=learnt.findings.calibration)
 
 
 def ble_only(walk: Walk) -> Walk:
@@ -51,10 +52,6 @@ def ble_only(walk: Walk) -> Walk:
 
 def wifi_only(walk: Walk) -> Walk:
     return replace(walk, batches=[Batch(wifi=batch.wifi) for batch in walk.batches if batch.wifi])
-
-
-def without_wifi(walk: Walk) -> Walk:
-    return replace(walk, batches=[replace(batch, wifi=()) for batch in walk.batches])
 
 
 def scanning_every(walk: Walk, period_s: float) -> Walk:
@@ -91,10 +88,6 @@ def ends_only(walk: Walk) -> Walk:
     return replace(walk, truth=[walk.truth[0], walk.truth[-1]])
 
 
-def raw_sensors_only(walk: Walk) -> Walk:
-    return replace(walk, batches=[replace(batch, rotation=NO_ROWS["rotation"]) for batch in walk.batches])
-
-
 def reading_high(walk: Walk, offset_db: float) -> Walk:
     def raised(rows: Sequence[Reading]) -> list[Reading]:
         return [(t, name, rssi + offset_db) for t, name, rssi in rows]
@@ -114,6 +107,24 @@ def on_wheels(walk: Walk, shaking: float = 0.15) -> Walk:
     return replace(walk, batches=batches)
 
 
+def fidgeting(walk: Walk) -> Walk:
+    """With a made-up wrist in place of its motion sensors: a gesture of one to four swings about every 8 s."""
+    random, (start_t, end_t) = np.random.default_rng(len(walk.batches)), walk.span()
+    t = np.arange(start_t, end_t, 0.02)
+    accel = np.column_stack([t, random.normal((0, 6, 7.76), 0.1, (len(t), 3))])
+    for begin_t in start_t + np.cumsum(3 + random.exponential(5, int(end_t - start_t) // 3)):
+        phase = (t - begin_t) / random.uniform(0.4, 1.0)
+        swings = np.sin(2 * np.pi * phase) * ((phase > 0) & (phase < random.integers(1, 5)))
+        accel[:, 1:] += np.outer(swings, random.normal(0, 2, 3))
+    batches = [Batch(ble=batch.ble, wifi=batch.wifi) for batch in walk.batches if batch.ble or batch.wifi]
+    parts = np.split(accel, np.searchsorted(t, np.maximum.accumulate([max(batch.times()) for batch in batches])))
+    return replace(walk, batches=[replace(batch, accel=part) for batch, part in zip(batches, parts, strict=False)])
+
+
+def without(walk: Walk, stream: str) -> Walk:
+    return replace(walk, batches=[replace(batch, **{stream: NO_ROWS.get(stream, ())}) for batch in walk.batches])
+
+
 def in_bursts(walk: Walk, period_s: float) -> Walk:
     """BLE is held back and sent once a period, while the other streams come on time."""
     batches, held, due_t = [], [], walk.span()[0] + period_s
@@ -130,10 +141,6 @@ def with_ventilation(walk: Walk, step_hpa: float = 0.4) -> Walk:
     """The pressure jumps by a storey's worth every half minute."""
     pressures = [batch.pressure - np.outer(batch.pressure[:, 0] % 60 > 30, [0, step_hpa]) for batch in walk.batches]
     return replace(walk, batches=[replace(b, pressure=rows) for b, rows in zip(walk.batches, pressures, strict=True)])
-
-
-def without_pressure(walk: Walk) -> Walk:
-    return replace(walk, batches=[replace(batch, pressure=NO_ROWS["pressure"]) for batch in walk.batches])
 
 
 def turned(walk: Walk, flat: bool = False) -> Walk:

@@ -58,7 +58,7 @@ def filter_step(write: bool) -> None:
 
     @numba.njit
     def step(cloud, control, evidence, radio, terrain, settings, bits):
-        moves = motion.propose_moves(cloud, control, control, settings[0], bits)
+        moves = motion.propose_moves(cloud, control, control, 0.0, settings[0], bits)
         walls.travel(cloud, moves, control, terrain, settings[0], bits)
         likelihood.weigh(cloud, evidence, 1.0, 10.0, radio, settings[0])
         weights = particles.normalise(cloud)

@@ -81,7 +81,7 @@ def _explain(devices: list[LiveDevice], gateways: Iterable[Presence], building_i
 @db_option
 @yes_option
 def forget(device_id: str, db: Database, yes: bool) -> None:
-    """Erase a device's history in every building, its token, and all that running gateways hold of it.
+    """Erase a device's history in every building, its stride, its token, and all that running gateways hold of it.
 
     A device that goes on sending is tracked anew. Logs, backups and exports are not touched.
     """
@@ -92,8 +92,10 @@ def forget(device_id: str, db: Database, yes: bool) -> None:
     if result.positions or result.was_live:
         live = " and its live state" if result.was_live else ""
         click.echo(f"Erased {counted(result.positions, 'stored position')} of {device_id}{live}.")
-    elif not result.had_token:
+    elif not (result.had_token or result.had_stride):
         click.echo(f"Nothing was known of {device_id}. Ids are case-sensitive.")
+    if result.had_stride:
+        click.echo(f"Erased the learnt stride of {device_id}.")
     if result.had_token:
         click.echo(f"Revoked the token of {device_id}.")
     if result.silent_gateways:

@@ -9,8 +9,8 @@ from fpbp_gateway.formats.gzipped import gunzip
 from fpbp_gateway.model.calibration import Calibration
 
 FILE_NAME = "calibration.json.gz"
-FORMAT = 2
-"""Format 1 is the same without fingerprints, and is still written where there are none."""
+FORMAT = 3
+"""Format 2 is the same without values, and format 1 without fingerprints too. The oldest that will do is written."""
 MAX_DECOMPRESSED_BYTES = 512 * 2**20
 
 
@@ -20,7 +20,8 @@ class _File(msgspec.Struct):
 
 
 def encode_calibration(calibration: Calibration) -> bytes:
-    document = _File(FORMAT if calibration.fingerprints else 1, msgspec.Raw(msgspec.json.encode(calibration)))
+    number = FORMAT if calibration.values else 2 if calibration.fingerprints else 1
+    document = _File(number, msgspec.Raw(msgspec.json.encode(calibration)))
     return gzip.compress(msgspec.json.encode(document), compresslevel=6, mtime=0)
 
 

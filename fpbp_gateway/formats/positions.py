@@ -14,6 +14,7 @@ from fpbp_gateway.plan.geography import to_lat_lon
 from fpbp_gateway.tracking.reports import Position
 
 log = logging.getLogger(__name__)
+_TIME_COLUMN = 12  # newer fields come after it, so that earlier columns keep their places
 
 
 def write_positions_csv(file: TextIO, positions: Iterable[Position]) -> int:
@@ -23,10 +24,11 @@ def write_positions_csv(file: TextIO, positions: Iterable[Position]) -> int:
         nonlocal count
         for position in positions:
             count += 1
-            *cells, state = (str(cell).lower() if isinstance(cell, bool) else cell for cell in astuple(position))
-            yield (*cells, _utc(position.t), state)
+            cells = [str(cell).lower() if isinstance(cell, bool) else cell for cell in astuple(position)]
+            yield (*cells[:_TIME_COLUMN], _utc(position.t), *cells[_TIME_COLUMN:])
 
-    write_csv(file, [*Position.__struct_fields__[:-1], "time", "state"], rows())  # earlier columns keep their places
+    names = Position.__struct_fields__
+    write_csv(file, [*names[:_TIME_COLUMN], "time", *names[_TIME_COLUMN:]], rows())
     return count
 
 

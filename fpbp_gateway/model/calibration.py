@@ -6,10 +6,12 @@ import msgspec
 from msgspec import Meta
 
 from fpbp_gateway.model.fingerprints import Fingerprints
+from fpbp_gateway.model.parameters import within_range
 
 Metres = Annotated[float, Meta(ge=-1e5, le=1e5)]
 Dbm = Annotated[float, Meta(ge=-200, le=50)]
 Amount = Annotated[float, Meta(ge=0, le=1e9)]
+CHOSEN = "scan_weight", "beacon_weight", "wall_loss_db", "survey_reach_m", "accuracy_m"
 
 
 class Spot(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -45,7 +47,12 @@ class Calibration(msgspec.Struct, frozen=True, omit_defaults=True):
     fingerprints: list[Fingerprints] = []
     digests: list[str] = []
     """One for each walk, to know it again. Format 1 has none."""
+    values: dict[str, float] = {}
+    """What it has chosen for parameters among `CHOSEN`. Formats 1 and 2 have none."""
 
     def __post_init__(self) -> None:
+        for name, value in self.values.items():
+            if name not in CHOSEN or value != within_range(name, value):
+                raise ValueError(f"no survey can have chosen {name} = {value}")
         if any(spot >= len(self.spots) for beacon in self.beacons for spot, _, _ in beacon.heard):
             raise ValueError("a beacon was heard at a spot that is not listed")

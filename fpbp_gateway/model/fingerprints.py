@@ -16,6 +16,7 @@ SCAN = np.dtype([("floor", "<u2"), ("stretch", "<u4"), ("place", "<f4", 2), ("re
 READING = np.dtype([("id", "<u4"), ("dbm", "i1")])
 """An index into `ids`, and the RSSI."""
 Records = NDArray[np.void]
+_SPOT_REACHES = 2.4  # a regression can carry a trend further than the mean of the spots around does
 
 
 class Resolution(msgspec.Struct, frozen=True):
@@ -47,6 +48,11 @@ class Fingerprints(msgspec.Struct, frozen=True):
             raise ValueError("the fingerprints' readings don't match their scans and ids")
         if scans["floor"].max() >= len(self.floors) or not (np.abs(scans["place"]) < 1e5).all():
             raise ValueError("a fingerprint was taken at an impossible place")
+
+    def reaching(self, survey_reach_m: float) -> "Fingerprints":
+        """With no more reach than that parameter allows."""
+        reach_m = min(self.resolution.reach_m, round(_SPOT_REACHES * survey_reach_m, 1))
+        return msgspec.structs.replace(self, resolution=Resolution(reach_m, self.resolution.poor_match))
 
     def arrays(self) -> tuple[Records, Records]:
         return np.frombuffer(self.scans, SCAN), np.frombuffer(self.readings, READING)

@@ -63,8 +63,8 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     floor_hold_fta_s: Annotated[float, _within(0, 60, "paper: how long it needs that in an FTA or a climb")] = 1.0
     floor_hold_s: Annotated[float, _within(0, 600, "paper: how long it needs that anywhere else")] = 3.0
     climb_m: Annotated[float, _within(0.5, 30, "paper: least change of barometric height that is a climb")] = 2.5
-    zone_hold_s: Annotated[float, _within(0, 600, "how long a device must be in a new zone")] = 2.0
-    zone_margin_m: Annotated[float, _within(0, 20, "how far outside its zone a device still counts as in it")] = 1.0
+    zone_hold_s: Annotated[float, _within(0, 600, "how long a device must be in a new zone; tight: half that")] = 2.0
+    zone_margin_m: Annotated[float, _within(0, 20, "paper: how far outside its zone a device is still in it")] = 1.0
     rest_after_s: Annotated[float, _within(5, 86400, "a device that keeps to one place for this long rests")] = 90.0
     rest_radius: Annotated[float, _within(0, 10, "how far it may seem to stray meanwhile, in units of accuracy")] = 0.7
     leaving_after_s: Annotated[float, _within(5, 86400, "a device that is so long overdue enters no zone or floor")] = (
@@ -124,7 +124,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     wall_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what walls take from a packet")] = 2.7
     wall_depth_m: Annotated[
         float, _tuned(0.1, 1000, "m", "searched", "thickness of wall that lets 37% of the packets through")
-    ] = 18.0
+    ] = 12.0
     weakest_dbm: Annotated[float, _retired(-120, -60, "half_heard_dbm")] = -94.0
     half_heard_dbm: Annotated[
         float, _tuned(-120, -40, "dBm", "searched", "RSSI at which half of the packets are heard")
@@ -133,10 +133,13 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
         float, _tuned(0.5, 30, "dB", "searched", "how gradually packets are lost around `half_heard_dbm`")
     ] = 3.5
     stray_share: Annotated[float, _tuned(1e-06, 1, "share", "searched", "packets that are heard however far away")] = (
-        0.0002
+        0.0005
     )
 
     # The tight tracker: the likelihoods
+    beacon_weight: Annotated[
+        float, _tuned(0, 20, "factor", "assumed", "on the weights of the beacons' levels and numbers of packets")
+    ] = 1.0
     rssi_sigma_db: Annotated[float, _tuned(1, 30, "dB", "searched", "misfit beyond which a reading is an outlier")] = (
         12.0
     )
@@ -165,16 +168,18 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
         _tuned(0.1, 10000, "count", "searched", "packets after which a phone's own rate outweighs the predicted one"),
     ] = 9.0
     silence_weight: Annotated[float, _retired(0, 1, "hearing_weight")] = 0.22
-    unsurveyed_weight: Annotated[float, _retired(0, 1, "hearing_weight")] = 0.5
+    unsurveyed_weight: Annotated[
+        float, _tuned(0, 1, "share", "searched", "of the beacons' weight, for a phone held ahead with no survey")
+    ] = 0.4
     obstruction_db: Annotated[float, _tuned(0, 10, "dB", "searched", "allowance for obstacles that the plan lacks")] = (
         1.2
     )
     survey_reach_m: Annotated[
-        float, _tuned(2, 30, "m", "searched", "distance up to which a surveyed spot corrects the radio map")
-    ] = 8.0
+        float, _tuned(2, 30, "m", "searched", "how far a surveyed spot speaks; a fingerprint 2.4 times as far")
+    ] = 10.0
     survey_plain_share: Annotated[
         float, _tuned(0, 1, "share", "searched", "part of a packet rate that comes from the survey alone")
-    ] = 0.2
+    ] = 0.3
     scan_weight: Annotated[float, _tuned(0, 100, "power", "searched", "weight of a scan's match with the survey")] = (
         18.0
     )
@@ -205,15 +210,15 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     erratic_turn_deg: Annotated[
         float, _tuned(1, 180, "°", "searched", "turn a step beyond which the phone tells no direction")
     ] = 9.0
-    stride_sigma: Annotated[float, _tuned(0, 0.5, "log", "measured", "how much people's strides differ")] = 0.22
+    stride_sigma: Annotated[float, _tuned(0, 0.5, "log", "measured", "how much people's strides differ")] = 0.2
     stride_jitter: Annotated[float, _retired(0, 1, "scatter_m")] = 0.25
     scatter_m: Annotated[float, _tuned(0, 2, "m", "searched", "random error after walking one metre")] = 0.25
     usual_speed_m_s: Annotated[
         float, _tuned(0.01, 10, "m/s", "searched", "usual speed of what moves without steps")
     ] = 1.1
     rest_accel: Annotated[float, _tuned(0, 1, "m/s²", "assumed", "a phone that shakes less lies still")] = 0.05
-    wall_penalty: Annotated[float, _tuned(0, 20, "log/m", "searched", "weight lost by walking into a wall")] = 2.2
-    wall_affinity: Annotated[float, _tuned(0, 5, "log/m", "searched", "weight gained by walking beside a wall")] = 0.22
+    wall_penalty: Annotated[float, _tuned(0, 20, "log/m", "searched", "weight lost by walking into a wall")] = 1.5
+    wall_affinity: Annotated[float, _tuned(0, 5, "log/m", "searched", "weight gained by walking beside a wall")] = 0.45
     plan_doubt: Annotated[float, _tuned(0, 1, "share", "assumed", "walls that are not there, and unmarked stairs")] = (
         0.03
     )
@@ -270,6 +275,12 @@ def tuned_parameters() -> dict[str, tuple[str, Source]]:
     """The unit and the source of each of `tight`'s own values."""
     extras = {name: meta.extra or {} for name, meta in _metas().items()}
     return {name: (extra["unit"], extra["source"]) for name, extra in extras.items() if "unit" in extra}
+
+
+def within_range(name: str, value: float) -> float:
+    """To three digits, and as near as the parameter allows."""
+    meta = _metas()[name]
+    return min(max(float(f"{value:.3g}"), meta.ge or 0.0), meta.le or 0.0)
 
 
 def is_retired(name: str) -> bool:

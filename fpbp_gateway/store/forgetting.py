@@ -3,19 +3,20 @@
 import hashlib
 import secrets
 import time
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from sqlalchemy import delete, select
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.device_tokens import revoke_token
 from fpbp_gateway.store.history import Selection, erase_positions, insert_positions
 from fpbp_gateway.store.models import Base
 from fpbp_gateway.store.presence import erase_presence, live_gateways
+from fpbp_gateway.store.strides import erase_stride
 from fpbp_gateway.tracking.reports import Position
 
 _REQUEST_KEPT_S = 7 * 86400  # for a gateway that is cut off from the database, and still holds positions
@@ -52,13 +53,14 @@ class Forgotten:
     scrubbed: bool
     """False if a long-running reader kept SQLite from emptying its log."""
     had_token: bool = False
+    had_stride: bool = False
 
 
 def forget_device(db: Database, device: str, patience_s: float) -> Forgotten:
     gateways = live_gateways(db)
     was_live = any(live.device == device for presence in gateways.values() for live in presence.devices)
     salt, selection = secrets.token_hex(8), Selection(device=device)
-    positions = erase_positions(db, selection)
+    positions, had_stride = erase_positions(db, selection), erase_stride(db, device)
     with db.session() as session:
         session.add(ForgetRequestRow(salt=salt, digest=_digest(salt, device), made_at=time.time()))
     deadline = time.monotonic() + patience_s
@@ -66,8 +68,8 @@ def forget_device(db: Database, device: str, patience_s: float) -> Forgotten:
         time.sleep(0.2)
     positions += erase_positions(db, selection)  # what gateways wrote before they saw the request
     erase_presence(db, device)
-    had_token = revoke_token(db, device)
-    return Forgotten(positions, was_live, silent, scrub(db), had_token)
+    had_token, had_stride = revoke_token(db, device), erase_stride(db, device) or had_stride
+    return Forgotten(positions, was_live, silent, scrub(db), had_token, had_stride)
 
 
 def open_requests(db: Database) -> list[Request]:
@@ -79,13 +81,17 @@ def open_requests(db: Database) -> list[Request]:
 def append_unless_forgotten(
     db: Database, positions: Sequence[Position], expires_at: float, seen: Container[str]
 ) -> bool:
+    return write_unless_forgotten(db, lambda session: insert_positions(session, positions, expires_at), seen)
+
+
+def write_unless_forgotten(db: Database, write: Callable[[Session], None], seen: Container[str]) -> bool:
     """Stores nothing, and returns False, if there is by then a request whose salt is not among `seen`.
 
-    It looks after the insert, so however long that was held up, it does not outlast an erasure.
+    It looks after the write, so however long that was held up, it does not outlast an erasure.
     """
     with suppress(_Overtaken), db.session() as session:
         db.require_room(session)
-        insert_positions(session, positions, expires_at)
+        write(session)
         if any(salt not in seen for salt in session.scalars(select(ForgetRequestRow.salt))):
             raise _Overtaken
         return True

@@ -35,6 +35,7 @@ class PositionRow(Base):
     lat: Mapped[float | None]
     lon: Mapped[float | None]
     state: Mapped[str | None]
+    zone_probability: Mapped[float | None]
     expires_at: Mapped[float] = mapped_column(index=True)
     """On the gateway's clock, so that a device with a wrong one is kept neither longer nor shorter."""
 

@@ -25,6 +25,9 @@ class Position(msgspec.Struct, omit_defaults=True, gc=False):
     lat: float | None = None
     lon: float | None = None
     state: Annotated[State | None, Meta(description="moving or resting; a device that is away has no position")] = None
+    zone_probability: Annotated[
+        float | None, Meta(description="that the device is in `zone`; absent with no zone, and from the paper tracker")
+    ] = None
 
 
 class Event(msgspec.Struct, omit_defaults=True, gc=False):

@@ -10,7 +10,7 @@ import numpy as np
 from fpbp_gateway.model.beacon_ids import turned_round
 from fpbp_gateway.model.building import Building, Feature
 from fpbp_gateway.model.fingerprints import RADIOS
-from fpbp_gateway.model.parameters import TrackerName, parse_parameters
+from fpbp_gateway.model.parameters import Parameters, TrackerName, parse_parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.plan.geography import declination_deg
 from fpbp_gateway.tracking.estimation.paper.gml import Gml
@@ -19,15 +19,21 @@ from fpbp_gateway.tracking.output.zones import ZoneMap
 from fpbp_gateway.tracking.radio.beacons import beacon_models, outdated_beacons
 from fpbp_gateway.tracking.radio.fingerprint_map import FingerprintMap
 from fpbp_gateway.tracking.radio.radio_map import RadioMap, build_radio_map
+from fpbp_gateway.tracking.radio.remoteness import Remoteness
 
 _FTA_SAMPLE_M, _FTA_SQUARE_M = 0.5, 2.0
-_READ_BY = {"paper": ("gml", "_fta_squares"), "tight": ("terrain", "radio_map", "fingerprint_maps")}
+_READ_BY = {"paper": ("gml", "_fta_squares"), "tight": ("terrain", "radio_map", "fingerprint_maps", "remoteness")}
+
+
+def parameters_of(building: Building) -> Parameters:
+    """What the operator has set, or else what the calibration has chosen, or else the default."""
+    return parse_parameters({**(building.calibration.values if building.calibration else {}), **building.parameters})
 
 
 class SiteMaps:
     def __init__(self, building: Building) -> None:
         self.building = building
-        self.parameters = parse_parameters(building.parameters)
+        self.parameters = parameters_of(building)
         floors = building.floors
         self.plans = [FloorPlan(floor) for floor in floors]
         self.floor_index = {floor.id: index for index, floor in enumerate(floors)}
@@ -73,8 +79,15 @@ class SiteMaps:
         """One for each of `RADIOS`; None if no survey of today's floors has learnt it, or nothing of it is in use."""
         learnt = self.building.calibration.fingerprints if self.building.calibration else []
         ignored = {*outdated_beacons(self.building), *self.building.muted_ids}
-        maps = {one.radio: FingerprintMap(one, self.plans, ignored) for one in learnt if set(one.ids) - ignored}
+        learnt = [one.reaching(self.parameters.survey_reach_m) for one in learnt if set(one.ids) - ignored]
+        maps = {one.radio: FingerprintMap(one, self.plans, ignored) for one in learnt}
         return tuple(maps[radio] if radio in maps and maps[radio].covers_any_floor else None for radio in RADIOS)
+
+    @cached_property
+    def remoteness(self) -> list[Remoteness]:
+        """For each floor; none without a survey."""
+        spots = self.building.calibration.spots if self.building.calibration else []
+        return [Remoteness(plan.floor, spots, self.parameters.survey_reach_m) for plan in self.plans if spots]
 
     @cached_property
     def _fta_squares(self) -> set[tuple[int, int, int]]:
@@ -92,7 +105,7 @@ class SiteMaps:
     @cached_property
     def _ground(self) -> tuple[object, ...]:
         floors = [(p.floor.id, p.scale, p.cells.shape, zlib.crc32(p.cells.data)) for p in self.plans]
-        return floors, self.elevations_m, self.parameters
+        return floors, self.elevations_m, parse_parameters(self.building.parameters)
 
     def build(self, tracker_name: TrackerName) -> None:
         """Build at once all that this tracker reads. After that it needs no calibration."""
@@ -100,6 +113,15 @@ class SiteMaps:
             getattr(self, name)
         for plan in self.plans if tracker_name == "paper" else ():
             plan.room_at(0, 0)
+
+    def share_maps(self, other: "SiteMaps") -> None:
+        """Take over what need not be built again from the same building, whose calibration has other values."""
+        ours, theirs = self.parameters, other.parameters
+        self.terrain = other.terrain
+        if ours.survey_reach_m == theirs.survey_reach_m:
+            self.fingerprint_maps, self.remoteness = other.fingerprint_maps, other.remoteness
+            if ours.wall_loss_db == theirs.wall_loss_db:
+                self.radio_map = other.radio_map
 
     def continues(self, other: "SiteMaps") -> bool:
         """Whether a track in `other` is still valid here: only beacons, zones, names or the calibration differ."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fpbp_gateway.model.findings import Finding
 from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TrackerName
+from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.diagnosis.consistency import ConsistencyCheck
 from fpbp_gateway.tracking.diagnosis.evidence import FloorEvidence
 from fpbp_gateway.tracking.estimation.stage import ENGINES, EngineFactory, Estimation
@@ -71,6 +72,15 @@ class Tracker:
     def usual_gap_s(self) -> float:
         """Between its scans, for `model.silence.allowed_silence_s`."""
         return self._stages.output.presence.usual_gap_s
+
+    @property
+    def stride(self) -> Stride:
+        """What has been learnt of the person so far. Set it before the first message, to start from that."""
+        return self._stages.estimation.stride
+
+    @stride.setter
+    def stride(self, stride: Stride) -> None:
+        self._stages.estimation.stride = stride
 
     @property
     def findings(self) -> tuple[Finding, ...]:

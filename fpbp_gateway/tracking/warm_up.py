@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from fpbp_gateway.model.building import Building, Feature, Floor
+from fpbp_gateway.model.building import Building, Feature, Floor, Zone
 from fpbp_gateway.model.calibration import BeaconFit, Calibration, Spot
 from fpbp_gateway.model.fingerprints import READING, SCAN, Fingerprints, Resolution
 from fpbp_gateway.model.parameters import Parameters, TrackerName
@@ -48,7 +48,8 @@ def _made_up_site() -> SiteMaps:
     scans, readings = np.array([(0, 0, (2.0, 2.0), 1)], SCAN).tobytes(), np.array([(0, -70)], READING).tobytes()
     fingerprints = Fingerprints("wifi", ["access point"], [0], ["G"], scans, readings, Resolution(5.0, 0.5))
     calibration = Calibration(1, [Spot("G", 2.0, 2.0, 1.0)], [fit], [fingerprints])
-    return SiteMaps(Building("warm-up", "warm-up", (floor,), calibration=calibration))
+    zone = Zone("zone", "G", polygon=((0, 0), (5, 0), (5, 5)))
+    return SiteMaps(Building("warm-up", "warm-up", (floor,), zones=(zone,), calibration=calibration))
 
 
 def warm_up(site: SiteMaps, name: TrackerName) -> None:

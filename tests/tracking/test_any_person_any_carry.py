@@ -11,6 +11,7 @@ from benchmarks import recordings, scenarios
 from fpbp_gateway.simulation.phone import Handset
 from fpbp_gateway.simulation.route import Gait
 from fpbp_gateway.survey.scoring import score, track
+from fpbp_gateway.tracking.estimation.tight.particles import STRIDE
 from fpbp_gateway.tracking.motion.steps import StepDetector
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
@@ -79,7 +80,8 @@ def test_a_stride_is_learnt_within_a_minute_and_kept_over_a_pause(demo_site, rat
         tracker.feed(batch)
     reports = [report for batch in batches[180:184] for report in tracker.feed(batch)]
     assert "pause" in [getattr(report, "reason", None) for report in reports]
-    learnt = tracker._stages.estimation._engine._rewinding.filter.stride[0]
+    state = tracker._stages.estimation._engine._rewinding.filter
+    learnt = state.weights @ state.cloud[STRIDE]
     assert math.exp(learnt) == pytest.approx(ratio, rel=0.15)
 
 
@@ -102,3 +104,14 @@ def test_late_readings_count_for_where_the_device_was_then(sparse_site, period_s
     misdated = [replace(walk, batches=[as_if_new(batch) for batch in walk.batches]) for walk in late]
     assert mean_m(sparse_site, late) < 0.7 * mean_m(sparse_site, misdated)
     assert mean_m(sparse_site, late) < 1.1 * mean_m(sparse_site, [recordings.ble_only(walk) for walk in tours()])
+
+
+def test_one_who_sits_and_gestures_rests_and_is_placed_as_well_as_with_no_accelerometer(demo_site):
+    world = scenarios.simulator()
+    walks = [scenarios.as_walk(world.record(world.route(seed).stand(200), seed)) for seed in range(12)]
+    on_a_wrist = [recordings.fidgeting(walk) for walk in walks]
+    detector = StepDetector(demo_site.parameters)
+    peaks = sum(len(detector.feed(batch.accel)) for batch in on_a_wrist[0].batches if len(batch.accel))
+    assert 10 < peaks / 200 * 60 < 25
+    assert mean_m(demo_site, on_a_wrist) < 1.05 * mean_m(demo_site, [recordings.ble_only(walk) for walk in walks])
+    assert {track(demo_site, walk, "tight").positions[-1].state for walk in on_a_wrist} == {"resting"}

@@ -119,3 +119,13 @@ def test_steady_steps_count_in_full_at_any_pace_and_others_for_less(interval_s):
     assert 0.5 < rhythm.share(99.7 * interval_s) < 0.7  # hurried
     assert rhythm.share(105 * interval_s) < 0.2  # after a halt
     assert rhythm.share(106 * interval_s) == pytest.approx(1, abs=0.04)
+
+
+def test_a_few_peaks_at_a_time_are_gestures_and_a_walkers_first_steps_count_late():
+    rhythm = Rhythm()
+    assert sum(rhythm.worth(0.55 * k, 0.0, True) for k in range(10)) > 9
+    bursts = [sum(rhythm.worth(20 + 5 * burst + 0.55 * k, 0.0, True) for k in range(4)) for burst in range(12)]
+    assert [bool(worth) for worth in bursts] == [True] * 3 + [False] * 9
+    worths = [rhythm.worth(100 + 0.55 * k, 0.0, True) for k in range(6)]
+    assert worths == pytest.approx([0, 0, 0, 0, 4.15, 1], rel=0.05)
+    assert rhythm.worth(100 + 0.55 * 6, 0.6, True) == pytest.approx(0.5, rel=0.05)  # in a sharp turn

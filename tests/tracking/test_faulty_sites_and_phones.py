@@ -35,7 +35,7 @@ def test_a_phone_that_reads_high_or_low(demo_site, laps, offset_db):
 
 
 def test_raw_sensors_suffice(demo_site, laps):
-    assert mean_m(demo_site, [recordings.raw_sensors_only(walk) for walk in laps]) < 1.2
+    assert mean_m(demo_site, [recordings.without(walk, "rotation") for walk in laps]) < 1.2
 
 
 def test_dead_beacons(demo_site, laps):

@@ -79,7 +79,9 @@ def test_replay_and_evaluate_smooth_with_the_tight_tracker_only(fpbp, hall_url, 
     write_walk(walk := tmp_path / "ann.jsonl", [*hall.walking(), truth])
     live, smoothed = (fpbp("--db", hall_url, "replay", "-b", "hall", *flag, walk).stdout for flag in ([], ["--smooth"]))
     assert live != smoothed
-    assert json.loads(smoothed.splitlines()[-1]).keys() == json.loads(live.splitlines()[-1]).keys()
+    assert json.loads(smoothed.splitlines()[-1]).keys() == json.loads(live.splitlines()[-1]).keys() - {
+        "zone_probability"
+    }
     evaluate = "--db", hall_url, "evaluate", "-b", "hall", "--smooth", "--json", "-o", tmp_path
     (row,) = json.loads(fpbp(*evaluate, walk).stdout)
     assert (row["tracker"], row["fixed"]) == ("smoothed", 1)

@@ -93,7 +93,7 @@ def test_weights_match_the_numpy_filter(site):
 @pytest.mark.parametrize("start", [(2.0, 3.0), (4.6, 1.0), (4.6, 3.0)], ids=["open floor", "wall", "door"])
 def test_steps_match_the_numpy_filter(site, start):
     fast, bits, p = cloud_at(*start), numerics.new_random_state(), as_settings(site.parameters)[0]
-    walls.travel(fast, motion.propose_moves(fast, STEP, STEP, p, bits), STEP, site.terrain, p, bits)
+    walls.travel(fast, motion.propose_moves(fast, STEP, STEP, 0.0, p, bits), STEP, site.terrain, p, bits)
     slow, random = cloud_at(*start), np.random.default_rng(0)
     moves = numpy_filter.propose_moves(slow, STEP, site.parameters, random)
     numpy_filter.travel(slow, moves, STEP, site.terrain, site.parameters, random)

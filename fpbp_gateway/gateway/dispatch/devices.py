@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from fpbp_gateway.formats.messages import BadMessage
 from fpbp_gateway.gateway.dispatch.claims import Claim
 from fpbp_gateway.model.findings import Finding
+from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.reports import Event, Position
 
 Waiting = tuple[float, bytes]
@@ -59,6 +60,8 @@ class Device:
     """Its last message with anything new in it."""
     usual_gap_s: float = 0.0
     """As `Tracker.usual_gap_s`."""
+    stride: Stride | None = None
+    """For its next tracker to start with."""
     first_message_at: float = field(init=False)
 
     def __post_init__(self) -> None:

@@ -16,6 +16,7 @@ from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.dispatch.intake import Intake
 from fpbp_gateway.gateway.dispatch.outlet import Outlet
 from fpbp_gateway.gateway.dispatch.pool import Pool
+from fpbp_gateway.gateway.dispatch.strides import Strides
 from fpbp_gateway.gateway.dispatch.timeouts import Timeouts
 from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
 from fpbp_gateway.gateway.log import ThrottledLog
@@ -33,6 +34,7 @@ class Fleet:
         self.buildings: dict[str, Building] = {}
         self.beacons: dict[str, BeaconWatch] = {}
         self.tally = Counters()
+        self.strides = Strides()
         self.on_position: Callable[[Position], None] = lambda position: None
         self.listeners: dict[tuple[str, str], Callable[[bytes], None]] = {}
         """By building and device: who gets its messages besides its tracker."""
@@ -115,6 +117,8 @@ class Fleet:
                 device.answer(arrived, BadMessage(reason, "the device's track has just been ended"))
 
     def _hand_on(self, device: Device, payload: bytes, now: float) -> None:
+        if not device.has_tracker:
+            device.stride = self.strides.known.get(device.id)
         self.workers[device.worker].put(device, payload, now)
         if self.listeners and (listener := self.listeners.get((device.building, device.id))):
             listener(payload)
@@ -177,6 +181,7 @@ class Fleet:
                 self._pass_on(device, outcome.reports, now)
             if outcome.news and not device.gone:
                 self.diagnosis.hear(device, outcome.news, now)
+                self.strides.learn(device.id, outcome.news.stride)
             if device.askers and outcome.progress == FINISHED:
                 device.answer(arrived, BadMessage(outcome.rejected, outcome.status) if outcome.rejected else None)
         for building, packets in done.packets.items():

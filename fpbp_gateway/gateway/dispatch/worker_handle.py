@@ -126,6 +126,8 @@ class WorkerHandle:
                 self._progress_at = now
             self._jobs.append([*self._endings, *taken])
             self._endings = []
+            if learnt := {one.id: one.stride for one, _, _ in taken if one.stride and not one.has_tracker}:
+                self._writer.write(frame_request(learnt))
             self._writer.write(frame_request(tasks))
 
     async def _keep_alive(self) -> None:

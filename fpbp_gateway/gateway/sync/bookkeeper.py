@@ -12,6 +12,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from copy import copy
 from functools import partial
+from itertools import islice
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.gateway.background import background, every, in_thread
@@ -19,7 +20,7 @@ from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.fleet import Fleet
 from fpbp_gateway.gateway.log import ThrottledLog, logger
 from fpbp_gateway.model.beacon_health import BeaconHealth
-from fpbp_gateway.store import forgetting, history, presence
+from fpbp_gateway.store import forgetting, history, presence, strides
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.presence import LiveDevice, Presence
 from fpbp_gateway.tracking.reports import Position
@@ -29,6 +30,7 @@ _HEARTBEAT_S = presence.STALE_AFTER_S / 3
 _LISTED_PER_S = 500  # devices; a longer list is written less often
 _LAST_HEARD_STEP_S = 10.0
 _PURGE_INTERVAL_S = 60.0
+_STRIDES_INTERVAL_S = 20.0
 _MOST_UNWRITTEN = 200_000
 _BATCH_ROWS = 5000
 _LAST_WRITE_S = 4.0
@@ -46,7 +48,8 @@ class Bookkeeper:
         self._requests: list[str] = []
         self._written_since: set[str] = set()  # devices, since the requests were last read
         self._announced = Presence()
-        self._announced_at = self._purge_at = self._tidy_at = -math.inf
+        self._announced_at = self._purge_at = self._tidy_at = self._strides_at = -math.inf
+        self._strides_read_at = 0.0
         self._saved_health: dict[tuple[str, str], BeaconHealth] = {}
         self._turn = asyncio.Lock()
         self._log = ThrottledLog()
@@ -60,6 +63,7 @@ class Bookkeeper:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         await self._forget()  # the requests made before this start concern nothing that it will hear
+        await self._attempt({"read the strides": self._read_strides})
         async with background(every(_INTERVAL_S, self._keep_books)):
             try:
                 yield
@@ -85,6 +89,7 @@ class Bookkeeper:
                     "write the device list": self._announce,
                     "write beacon health": partial(self._save_health, _LAST_HEARD_STEP_S),
                     "write the history": self._write_history,
+                    "keep the strides": self._keep_strides,
                     "erase old reports and requests": self._tidy,
                 }
             )
@@ -95,6 +100,7 @@ class Bookkeeper:
             {
                 "write the history": self._write_history,
                 "read the requests to forget": self._forget,
+                "write the strides": self._write_strides,
                 "write beacon health": partial(self._save_health, 0.0),
                 "leave the device list": partial(in_thread, presence.withdraw, self._db, self._gateway),
             }
@@ -117,14 +123,15 @@ class Bookkeeper:
         seen = set(self._requests)
         if new := [request for request in requests if request.salt not in seen]:
             known = [*self._fleet.intake.devices, *self._fleet.intake.strangers]
-            names = (
-                {name for _, name in known} | {position.device for position in self._unwritten} | self._written_since
-            )
+            names = {name for _, name in known} | {position.device for position in self._unwritten}
+            names |= self._written_since | self._fleet.strides.known.keys()
             doomed = {name for name in names if any(request.names(name) for request in new)}
             self._fleet.remove(lambda device: device.id in doomed, "forgotten")
+            self._fleet.strides.forget(doomed)
             self._unwritten = deque(position for position in self._unwritten if position.device not in doomed)
             for name in doomed & self._written_since:  # a slow commit may have come after the erasure
-                if await in_thread(history.erase_positions, self._db, history.Selection(device=name)):
+                erased = await in_thread(history.erase_positions, self._db, history.Selection(device=name))
+                if await in_thread(strides.erase_stride, self._db, name) or erased:
                     await in_thread(forgetting.scrub, self._db)
         self._written_since.clear()
         self._requests = [request.salt for request in requests]
@@ -185,6 +192,29 @@ class Bookkeeper:
                 self._unwritten.extendleft(reversed(batch))
         return stored
 
+    async def _keep_strides(self) -> None:
+        if time.monotonic() > self._strides_at:
+            self._strides_at = time.monotonic() + _STRIDES_INTERVAL_S
+            await self._write_strides()
+            await self._read_strides()
+
+    async def _write_strides(self) -> None:
+        """Those that a new request to forget holds up wait for the next time."""
+        unsaved = self._fleet.strides.unsaved
+        while batch := dict(islice(unsaved.items(), _BATCH_ROWS)):
+            self._written_since.update(batch)
+            write = partial(strides.put_strides, strides=batch)
+            if not await in_thread(forgetting.write_unless_forgotten, self._db, write, set(self._requests)):
+                return
+            for device in batch:
+                if unsaved.get(device) is batch[device]:
+                    del unsaved[device]
+
+    async def _read_strides(self) -> None:
+        now = time.time()
+        self._fleet.strides.take_up(await in_thread(strides.read_strides, self._db, self._strides_read_at))
+        self._strides_read_at = now - _STRIDES_INTERVAL_S  # commits take time, and gateways' clocks differ
+
     async def _purge(self) -> None:
         if time.monotonic() > self._purge_at and await in_thread(history.purge_expired, self._db):  # else more is left
             self._purge_at = time.monotonic() + min(_PURGE_INTERVAL_S, self._retention_s or math.inf)
@@ -193,6 +223,7 @@ class Bookkeeper:
         if time.monotonic() > self._tidy_at:
             await in_thread(presence.purge_stale, self._db)
             await in_thread(forgetting.purge_requests, self._db)
+            await in_thread(strides.purge_strides, self._db)
             self._tidy_at = time.monotonic() + _PURGE_INTERVAL_S
 
 

@@ -9,6 +9,7 @@ import pickle
 import msgspec
 
 from fpbp_gateway.model.findings import Finding
+from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.diagnosis.evidence import FloorEvidence
 from fpbp_gateway.tracking.reports import Event, Position
 
@@ -33,6 +34,9 @@ class Loaded(msgspec.Struct, tag=True):
 Task = tuple[str, str, bytes | str | None]
 """Building, device, and a message; or the reason to end the device's track; or None to go on with a begun message."""
 
+Learnt = dict[str, Stride]
+"""By device: what to start with, for those that the next list of tasks makes a tracker for."""
+
 NOTHING_NEW = "no_beacons"
 """The one reason for which the tracker outlasts its track. A new one would take the same old readings for fresh."""
 
@@ -43,10 +47,11 @@ FINISHED, BEGUN, UNTOUCHED = range(3)
 
 
 class News(msgspec.Struct, array_like=True, gc=False):
-    """What a tracker's checks say now."""
+    """What a tracker's checks say now, and what it has learnt."""
 
     findings: tuple[Finding, ...]
     testimonies: list[FloorEvidence]
+    stride: Stride = Stride()
 
 
 class Outcome(msgspec.Struct, array_like=True, gc=False):
@@ -90,7 +95,7 @@ async def next_answer(stream: asyncio.StreamReader) -> Loaded | Done:
     return read_answer(await stream.readexactly(int.from_bytes(await stream.readexactly(HEADER_BYTES))))
 
 
-def frame_request(request: Load | list[Task]) -> bytes:
+def frame_request(request: Load | Learnt | list[Task]) -> bytes:
     return _framed(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
 
 

@@ -9,9 +9,20 @@ from time import perf_counter
 
 from fpbp_gateway.formats.messages import BadMessage, Decoder, encode_report
 from fpbp_gateway.gateway.log import ThrottledLog
-from fpbp_gateway.gateway.workers.protocol import BEGUN, FINISHED, NOTHING_NEW, UNTOUCHED, Done, News, Outcome, Task
+from fpbp_gateway.gateway.workers.protocol import (
+    BEGUN,
+    FINISHED,
+    NOTHING_NEW,
+    UNTOUCHED,
+    Done,
+    Learnt,
+    News,
+    Outcome,
+    Task,
+)
 from fpbp_gateway.model.findings import REFUSED_TIMES, Finding
 from fpbp_gateway.model.parameters import TrackerName
+from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.reports import Event, Position, Report
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
@@ -43,7 +54,7 @@ class _Track:
     def news(self) -> News:
         self.told, self.untold = self.tracker.findings, 0
         if not self.refusal_stands:
-            return News(self.told, self.tracker.evidence())
+            return News(self.told, self.tracker.evidence(), self.tracker.stride)
         return News((REFUSED_TIMES, *(finding for finding in self.told if finding.code != "time_unit")), [])
 
 
@@ -52,6 +63,7 @@ class Trackers:
         """Once a device has taken `turn_s` of one call of `work`, the rest of its tasks are left unfinished."""
         self.sites: dict[str, Site] = {}
         """Another thread may put a new site here at any time. Each tracker moves over with its next message."""
+        self.strides: Learnt = {}
         self._tracker_name = tracker_name
         self._turn_s = turn_s
         self._tracks: dict[tuple[str, str], _Track] = {}
@@ -80,6 +92,7 @@ class Trackers:
                 self._log_failure(device, error)
                 outcome = Outcome([], f"the tracker failed ({type(error).__name__})", "internal_error")
             done.outcomes.append(outcome)
+        self.strides = {}
         return done
 
     def _take_turn(self, building: str, device: str, payload: bytes | None, done: Done) -> Outcome:
@@ -90,6 +103,7 @@ class Trackers:
         track = self._tracks.get((building, device))
         if track is None:
             track = self._tracks[building, device] = _Track(Tracker(site, device, self._tracker_name))
+            track.tracker.stride = self.strides.get(device, Stride())
         if track.job != self._jobs:
             track.job, track.turn_s = self._jobs, 0.0
         elif track.turn_s > self._turn_s:

@@ -41,6 +41,8 @@ class Worker:
                 request = pickle.loads(stream.read(int.from_bytes(header)))
                 if isinstance(request, Load):
                     self._loads.put(request)
+                elif isinstance(request, dict):
+                    self._trackers.strides = request
                 else:
                     self._send(self._trackers.work(request))
 

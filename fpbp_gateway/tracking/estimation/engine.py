@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
+from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
+from fpbp_gateway.tracking.numerics import Floats
 from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
 from fpbp_gateway.tracking.samples import Heard
 from fpbp_gateway.tracking.site_maps import SiteMaps
@@ -23,6 +25,8 @@ class Fix(NamedTuple):
     """For a bare estimate, the probability that the device moves. NaN for a fix that is to be published as it is."""
     climbing: bool = False
     """On stairs or in a lift."""
+    zone_weights: Floats | None = None
+    """The probability of each label of the floor's `ZoneMap`, from an engine that has more to go by than the point."""
 
 
 class Engine(Protocol):
@@ -45,8 +49,7 @@ class Overhearing(Protocol):
 class Learning(Protocol):
     """An engine that remembers what it has heard, and learns something of the person."""
 
+    stride: Stride
+
     def distrust(self, beacon: int) -> None:
         """What this beacon said lately may have led the track astray."""
-
-    def succeed(self, earlier: Any) -> None:
-        """Start with what an earlier engine of this device has learnt."""

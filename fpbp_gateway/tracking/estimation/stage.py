@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import cast
 
+from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.estimation.engine import Engine, Fix, Learning, Overhearing
 from fpbp_gateway.tracking.estimation.floors import FloorLogic
 from fpbp_gateway.tracking.estimation.paper.engine import PaperEngine
@@ -23,12 +24,20 @@ class Estimation:
         self._start_engine()
         self.by_maps = isinstance(self._engine, Overhearing)
 
+    @property
+    def stride(self) -> Stride:
+        return self._learning.stride if self._learning else Stride()
+
+    @stride.setter
+    def stride(self, stride: Stride) -> None:
+        if self._learning:
+            self._learning.stride = stride
+
     def start_afresh(self) -> None:
         """What the engine has learnt of the person outlasts the track."""
-        earlier = self._engine
+        stride = self.stride
         self._start_engine()
-        if isinstance(self._engine, Learning):
-            self._engine.succeed(earlier)
+        self.stride = stride
 
     def switch_site(self, site: SiteMaps) -> None:
         if site.continues(self._site):
@@ -41,8 +50,8 @@ class Estimation:
 
     def update(self, move: Move, reception: Reception) -> Fix | None:
         for beacon in reception.newly_distrusted:
-            if isinstance(self._engine, Learning):
-                self._engine.distrust(beacon)
+            if self._learning:
+                self._learning.distrust(beacon)
         if reception.scans:
             cast(Overhearing, self._engine).overhear(reception.scans)
         return self._engine.update(move, reception.heard)
@@ -50,3 +59,4 @@ class Estimation:
     def _start_engine(self) -> None:
         self._floors = FloorLogic(self._site.elevations_m, self._site.parameters)
         self._engine = self._new_engine(self._site, self._floors, self._counts)
+        self._learning = self._engine if isinstance(self._engine, Learning) else None

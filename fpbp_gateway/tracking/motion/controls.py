@@ -13,6 +13,7 @@ LIFT_PACE = 2
 
 _LONGEST_UPDATE_S = 2.0  # moves come every second, so a longer one has spanned a gap in the data
 _SETTLING_MOMENTS = 2  # for so long the readings of a device that lies still average out; after that they only repeat
+_AGREEMENT, _AGREEMENT_ODDS = 0.7, 10  # a gait within 45° of the heading leaves so many times less doubt of it
 _DISTURBANCE = 3.0  # a second in which it is bumped undoes so many seconds of that
 
 
@@ -67,7 +68,7 @@ class Controls:
             self._recent_steps *= math.exp(-gap_s / self._parameters.leg_s)
             self._height_m = self._height_m if gap_s < self._parameters.pause_s else math.nan
         self._t = move.t
-        step_m, vertical = move.length_m if move.length_m > 0 else 0.0, self._vertical(move, elapsed_s)
+        step_m, vertical = move.walked_m, self._vertical(move, elapsed_s)
         riding = abs(vertical[1]) > LIFT_PACE * self._parameters.stair_speed_m_s  # slower, it is the air that changes
         settled = self._settles(move.at_rest and not riding, heard, elapsed_s, gap_s)
         return Control(
@@ -89,7 +90,7 @@ class Controls:
         if math.isnan(move.length_m) or (move.carry and move.carry.changed and move.length_m == 0):
             self._recent_steps = 0.0  # nothing tells of steps any more, or the phone was put down, maybe on a trolley
         self._recent_steps *= math.exp(-elapsed_s / self._parameters.leg_s)
-        self._recent_steps += move.length_m > 0
+        self._recent_steps += move.share * (move.length_m > 0)
         return 0.0 if move.at_rest else 1 / (1 + self._recent_steps)
 
     def _direction(self, move: Move) -> tuple[float, float, float, bool]:
@@ -109,7 +110,10 @@ class Controls:
             return math.nan, math.nan, 0.0, False
         if not move.north_known:
             return course, math.nan, 0.0, changed
-        return move.heading, course, p.pointed_share if face_up else 1 - p.pointed_share, changed
+        pointed = p.pointed_share if face_up else 1 - p.pointed_share
+        if face_up and math.cos(move.heading - course) > _AGREEMENT:
+            pointed = 1 - (1 - pointed) / _AGREEMENT_ODDS
+        return move.heading, course, pointed, changed
 
     def _vertical(self, move: Move, elapsed_s: float) -> tuple[float, float, float, float]:
         before_m, self._height_m = self._height_m, self._barometer.height_m(move.t)

@@ -35,13 +35,18 @@ class Move(NamedTuple):
     in_hand: bool = True
     """False when the phone is not face up, so that it may well point elsewhere than the person walks."""
     share: float = 1.0
-    """Of `length_m`, what the step's timing vouches for. The paper does without it."""
+    """Of `length_m`, what the steps' timing vouches for; see `Rhythm.worth`. The paper does without it."""
     carry: Carry | None = None
     """None if the sensors don't tell how the phone is carried, so that `heading` is all there is."""
     at_rest: bool = False
     """The phone lies so still that nobody can be holding or wheeling it."""
     lift_speed: float = math.nan
     """Upwards in m/s, from the jolt with which a lift started; 0 outside one, and NaN with no accelerometer."""
+
+    @property
+    def walked_m(self) -> float:
+        """0 unless it is a step that counts."""
+        return self.share * self.length_m if self.length_m > 0 else 0.0
 
     def turned(self, angle: float) -> "Move":
         carry = self.carry and Carry(self.carry[0] + angle, *self.carry[1:])
@@ -115,7 +120,8 @@ class DeadReckoning:
         heading, stride_s = self._orientation.heading(t - _HALF_STEP_S, t + _HALF_STEP_S), t - self._steps_t[0]
         carry = self._carry(heading, t + _HALF_STEP_S, stride_s if stride_s < self._slowest_stride_s else None)
         north_known, in_hand = self._orientation.absolute, self._detector.face_up
-        return Move(self._move_t, length_m, heading, north_known, in_hand, self._rhythm.share(t), carry, False, 0.0)
+        share = self._rhythm.worth(t, heading, self._detector.steady)
+        return Move(self._move_t, length_m, heading, north_known, in_hand, share, carry, False, 0.0)
 
     def _next_pause(self, interval_s: float) -> Move | None:
         if self._counts_own_steps():

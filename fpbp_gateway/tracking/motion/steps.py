@@ -22,6 +22,7 @@ _CUTOFF_HZ = 3.0  # walkers take fewer steps a second
 _FILTER_DELAY_S = 0.08  # of the low-pass filter with that cut-off
 _LATEST_HIDDEN_S = 0.35  # before the peak that reveals it, so that no position rests on samples a second later
 _FACE_UP_M_S2 = 3.0  # of gravity through the screen; less, and the phone is hardly being looked at
+_SWING_TIME_S, _STEADY_SWINGS = 3.0, 2  # a walker's hand stays within so many times `swing_accel`, and an arm does not
 _LEAST_SWING = 1.5  # times the threshold: a step rises and falls, but a lift that starts or stops only rises
 _MOST_M_S2 = 200  # beyond the range of a phone's accelerometer
 _LEAST_GRAVITY_M_S2 = 1e-6  # keeps from dividing by zero
@@ -48,6 +49,7 @@ _STATE = np.dtype(
         ("ring", "f8", _RING),
         ("step_t", "f8"),
         ("energy", "f8"),  # the squared acceleration across the vertical, integrated since the latest step
+        ("swinging", "f8"),  # its mean over `_SWING_TIME_S`
         ("history", "f4", (_HISTORY, 3)),  # the acceleration at each tick
     ]
 )
@@ -70,6 +72,11 @@ class StepDetector:
     def complete_until(self) -> float:
         """Every step up to this time has been reported."""
         return self.latest_t - self._delay_s
+
+    @property
+    def steady(self) -> bool:
+        """Face up and not swung, so that each step makes one clean peak."""
+        return self.face_up and self.state[0]["swinging"] < (_STEADY_SWINGS * self._strides[1]) ** 2
 
     def feed(self, accel: Rows) -> list[list[float]]:
         """[time, length in metres] of each new step. Samples no newer than the latest one are skipped."""
@@ -107,7 +114,9 @@ def _detect(
         vertical = (x * gravity[0] + y * gravity[1] + z * gravity[2]) / size - size
         state["sum"] += vertical
         state["count"] += 1
-        state["energy"] += (x * x + y * y + z * z - (vertical + size) ** 2) * elapsed
+        across = x * x + y * y + z * z - (vertical + size) ** 2
+        state["energy"] += across * elapsed
+        state["swinging"] += (across - state["swinging"]) * elapsed / _SWING_TIME_S
         for tick in range(state["ticks"] + 1, int((t - state["start_t"]) / TICK_S) + 1):
             tick_t = state["start_t"] + tick * TICK_S
             if state["count"] > 1:

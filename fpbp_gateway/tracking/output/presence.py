@@ -122,9 +122,9 @@ class Presence:
         if not move.at_rest:
             self._silent_s += elapsed_s
             self._searching_s += elapsed_s * scanned
-        if move.length_m > 0:
-            self._walked_m += move.length_m * (not climbing)
-            self._climbed_m += move.length_m * climbing
+        if walked_m := move.walked_m:
+            self._walked_m += walked_m * (not climbing)
+            self._climbed_m += walked_m * climbing
 
     @property
     def _searching_overdue_s(self) -> float:

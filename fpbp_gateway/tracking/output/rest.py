@@ -5,8 +5,9 @@ import math
 from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking.estimation.engine import Fix
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
+from fpbp_gateway.tracking.numerics import Floats
 
-_WALKING_M = 1.5  # within a moment: three steps, and not a stray one
+_WALKING_M = 3.5  # within a moment: more than a long gesture makes of steps
 _STRICTER = 0.4  # on the radius, until it rests: one that creeps along must not pass for resting
 _ONE_LOOK = 1.4  # on the radius after a pause, since one scan scatters more than a moment's estimates do
 
@@ -16,6 +17,8 @@ class Rest:
 
     def __init__(self, parameters: Parameters) -> None:
         self.resting = False
+        self.zone_weights: Floats | None = None
+        """Their mean over the stay."""
         self._parameters = parameters
         self._floor = -1
         self._lately = self._place = 0j
@@ -24,7 +27,7 @@ class Rest:
     def update(self, move: Move, elapsed_s: float, fix: Fix) -> Fix:
         """The fix to publish. That of a resting device is the mean over its stay, so it keeps its place and zone."""
         p, here, fading = self._parameters, complex(fix.x, fix.y), math.exp(-elapsed_s / self._parameters.moment_s)
-        self._walked_m = fading * self._walked_m + (move.length_m if move.length_m > 0 else 0.0)
+        self._walked_m = fading * self._walked_m + move.walked_m
         self._still_s = self._still_s + elapsed_s if move.at_rest else 0.0
         self._lately = here + fading * (self._lately - here)
         leeway = _ONE_LOOK if elapsed_s > p.pause_s else 1.0 if self.resting else _STRICTER
@@ -35,8 +38,13 @@ class Rest:
             self._lately = here
         weight_s = min(elapsed_s, p.moment_s) + 1e-3  # a scan after a silence is one look, however long that was
         self._watched_s = min(self._watched_s + weight_s, p.habit_s)
-        self._place = here if move.at_rest else self._place + (here - self._place) * weight_s / self._watched_s
+        share = 1.0 if move.at_rest else weight_s / self._watched_s
+        self._place += (here - self._place) * share
+        if share < 1 and self.zone_weights is not None and fix.zone_weights is not None:
+            self.zone_weights = self.zone_weights + (fix.zone_weights - self.zone_weights) * share
+        else:
+            self.zone_weights = fix.zone_weights
         self.resting = self._still_s >= p.moment_s or self._stayed_s >= p.rest_after_s
         if not self.resting or math.isnan(fix.moving):
             return fix
-        return fix._replace(x=self._place.real, y=self._place.imag, moving=0.0)
+        return fix._replace(x=self._place.real, y=self._place.imag, moving=0.0, zone_weights=self.zone_weights)

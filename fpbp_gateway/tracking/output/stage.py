@@ -36,6 +36,8 @@ class Output:
         self._site, self._device, self._counts = site, device, counts
         self._zones = ZoneFollower()
         self._restart: str | None = None
+        self._fix: Fix | None = None  # as published last
+        self._rest = Rest(site.parameters)
         self._forget_place()
 
     def start_afresh(self, reason: str) -> None:
@@ -46,9 +48,11 @@ class Output:
 
     def switch_site(self, site: SiteMaps) -> None:
         self._site, self.presence.parameters = site, site.parameters
+        self._fix = self._fix and self._fix._replace(zone_weights=None)  # the zones may be others now
+        self._rest.zone_weights, self._scan_end_t = None, -math.inf
 
     def _forget_place(self) -> None:
-        self._fix: Fix | None = None  # as published last
+        self._fix = None
         self._t = self._scan_end_t = -math.inf
         self._held = False
         self._rest, self._follower = Rest(self._site.parameters), Follower(self._site.parameters, self._counts)
@@ -86,8 +90,8 @@ class Output:
         if presence.overdue:
             accuracy_m = before.accuracy_m + p.usual_speed_m_s / 2 * min(elapsed_s, p.pause_s) * (not move.at_rest)
             fix = fix._replace(accuracy_m=max(fix.accuracy_m, accuracy_m))
-        stays = presence.outside if fix.floor != before.floor else not (move.length_m > 0 or math.isnan(fix.moving))
-        return fix._replace(floor=before.floor, x=before.x, y=before.y, restart=None) if stays else fix
+        stays = presence.outside if fix.floor != before.floor else not (move.walked_m or math.isnan(fix.moving))
+        return _kept_at(before, fix)._replace(restart=None) if stays else fix
 
     def _unless_vague(self, fix: Fix, elapsed_s: float) -> Fix:
         """After a pause, a reading or two must not pull a device from a place that they fit."""
@@ -100,7 +104,7 @@ class Output:
         ):
             return fix
         vague = math.hypot(fix.x - before.x, fix.y - before.y) < fix.accuracy_m - self._before_scan.accuracy_m
-        return fix._replace(x=before.x, y=before.y) if vague else fix
+        return _kept_at(before, fix) if vague else fix
 
     def _on_foot(self, fix: Fix, elapsed_s: float) -> Fix:
         before = self._fix if self._fix and self._fix.floor == fix.floor else None
@@ -109,14 +113,13 @@ class Output:
             blocked = held and before and self._site.plans[fix.floor].crosses_wall((before.x, before.y), (fix.x, fix.y))
             return fix._replace(restart=fix.restart or "recovery") if blocked else fix
         (x, y), restart = self._follower.follow(self._site.plans[fix.floor], before, fix, elapsed_s)
-        return Fix(fix.floor, x, y, fix.accuracy_m, fix.heading, restart, fix.moving)
+        return Fix(fix.floor, x, y, fix.accuracy_m, fix.heading, restart, fix.moving, False, fix.zone_weights)
 
     def _publish(self, t: float, fix: Fix, elapsed_s: float) -> list[Report]:
         site, before = self._site, self.position
         floor, old_zone = site.building.floors[fix.floor], before.zone if before else None
         fresh = before is None or before.floor != floor.id
-        afresh, waited_s = fresh or bool(self._restart), max(0.0, elapsed_s - PROMPT_S)
-        zone = self._zones.follow(site.zones[fix.floor], t, fix.x, fix.y, afresh, site.parameters, waited_s)
+        zone = self._zone(t, fix, elapsed_s, fresh or bool(self._restart))
         if zone != old_zone and before and self.presence.overdue:
             zone = self._zones.zone = None
         restart, self._restart = self._restart or fix.restart, None
@@ -127,6 +130,8 @@ class Output:
         self.position = Position(
             site.building.id, self._device, t, floor.id, fix.x, fix.y, accuracy_m, heading, zone, jump, state=state
         )
+        if zone and self._zones.probability is not None:
+            self.position.zone_probability = round(self._zones.probability, 2)
         if floor.origin:
             lat, lon = to_lat_lon(floor.origin, floor.north_deg, fix.x, fix.y)
             self.position.lat, self.position.lon = round(lat, 7), round(lon, 7)
@@ -141,6 +146,16 @@ class Output:
             reports.append(self._event("zone_entered", t, zone=zone))
         return reports
 
+    def _zone(self, t: float, fix: Fix, elapsed_s: float, fresh: bool) -> str | None:
+        zones, p = self._site.zones[fix.floor], self._site.parameters
+        if fix.zone_weights is None:
+            return self._zones.follow(zones, t, fix.x, fix.y, fresh, p, max(0.0, elapsed_s - PROMPT_S))
+        return self._zones.weigh(zones, fix.zone_weights, elapsed_s, fresh, p.zone_hold_s / 2)
+
     def _event(self, kind: EventType, t: float, **details: Any) -> Event:
         floor = self.position.floor if self.position else None
         return Event(kind, self._site.building.id, self._device, t, floor, **details)
+
+
+def _kept_at(before: Fix, fix: Fix) -> Fix:
+    return fix._replace(floor=before.floor, x=before.x, y=before.y, zone_weights=before.zone_weights)

@@ -19,7 +19,7 @@ from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.tracking.radio.beacons import BeaconModel
 from fpbp_gateway.tracking.radio.propagation import Grid, Source, predict_window, wall_shares, weakest_dbm
-from fpbp_gateway.tracking.radio.survey_correction import build_kernel, correct_window, scales
+from fpbp_gateway.tracking.radio.survey_correction import WALL_DEPTH_M, build_kernel, correct_window, scales
 from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.settings import Settings, as_settings
 
@@ -28,7 +28,6 @@ LOG_RATE_PER_CODE, LOWEST_LOG_RATE = 1 / 16, -10.0  # and from a packet in six h
 RATES_HZ = np.exp(LOWEST_LOG_RATE + LOG_RATE_PER_CODE * np.arange(256))
 SEEDS = 512  # cells per beacon; enough to spread a new cloud over, and only 3 kB
 _THREADS = 2  # speeds up a build, and leaves cores for tracking
-_SPOT_REACHES = 2  # of the fingerprints, at most: in a flat, a spot must not speak for every room
 _MARGIN_REACHES = 1.5  # around a spot that heard the beacon; its kernel has fallen to under a third there
 
 
@@ -76,7 +75,7 @@ class _Ground:
         self.spot_numbers = np.flatnonzero(here)
         self.usable[spots[here, 1].astype(int), spots[here, 0].astype(int)] = True
         self.spots = spots[here]
-        depth = parameters.wall_depth_m / cell_m
+        depth = WALL_DEPTH_M / cell_m
         self.kernels = [build_kernel(self.spots, self.shares, s.reach_m / cell_m, depth) for s in scales(parameters)]
 
 
@@ -132,9 +131,6 @@ def build_radio_map(
 ) -> RadioMap:
     sealed_share = 1.0 if calibration else parameters.floor_share
     parameters = msgspec.structs.replace(parameters, floor_share=parameters.floor_share / sealed_share)
-    if calibration and calibration.fingerprints:
-        reach_m = _SPOT_REACHES * max(one.resolution.reach_m for one in calibration.fingerprints)
-        parameters = msgspec.structs.replace(parameters, survey_reach_m=min(parameters.survey_reach_m, reach_m))
     builder = _Builder(plans, elevations_m, calibration or Calibration(), parameters)
     floor_ids = [plan.floor.id for plan in plans]
     homes = np.array([floor_ids.index(beacon.floor) for beacon in beacons], np.float32)

@@ -17,14 +17,18 @@ from fpbp_gateway.tracking.samples import Rows
 
 CUT_OFF = 2.3  # standard deviations; the bell has fallen to 7% there, and the work grows with the square
 _POINTS_PER_SIGMA = 2  # of the lattice; enough to interpolate a bell
-_WIDE_TIMES = 3  # the wide kernel finds the trend, so it reaches so much further and yields to so many fewer packets
+WALL_DEPTH_M = 3.0  # of wall, behind which a spot's say has fallen to 37%: the next corridor sounds otherwise
+_WIDE_TIMES = 2.5  # the wide kernel finds the trend, so it reaches so much further
+_WIDE_PRIORS, _NARROW_PRIORS = (1.0, 3.0), (14.0, 9.0)  # it yields to a few packets, and the narrow one only to many
 _LEAST_WEIGHT, _LEAST_PACKETS = 0.01, 0.01  # less changes next to nothing, and is skipped to save time
 
 
 class Scale(NamedTuple):
     reach_m: float
     prior_packets: float
-    """How many packets the prediction so far is worth."""
+    """How many packets the predicted rate is worth."""
+    level_packets: float
+    """And the predicted level."""
     plain_share: float
     """A ratio can't raise a rate of next to nothing, so this much of the result is the rate that was heard nearby."""
     correlation: float
@@ -33,9 +37,10 @@ class Scale(NamedTuple):
 
 
 def scales(p: Parameters) -> tuple[Scale, Scale]:
-    narrow = Scale(p.survey_reach_m / _WIDE_TIMES, p.telling_packets, 0.0, p.rssi_correlation, p.moment_s)
-    prior_packets = p.telling_packets / _WIDE_TIMES
-    return Scale(p.survey_reach_m, prior_packets, p.survey_plain_share, p.rssi_correlation, p.moment_s), narrow
+    return (
+        Scale(p.survey_reach_m, *_WIDE_PRIORS, p.survey_plain_share, p.rssi_correlation, p.moment_s),
+        Scale(p.survey_reach_m / _WIDE_TIMES, *_NARROW_PRIORS, 0.0, p.rssi_correlation, p.moment_s),
+    )
 
 
 class Kernel(NamedTuple):
@@ -128,4 +133,4 @@ def correct_window(
                 prior, plain = scale.prior_packets, scale.plain_share * seconds / (seconds + scale.moment_s)
                 scaled_hz = (rate_hz[j, i] + least_hz) * (packets + prior) / (expected + prior)
                 rate_hz[j, i] = max(0.0, (1 - plain) * scaled_hz + plain * packets / seconds - least_hz)
-                rssi_dbm[j, i] += misfit / (trust + prior)
+                rssi_dbm[j, i] += misfit / (trust + scale.level_packets)

@@ -4,12 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.estimation.engine import Fix
 from fpbp_gateway.tracking.estimation.floors import FloorLogic
 from fpbp_gateway.tracking.estimation.tight.filtering import ParticleFilter
 from fpbp_gateway.tracking.estimation.tight.memory import forget_beacons
 from fpbp_gateway.tracking.estimation.tight.rewinding import RewindingFilter
-from fpbp_gateway.tracking.estimation.tight.summary import summarise
+from fpbp_gateway.tracking.estimation.tight.summary import summarise, weigh_zones
 from fpbp_gateway.tracking.input.time.limits import PROMPT_S
 from fpbp_gateway.tracking.motion.controls import Controls
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
@@ -18,6 +19,7 @@ from fpbp_gateway.tracking.samples import Heard
 from fpbp_gateway.tracking.settings import as_settings
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
+_UNSURVEYED_GROWTH = 0.5  # of `accuracy`; by so much the errors of held-out walks outgrow their clouds there
 _WATCH_S = 10.0  # between the checks of whether a settled device is where it is taken to be
 
 
@@ -32,13 +34,17 @@ class TightEngine:
         self._updated_t = -math.inf
         self._unheard = False  # since a pause
 
-    def succeed(self, earlier: "TightEngine | None") -> None:
-        """Start with the stride that an earlier track of this device has learnt."""
-        if earlier:
-            self._rewinding.filter.stride_prior = earlier._rewinding.filter.stride
+    @property
+    def stride(self) -> Stride:
+        return self._rewinding.filter.stride
+
+    @stride.setter
+    def stride(self, stride: Stride) -> None:
+        self._rewinding.forget_past().stride = stride
 
     def switch_site(self, site: SiteMaps) -> None:
-        self._site = site
+        self._site, self._settings, self._updated_t = site, as_settings(site.parameters), -math.inf
+        self._fix = self._fix and self._fix._replace(zone_weights=None)  # the zones may be others now
         self._rewinding.forget_past().switch_site(site)
 
     def overhear(self, scans: Sequence[MappedScan]) -> None:
@@ -47,6 +53,8 @@ class TightEngine:
     def distrust(self, beacon: int) -> None:
         self._rewinding.forget_past().distrust(beacon)
         self._controls.listen_anew()
+        if not self._rewinding.filter.cloud.size:
+            self._fix = None
 
     def update(self, move: Move, heard: Sequence[Heard]) -> Fix | None:
         scans, self._scans, t = self._scans, (), move.t
@@ -71,5 +79,10 @@ class TightEngine:
         floor, x, y, accuracy_m, heading, moving = summarise(
             state.cloud, state.weights, floor, tuple(control), frames, self._settings
         )
-        self._fix = Fix(floor, x, y, accuracy_m, heading, None, moving, control.level < 0.5)
+        if remoteness := self._site.remoteness:
+            accuracy_m *= 1 + _UNSURVEYED_GROWTH * remoteness[floor].at(x, y)
+        zones, in_zones = self._site.zones[floor], None
+        if zones.labels.size:
+            in_zones = weigh_zones(state.cloud, state.weights, floor, zones.labels, zones.scale, len(zones.names))
+        self._fix = Fix(floor, x, y, accuracy_m, heading, None, moving, control.level < 0.5, in_zones)
         return self._fix

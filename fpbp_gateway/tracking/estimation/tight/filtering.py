@@ -9,10 +9,11 @@ import numpy as np
 from msgspec.structs import astuple
 
 from fpbp_gateway.compiled import compiled
+from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.estimation.tight.height import change_height
 from fpbp_gateway.tracking.estimation.tight.likelihood import doubt_floors, drift_offsets, weigh
 from fpbp_gateway.tracking.estimation.tight.memory import Memory, forget_beacons, new_memory
-from fpbp_gateway.tracking.estimation.tight.motion import propose_moves
+from fpbp_gateway.tracking.estimation.tight.motion import learn_stride, propose_moves
 from fpbp_gateway.tracking.estimation.tight.particles import (
     FIELDS,
     STRIDE,
@@ -36,15 +37,12 @@ from fpbp_gateway.tracking.estimation.tight.tempering import listen, tempered
 from fpbp_gateway.tracking.estimation.tight.terrain import Terrain
 from fpbp_gateway.tracking.estimation.tight.walls import travel
 from fpbp_gateway.tracking.motion.controls import Control, unknown_motion
-from fpbp_gateway.tracking.numerics import Floats, RandomState, new_random_state
+from fpbp_gateway.tracking.numerics import Floats, RandomState, f64, new_random_state
 from fpbp_gateway.tracking.radio.fingerprint_map import Lattice, MappedScan
 from fpbp_gateway.tracking.radio.radio_map import RadioMap
 from fpbp_gateway.tracking.samples import Heard, Rows
 from fpbp_gateway.tracking.settings import Settings, as_settings
 from fpbp_gateway.tracking.site_maps import SiteMaps
-
-Stride = tuple[float, float]
-"""The mean and the deviation of s."""
 
 _NO_READINGS = np.empty((0, 3))
 _GAP_STEP_S = 2.0  # a gap is crossed in moves so short that particles find their way through doors
@@ -53,28 +51,29 @@ _RESIZE = 1.5  # the number of particles is changed when it is off by this facto
 
 
 class ParticleFilter:
-    def __init__(self, site: SiteMaps, stride: Stride | None = None) -> None:
+    def __init__(self, site: SiteMaps) -> None:
         self.cloud: Cloud = np.empty((FIELDS, 0), np.float32)
         """Empty until something is heard."""
         self.weights: Floats = np.empty(0, np.float32)
         self.memory = new_memory()
         self.random = new_random_state()
         self.control: Control | None = None
-        self.stride_prior = stride or (0.0, site.parameters.stride_sigma)
         self._hears_beacons = False
         self.switch_site(site)
 
     def switch_site(self, site: SiteMaps) -> None:
         self._world = tuple(site.radio_map), tuple(site.terrain), as_settings(site.parameters)
         self._maps, self._parameters = site.fingerprint_maps, site.parameters
+        self.memory["unsurveyed"] = not site.remoteness
         forget_beacons(self.memory)
 
     @property
     def stride(self) -> Stride:
-        if not self.cloud.size:
-            return self.stride_prior
-        mean = float(np.average(self.cloud[STRIDE], weights=self.weights))
-        return mean, float(np.average((self.cloud[STRIDE] - mean) ** 2, weights=self.weights)) ** 0.5
+        return Stride(float(self.memory[0]["usual_stride"]), int(self.memory[0]["steps"]))
+
+    @stride.setter
+    def stride(self, stride: Stride) -> None:
+        self.memory["usual_stride"], self.memory["steps"] = stride
 
     @property
     def has_just_recovered(self) -> bool:
@@ -98,13 +97,18 @@ class ParticleFilter:
         if self.cloud.size:
             self.cloud, self.weights = _update(self.cloud, self.weights, tuple(self.control or control), *given)
         elif heard:
-            self.cloud, self.weights = _start(self.stride_prior, *given)
+            self.cloud, self.weights = _start(*given)
         self.control = control
 
     def distrust(self, beacon: int) -> None:
+        """A cloud that has only just been drawn rests on that beacon more than on anything, and is drawn anew."""
         slots = self.memory[0]["slots"]
         slots[slots["beacon"] == beacon] = (-1, 0, 0, 0, 0, 0)
-        self._doubt(_MISLED_ODDS)
+        if self.memory[0]["elapsed_s"] < self._parameters.moment_s:
+            self.cloud, self.weights = np.empty((FIELDS, 0), np.float32), np.empty(0, np.float32)
+            forget_beacons(self.memory)
+        else:
+            self._doubt(_MISLED_ODDS)
 
     def _cross_gap(self, gap_s: float) -> None:
         """For `pause_s` the particles go wherever they might. In any longer gap the device may have gone anywhere."""
@@ -114,7 +118,7 @@ class ParticleFilter:
         for _ in range(moves):
             self.update(unknown_motion(followed_s / moves), (), 0.0)
         if gap_s > followed_s:
-            self.cloud[STRIDE] = self.stride[0]  # or the few that the next scan leaves would set it by chance
+            self.cloud[STRIDE] = self.weights @ self.cloud[STRIDE]  # or the few that a scan leaves set it by chance
             forget_beacons(self.memory)
             self.memory["elapsed_s"] += gap_s - followed_s
             self.memory["risen_m"], self.memory["offset_variance"] = 0.0, math.inf
@@ -136,7 +140,7 @@ class ParticleFilter:
         match = Match(*fingerprints.match(scan), scan.radio, ahead_s, *astuple(fingerprints.resolution))
         given = self.memory, tuple(self.control), match, fingerprints.lattice, *self._world[1:], self.random
         settled = self.control.settled and self.cloud.size
-        cloud, weights = _overhear(self.cloud.copy() if settled else self.cloud, self.stride_prior, *given)
+        cloud, weights = _overhear(self.cloud.copy() if settled else self.cloud, *given)
         if not settled or len(weights) > len(self.weights):  # a settled cloud changes by recovery alone
             self.cloud, self.weights = cloud, weights
 
@@ -169,7 +173,7 @@ def _update(
 
     listen(memory, heard, control, listened_s, p)
     if not control.settled:
-        moves = propose_moves(cloud, before, control, p, random)
+        moves = propose_moves(cloud, before, control, memory["usual_stride"], p, random)
         travel(cloud, moves, control, terrain, p, random)
         change_height(cloud, memory, control, terrain, p, random)
         doubt_floors(cloud, control.elapsed_s, p, random)
@@ -178,6 +182,8 @@ def _update(
         evidence = tempered(memory, listened_s, False, p)
         memory["offset_variance"], memory["packets"] = weigh(cloud, evidence, drifted, memory["packets"], radio, p)
     weights = normalise(cloud)
+    if control.step_m and control.level > 0.5:  # steps on stairs are short
+        learn_stride(memory, cloud, weights, p)
 
     memory["unchecked_s"] += control.elapsed_s
     if len(heard) and memory["unchecked_s"] >= p["moment_s"]:
@@ -188,7 +194,6 @@ def _update(
 
 @compiled
 def _start(
-    stride: Stride,
     memories: Memory,
     controls: tuple,
     heard: Rows,
@@ -203,7 +208,7 @@ def _start(
     listen(memory, heard, control, listened_s, p)
     evidence = tempered(memory, listened_s, False, p)
     cloud = propose_places(int(p["most_particles"]), 0.0, evidence, radio, terrain, p, random)
-    draw_motion(cloud, stride, control, p, random)
+    draw_motion(cloud, (memory["usual_stride"], f64(p["stride_sigma"])), control, p, random)
     memory["packets"] = len(heard)
     return cloud, normalise(cloud)
 
@@ -211,7 +216,6 @@ def _start(
 @compiled
 def _overhear(
     cloud: Cloud,
-    stride: Stride,
     memories: Memory,
     controls: tuple,
     match: Match,
@@ -225,7 +229,7 @@ def _overhear(
     if not cloud.size:
         masses = masses_of(match.field, power, lattice)[0]
         cloud = propose_matches(int(p["most_particles"]), masses, lattice, terrain, random)
-        draw_motion(cloud, stride, control, p, random)
+        draw_motion(cloud, (memory["usual_stride"], f64(p["stride_sigma"])), control, p, random)
         return cloud, normalise(cloud)
     weigh_scan(cloud, match.field, power * control.level, match.ahead_s, control, lattice, terrain.frames, p)
     elsewhere = masses_of(match.field, power * control.level, lattice)

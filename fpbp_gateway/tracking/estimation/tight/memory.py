@@ -38,8 +38,12 @@ _MEMORY = np.dtype(
         ("level", "f8"),  # as in the latest `Control`
         ("at_rest", "?"),  # likewise
         ("unguided", "?"),  # no direction is measured
+        ("pointed", "f8"),  # as in the latest `Control`
+        ("unsurveyed", "?"),  # the radio map is the inventory's alone
         ("packets", "f8"),  # N: heard, fading like the particles' EXPECTED
         ("offset_variance", "f8"),  # of the particles' OFFSET_DB
+        ("usual_stride", "f8"),  # the person's mean of s, to which each particle's reverts
+        ("steps", "i8"),  # from which that was learnt
         ("climb_odds", "f8"),  # that a climb has begun which no particle follows yet
         ("risen_m", "f8"),  # in measured climbs, fading over `habit_s`
         ("lost_log_odds", "f8"),  # that the device is where no particle is

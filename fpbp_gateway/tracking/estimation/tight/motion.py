@@ -10,6 +10,7 @@ from fpbp_gateway.tracking.numerics import (
     Floats,
     RandomState,
     direction,
+    dot,
     f32,
     normal,
     normals,
@@ -18,18 +19,42 @@ from fpbp_gateway.tracking.numerics import (
     uniform,
 )
 
+_POPULATION_STEPS = 100  # Weinberg's own length counts as much as a minute of the person's steps
+_JUST_HEARD = 0.3  # what is left of a packet after some six seconds
+_REMEMBERED_STEPS = 1000  # a device may change hands
+
 
 @compiled
-def propose_moves(cloud: Cloud, before: Control, control: Control, p: Any, random: RandomState) -> Floats:
+def propose_moves(
+    cloud: Cloud, before: Control, control: Control, usual_stride: float, p: Any, random: RandomState
+) -> Floats:
     """Shape (2, particles): the metres east and north that each would go if there were no walls."""
-    _follow_carry(cloud, before, control, p, random)
+    _follow_carry(cloud, before, control, usual_stride, p, random)
     _start_and_stop(cloud, control, p, random)
-    lengths = _stride(cloud, control, p, random) if control.step_m else _roll(cloud, control, p, random)
+    lengths = _stride(cloud, control, usual_stride, p, random) if control.step_m else _roll(cloud, control, p, random)
     if math.isnan(control.heading):
         _turn_freely(cloud, lengths, p, random)
     else:
         _drift(cloud, lengths, p, random)
     return _displacements(cloud, lengths, control, p, random)
+
+
+@compiled
+def learn_stride(memory: Any, cloud: Cloud, weights: Floats, p: Any) -> None:
+    """The usual stride is the cloud's mean over many steps, so that one lost stretch hardly changes it.
+
+    Only while something is heard: a person who has left the building would walk into the plan's walls.
+    """
+    heard = False
+    for slot in memory["slots"]:
+        heard |= slot["beacon"] >= 0 and slot["recent"] > _JUST_HEARD
+    for scans in memory["scans"]:
+        heard |= scans["correlated"] > 0 and memory["elapsed_s"] - scans["elapsed_s"] < p["leg_s"]
+    if not heard:
+        return
+    memory["steps"] += 1
+    steps = min(memory["steps"] + _POPULATION_STEPS, _REMEMBERED_STEPS)
+    memory["usual_stride"] += (dot(weights, cloud[STRIDE]) - memory["usual_stride"]) / steps
 
 
 @inlined
@@ -59,7 +84,9 @@ def draw_speed(bits: int, p: Any) -> float:
 
 
 @lean
-def _follow_carry(cloud: Cloud, before: Control, control: Control, p: Any, random: RandomState) -> None:
+def _follow_carry(
+    cloud: Cloud, before: Control, control: Control, usual_stride: float, p: Any, random: RandomState
+) -> None:
     """All particles think again when the phone changes pose, and a few at any time, in case the compass has."""
     count = cloud.shape[1]
     if math.isnan(control.heading):
@@ -70,8 +97,8 @@ def _follow_carry(cloud: Cloud, before: Control, control: Control, p: Any, rando
         for i in range(count):
             draw_carry(cloud, i, control, p, random)
             if control.carry_changed:  # Weinberg's length depends on the carry too: half of the variance is new
-                cloud[STRIDE, i] += p["stride_sigma"] * normal(random_bits(random), 0)
-                cloud[STRIDE, i] *= math.sqrt(0.5)
+                unusual = cloud[STRIDE, i] - usual_stride + p["stride_sigma"] * normal(random_bits(random), 0)
+                cloud[STRIDE, i] = usual_stride + unusual * math.sqrt(0.5)
     else:
         if control.pointed != before.pointed:
             odds = f32(math.log(control.pointed / before.pointed * (1 - before.pointed) / (1 - control.pointed)))
@@ -100,13 +127,13 @@ def _start_and_stop(cloud: Cloud, control: Control, p: Any, random: RandomState)
 
 
 @vectorised
-def _stride(cloud: Cloud, control: Control, p: Any, random: RandomState) -> Floats:
-    """s reverts to the population's, slowly. Returns each particle's length of this step."""
+def _stride(cloud: Cloud, control: Control, usual: float, p: Any, random: RandomState) -> Floats:
+    """s reverts to the person's usual one, slowly. Returns each particle's length of this step."""
     keep = f32(math.exp(-control.elapsed_s / p["habit_s"]))
     change, strides = f32(p["stride_sigma"] * math.sqrt(1 - keep**2)), cloud[STRIDE]
     lengths, step_m = normals(len(strides), random), f32(control.step_m * math.e)
     for i in range(len(strides)):
-        strides[i] = keep * strides[i] + change * lengths[i]
+        strides[i] = keep * strides[i] + (f32(1) - keep) * f32(usual) + change * lengths[i]
         lengths[i] = step_m * quick_exp(strides[i] - f32(1))
     return lengths
 

@@ -46,6 +46,7 @@ _SAMPLE = 96  # particles kept of each cloud
 _OTHER_FLOOR = 1e-4  # how well two particles agree that are not on one floor
 _FLOOR_CHANGE = 8.0  # what one must gain, in log probability times seconds
 _EVEN = np.full(_SAMPLE, 1 / _SAMPLE, np.float32)
+_LASTING = ["usual_stride", "steps", "unsurveyed"]  # what the memory keeps from one run to the next
 
 
 class Estimate(NamedTuple):
@@ -140,7 +141,8 @@ def _reversed(control: Control) -> Control:
 def _turn_round(state: ParticleFilter) -> None:
     """The particles stay, with what they have learnt. What was heard on the way is forgotten."""
     state.cloud[EXPECTED] = 0
-    state.memory = new_memory()
+    lasting, state.memory = state.memory[_LASTING], new_memory()
+    state.memory[_LASTING] = lasting
     if state.control:
         state.cloud[ANGLE] += math.pi * math.isnan(state.control.heading)
         state.cloud[CLIMB] *= -1 if math.isnan(state.control.rise_m) else 1
@@ -152,7 +154,7 @@ def _pin(site: SiteMaps, state: ParticleFilter, control: Control, pin: Pin) -> N
     p, (floor, x, y) = site.parameters, pin
     if not state.cloud.size:
         state.cloud = np.zeros((FIELDS, p.most_particles), np.float32)
-        draw_motion(state.cloud, state.stride_prior, control, as_settings(p)[0], state.random)
+        draw_motion(state.cloud, (0.0, p.stride_sigma), control, as_settings(p)[0], state.random)
     else:
         missed_m = np.hypot(state.cloud[X] - x, state.cloud[Y] - y)
         state.cloud[LOG_WEIGHT] -= 3 * np.log1p((missed_m / p.nearby_m) ** 2)

@@ -1,9 +1,10 @@
-"""From a cloud to one floor, one point and a radius."""
+"""From a cloud to one floor, one point, a radius and the chances of each zone."""
 
 import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fpbp_gateway.compiled import compiled, inlined, vectorised
 from fpbp_gateway.tracking.estimation.tight.motion import measured_direction
@@ -82,6 +83,19 @@ def centre(cloud: Cloud, weights: Floats, floor: int, soft_m: float) -> tuple[fl
 def spread_m(cloud: Cloud, weights: Floats) -> float:
     """The particles' mean distance from their mean, on whichever floor."""
     return dot(weights, _distances(cloud, f64(dot(weights, cloud[X])), f64(dot(weights, cloud[Y])), 0.0))
+
+
+@compiled
+def weigh_zones(
+    cloud: Cloud, weights: Floats, floor: int, labels: NDArray[np.uint16], pixels_per_metre: float, count: int
+) -> Floats:
+    """The weight on each of a floor's `count` labels. What is on other floors is missing from their sum."""
+    sums, (height, width) = np.zeros(count, np.float32), labels.shape
+    for i in range(len(weights)):
+        column, row = int(cloud[X, i] * pixels_per_metre), int(cloud[Y, i] * pixels_per_metre)
+        if cloud[FLOOR, i] == floor and 0 <= column < width and 0 <= row < height:
+            sums[labels[row, column]] += weights[i]
+    return sums
 
 
 @vectorised

@@ -13,6 +13,7 @@ from fpbp_gateway.tracking.samples import Rows
 
 BEACON, PACKETS, LEVEL_DBM, TEMPERING = range(4)
 _FORGOTTEN = 0.05  # packets; what has faded to less frees its slot
+_SEVERAL_HZ = 2.0  # with fewer packets, each is needed more than its error harms
 _PLENTY_IN_DOUBT = 0.5  # a device without motion sensors may report seldom, however much there is to hear
 
 
@@ -32,7 +33,7 @@ def listen(memory: Any, heard: Rows, control: Control, listened_s: float, p: Any
     fading = math.exp(-control.elapsed_s / p["moment_s"])
     memory["recent_s"] = memory["recent_s"] * fading + listened_s
     memory["level"], memory["at_rest"] = control.level, control.mobility == 0
-    memory["unguided"] = math.isnan(control.heading)
+    memory["unguided"], memory["pointed"] = math.isnan(control.heading), control.pointed
     memory["moved_m"] += moved_m
     memory["elapsed_s"] += control.elapsed_s
     for slot in slots:
@@ -54,6 +55,7 @@ def tempered(memory: Any, listened_s: float, recent: bool, p: Any) -> Evidence:
     """The readings of this update; or with `recent` all those of the last seconds, as if they came at once.
 
     Scarce packets are those that just got through, so their strength says little. Where they are plenty it says much.
+    An inventory is wrong alike over whole corridors. A track that its steps hold firmly would add that error up.
     During a climb nothing counts, since the radio map does not describe stairwells and shafts.
     At rest the error never changes, so all of a beacon's packets together are worth only so much.
     """
@@ -65,7 +67,10 @@ def tempered(memory: Any, listened_s: float, recent: bool, p: Any) -> Evidence:
     plenty = 1 / (1 + (p["crowded_hz"] * p["moment_s"] / max(packets, 1.0)) ** 4)
     plenty = max(plenty, _PLENTY_IN_DOUBT * memory["unguided"] * (1 - memory["recent_s"] / p["moment_s"]))
     weight = p["rssi_weight"] + plenty * (not memory["at_rest"]) * (p["crowded_rssi_weight"] - p["rssi_weight"])
-    weight *= memory["level"] / max(1.0, steady / p["telling_beacons"])
+    trust = p["beacon_weight"] * memory["level"]
+    several = (1 - plenty) / (1 + (_SEVERAL_HZ * p["moment_s"] / max(packets, 1.0)) ** 2)
+    trust *= 1 - memory["unsurveyed"] * memory["pointed"] * several * (1 - p["unsurveyed_weight"])
+    weight *= trust / max(1.0, steady / p["telling_beacons"])
     for slot in memory["slots"]:
         heard = slot["recent"] if recent else slot["new"]
         if heard > _FORGOTTEN:
@@ -78,7 +83,7 @@ def tempered(memory: Any, listened_s: float, recent: bool, p: Any) -> Evidence:
             if memory["at_rest"] and not recent:
                 beacons[count, TEMPERING] /= 1 + p["rssi_correlation"] * slot["correlated"]
             count += 1
-    count_tempering = memory["level"] * p["hearing_weight"] / (1 + p["rssi_correlation"] * correlated)
+    count_tempering = trust * p["hearing_weight"] / (1 + p["rssi_correlation"] * correlated)
     return Evidence(beacons[:count], memory["recent_s"] if recent else listened_s, count_tempering)
 
 

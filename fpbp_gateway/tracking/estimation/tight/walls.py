@@ -33,6 +33,7 @@ from fpbp_gateway.tracking.numerics import (
 )
 
 _GLANCE_BIASES = 2  # times `heading_bias_deg`: as far aside as an error of the compass explains
+_STRIDE_SHARE = 0.4  # with less, short strides win since they meet fewer walls; with more, the track runs ahead
 _SIDE_BIT = 2**20  # of the random bits; the first that draws 0 and 1 leave unused
 
 
@@ -41,8 +42,8 @@ def travel(cloud: Cloud, moves: Floats, control: Control, terrain: Terrain, p: A
     """Carry out the moves. A particle that meets a wall glances off it or is held back, and loses weight.
 
     None is killed, and a few pass through, in case the plan is wrong. One between floors stays in its FTA.
-    Walking near a wall earns some weight back, or narrow passages would lose all their particles. It goes by
-    the particle's own stride, like the loss, or short strides would win.
+    Walking near a wall earns some weight back, or narrow passages would lose all their particles. It goes partly
+    by the particle's own stride, as the loss does.
     """
     count, affinity = cloud.shape[1], f32(p["wall_affinity"] * control.step_m)
     work = floats(3 * count + 1).view(np.int32)
@@ -92,7 +93,7 @@ def _read_pixels(
 def _reward_walls(log_weights: Floats, strides: Floats, here: Ints, affinity: float, nearby_px: float) -> None:
     for i in range(len(here)):
         remoteness = f32(i32(here[i] & CLEARANCE)) / nearby_px
-        log_weights[i] += affinity * (f32(1) + strides[i]) / (f32(1) + remoteness * remoteness)
+        log_weights[i] += affinity * (f32(1) + f32(_STRIDE_SHARE) * strides[i]) / (f32(1) + remoteness * remoteness)
 
 
 @lean
