@@ -11,7 +11,7 @@ from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.building_folder import typed_parameters
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.parameters import Parameters, is_retired, parameter_meanings
-from fpbp_gateway.store.buildings import load_description
+from fpbp_gateway.store.buildings import load_building
 from fpbp_gateway.store.database import Database
 
 
@@ -25,7 +25,10 @@ from fpbp_gateway.store.database import Database
 def parameters(
     db: Database, building_id: str, settings: tuple[str, ...], reset: tuple[str, ...], reset_all: bool, as_json: bool
 ) -> None:
-    """List a building's tracker parameters with their meanings, or set and reset them."""
+    """List a building's tracker parameters with their meanings, or set and reset them.
+
+    What is set here wins over what a calibration has chosen, and that over the default.
+    """
     meanings, defaults = parameter_meanings(), Parameters()
     if settings or reset or reset_all:
         if as_json or not all("=" in setting for setting in settings):
@@ -43,16 +46,18 @@ def parameters(
         warn_of_retired(wanted)
         return
 
-    own = load_description(db, building_id).parameters
-    rows = [(name, own.get(name), getattr(defaults, name), meaning) for name, meaning in meanings.items()]
+    building = load_building(db, building_id)
+    own, chosen = building.parameters, building.calibration.values if building.calibration else {}
+    rows = [(name, own.get(name), chosen.get(name), getattr(defaults, name), text) for name, text in meanings.items()]
     warn_of_retired(own)
     if as_json:
         print_json(
             [
-                {"name": name, "value": own.get(name, default), "default": default, "meaning": meaning}
-                for name, _, default, meaning in rows
+                {"name": name, "value": {**chosen, **own}.get(name, default), "default": default, "meaning": meaning}
+                | ({"calibrated": chosen[name]} if name in chosen else {})
+                for name, _, _, default, meaning in rows
             ]
         )
     else:
         shown = [list(map(cell_text, row)) for row in rows if row[0] in own or not is_retired(row[0])]
-        print_table(("name", "set to", "default", "meaning"), shown)
+        print_table(("name", "set to", "calibrated", "default", "meaning"), shown)

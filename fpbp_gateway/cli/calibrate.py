@@ -102,7 +102,7 @@ def _learn(building: Building, paths: list[Path], folds: int, add: bool, output:
     findings, verdict, shrinkage = learn(site, building, walks, folds, add, progress)
     close_m, reach_m, covers = survey_cover(site, findings.calibration)
     draw_covers(close_m, reach_m, covers, output)
-    report = report_record(findings, verdict, covers)
+    report = report_record(findings, verdict, covers, building.parameters)
     if shrinkage:
         report |= {"harm": shrinkage, "worse_than": "active calibration"}
     return findings.calibration, report

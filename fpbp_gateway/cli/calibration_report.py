@@ -1,6 +1,7 @@
 """What `fpbp calibrate` tells the operator: as records, as text and in pictures."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ import click
 from fpbp_gateway.cli.output import counted, print_records
 from fpbp_gateway.cli.surveying import score_record
 from fpbp_gateway.model.building import Beacon
-from fpbp_gateway.model.calibration import BeaconFit
+from fpbp_gateway.model.calibration import CHOSEN, BeaconFit
 from fpbp_gateway.model.fingerprints import Fingerprints
+from fpbp_gateway.model.parameters import Parameters, parse_parameters
 from fpbp_gateway.pictures.figures import save_figure
 from fpbp_gateway.pictures.survey import survey_figure
 from fpbp_gateway.survey.calibrate import Findings
@@ -22,15 +24,28 @@ _MOST_LISTED = 20
 _SCORES_SHOWN = ("points", "fixed", "floor", "mean", "p50", "p80")
 
 
-def report_record(findings: Findings, verdict: Verdict | None, covers: list[FloorCover]) -> Record:
-    calibration = findings.calibration
+def report_record(
+    findings: Findings, verdict: Verdict | None, covers: list[FloorCover], own: Mapping[str, object] | None = None
+) -> Record:
+    """`own` are the parameters that the operator has set."""
+    calibration, own = findings.calibration, own or {}
+    in_use, defaults = parse_parameters({**calibration.values, **own}), Parameters()
     before_by = verdict and ("inventory" if verdict.against_inventory else "active calibration")
     return {
         "walks": calibration.walks,
         "minutes": round(sum(spot.seconds for spot in calibration.spots) / 60, 1),
         "spots": len(calibration.spots),
         "beacons": len(calibration.beacons),
-        "fingerprints": [_fingerprints_record(one) for one in calibration.fingerprints],
+        "fingerprints": [_fingerprints_record(one.reaching(in_use.survey_reach_m)) for one in calibration.fingerprints],
+        "values": [
+            {
+                "name": name,
+                "value": getattr(in_use, name),
+                "default": getattr(defaults, name),
+                "chosen_by": "operator" if name in own else "survey" if name in calibration.values else None,
+            }
+            for name in CHOSEN
+        ],
         "left_out": findings.left_out,
         "floors": [_cover_record(cover) for cover in covers],
         "before": score_record(verdict.before) if verdict else None,
@@ -86,7 +101,11 @@ def print_report(report: Record, folds: int) -> None:
     if report["left_out"]:
         click.echo(f"Left out {counted(report['left_out'], 'id')} that did not seem to stay put.")
     floors = [{**one, "walk_next": "; ".join(f"{x:g}, {y:g}" for x, y in one["walk_next"])} for one in report["floors"]]
-    for headline, records in [("Fingerprints", report["fingerprints"]), ("Shares of the walkable area", floors)]:
+    for headline, records in [
+        ("Fingerprints", report["fingerprints"]),
+        ("This building's values; `fpbp building parameters` explains and overrides them", report["values"]),
+        ("Shares of the walkable area", floors),
+    ]:
         if records:
             click.echo(f"\n{headline}:")
             print_records(records, as_json=False)

@@ -1,5 +1,6 @@
 """`fpbp evaluate`: error figures and plots."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -85,8 +86,16 @@ def evaluate(
         click.echo(
             f"{title}, {records[0]['points']} truth points, {'' if site.building.calibration else 'not '}calibrated"
         )
-        print_records([{k: v for k, v in record.items() if k not in ("walks", "points")} for record in records], False)
+        _print_tables(records)
     click.echo(f"Pictures are in {output}", err=True)
+
+
+def _print_tables(records: Sequence[Mapping[str, object]]) -> None:
+    zonal = [name for name in records[0] if "zone" in name]
+    print_records([{k: v for k, v in one.items() if k not in ("walks", "points", *zonal)} for one in records], False)
+    if any(one["right_zone"] is not None for one in records):
+        click.echo()
+        print_records([{name: one[name] for name in ("tracker", *zonal)} for one in records], False)
 
 
 def _names(site: Site, chosen: tuple[str, ...], compare: bool, smooth: bool) -> list[str]:

@@ -43,7 +43,7 @@ def read_walks_with_truth(site: Site, paths: Sequence[Path]) -> list[Walk]:
 
 
 def score_record(score: Score) -> dict[str, float | None]:
-    shares = ("fixed", "floor", "within_accuracy")
+    shares = ("fixed", "floor", "within_accuracy", "right_zone")
     return {
         name: None if math.isnan(value) else round(value, 3 if name in shares else 2)
         for name, value in dataclasses.asdict(score).items()

@@ -1,14 +1,17 @@
 """Learns a building's calibration from a survey."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import msgspec
+import numpy as np
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.building import Beacon
 from fpbp_gateway.model.calibration import BeaconFit, Calibration
 from fpbp_gateway.model.fingerprints import RADIOS, Fingerprints
+from fpbp_gateway.model.parameters import Parameters, within_range
 from fpbp_gateway.survey.beacon_fit import BeaconFitter, Fit, Ground, Place
 from fpbp_gateway.survey.fingerprinting import learn_fingerprints, without
 from fpbp_gateway.survey.fixtures import find_fixtures
@@ -23,6 +26,7 @@ Progress = Callable[[float], None]
 
 _BETTER_FIT = 12.0  # the log of how much better the readings must fit another place than the listed one
 _PACKETS_FROM_ONE_WALK, _PACKETS_FROM_SEVERAL = 20, 4  # for an unlisted id to count as a beacon
+_REACH_SHARE = 0.2  # of a survey's width; fingerprints then reach half across it, as far as a variogram is trusted
 
 
 @dataclass
@@ -46,7 +50,8 @@ def calibrate(
     earlier = earlier or Calibration()
     fingerprints, kept = _fingerprints(site, walks, earlier)
     digests = [*earlier.digests, *(walk.digest for walk in walks)]
-    findings = Findings(Calibration(earlier.walks + len(walks), survey.spots, [], fingerprints, digests))
+    values = {name: value for name, value in earlier.values.items() if name != "survey_reach_m"} | _reach(survey)
+    findings = Findings(Calibration(earlier.walks + len(walks), survey.spots, [], fingerprints, digests, values))
     findings.unheard = [beacon for beacon in site.building.beacons_in_use if beacon.id not in survey.heard]
     findings.muted = [beacon for beacon in site.building.beacons if beacon.muted]
     heard_ids = {name for walk in walks for scans in walk.scans.values() for scan in scans for name in scan.levels}
@@ -67,6 +72,14 @@ def calibrate(
         raise UserError("too little was heard of anything that stays put; survey for longer, and pass each place twice")
     progress(1.0)
     return findings
+
+
+def _reach(survey: Survey) -> dict[str, float]:
+    """A small survey can't show that far places sound alike, and must not speak for all that lies around it."""
+    floors = {spot.floor for spot in survey.spots}
+    widths_m = [math.hypot(*np.ptp([(s.x, s.y) for s in survey.spots if s.floor == one], axis=0)) for one in floors]
+    reach_m = within_range("survey_reach_m", _REACH_SHARE * max(widths_m))
+    return {"survey_reach_m": reach_m} if reach_m < Parameters().survey_reach_m else {}
 
 
 def _fingerprints(

@@ -1,23 +1,27 @@
 """How much a calibration helps, measured on walks that it has not seen."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import msgspec
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.survey.calibrate import Progress, calibrate
+from fpbp_gateway.survey.held_out import change, errors_of, split, stretch_numbers
 from fpbp_gateway.survey.observations import Observations, observe, observed_earlier
 from fpbp_gateway.survey.scoring import Score, Track, score, track
-from fpbp_gateway.tracking.samples import Walk
+from fpbp_gateway.tracking.samples import Rows, Walk
 from fpbp_gateway.tracking.site import Site
 
-_SHORTEST_PIECE_S = 40.0
-_SHARE_LOST = 0.02  # of the points, that may lose their position or their floor by chance
+_DOUBT = 2.0  # standard errors; so much worse may a calibration seem by chance
+_LEAST_HARM = 0.02  # of the points or of the error; less is not worth refusing a survey for, however sure it is
+_FEWEST_JUDGED, _MOST = 5, 0.6  # waypoints, and the share of them that must be contradicted
+_FAR_OFF = 1.3  # times `accuracy`, beyond which one position in five lies
 _SAME_SURVEY = 0.9  # of its spots
 
 
@@ -45,36 +49,37 @@ def judge(
     progress: Progress,
     active: Calibration | None = None,
     adding: bool = False,
+    values: dict[str, float] | None = None,
 ) -> Verdict | None:
     """A calibration from `walks` against the `active` one, which they replace or are added to. None if too small.
 
     A calibration flatters the walks that it was made from. So if all of those are given again, only the others
     are held out; and if there are no others, the inventory is what must be beaten.
+    `values` are those that were chosen for the new calibration.
     """
     repeated = _repeated(site, active, observations) if active and not adding else set()
     if repeated and len(repeated) == len(walks):
         active, repeated = None, set()
     always = [observations[number] for number in sorted(repeated)]
-    pieces: list[tuple[Walk, Observations]] = []
-    for number in (number for number in range(len(walks)) if number not in repeated):
-        cut = _cut(walks[number], math.ceil(folds / (len(walks) - len(repeated))))
-        pieces += [(piece, observe(site, piece) if len(cut) > 1 else observations[number]) for piece in cut]
-    folds, present = min(folds, len(pieces)), Site(replace(site.building, calibration=active))
+    new = [number for number in range(len(walks)) if number not in repeated]
+    parts = split(site, [walks[number] for number in new], [observations[number] for number in new], folds)
+    present = Site(replace(site.building, calibration=active))
     before: list[Track] = []
     after: list[Track] = []
 
     def show_fold(fold: int, done: float) -> None:
-        progress((fold + 0.8 * done) / folds)
+        progress((fold + 0.8 * done) / len(parts))
 
     try:
-        for fold in range(folds):
-            rest = always + [seen for number, (_, seen) in enumerate(pieces) if number % folds != fold]
-            findings = calibrate(site, rest, partial(show_fold, fold), active if adding else None)
-            calibrated = Site(replace(site.building, calibration=findings.calibration))
-            before += [track(present, piece, "tight") for piece, _ in pieces[fold::folds]]
-            after += [track(calibrated, piece, "tight") for piece, _ in pieces[fold::folds]]
+        for fold, (held_out, rest) in enumerate(parts):
+            learnt = calibrate(site, always + rest, partial(show_fold, fold), active if adding else None).calibration
+            learnt = msgspec.structs.replace(learnt, values=values or learnt.values)
+            calibrated = Site(replace(site.building, calibration=learnt))
+            before += [track(present, walk, "tight") for walk in held_out]
+            after += [track(calibrated, walk, "tight") for walk in held_out]
         scores = score(site, before), score(site, after)
-        return Verdict(*scores, active is None, _harm(before, after, *scores))
+        contradiction = _contradiction(present, before) if adding or not active else None
+        return Verdict(*scores, active is None, contradiction or _harm(before, after, *scores))
     except UserError:  # a fold has nothing to learn from, or there is nothing to score
         return None
     finally:
@@ -83,11 +88,8 @@ def judge(
 
 def shrinkage(site: Site, active: Calibration, new: Calibration) -> str | None:
     """A harm that no held-out walk can show: the new survey leaves out most of where the active one went."""
-    reach_m, kept = site.parameters.survey_reach_m, []
-    for floor in site.floor_index:
-        old, now = ([(spot.x, spot.y) for spot in one.spots if spot.floor == floor] for one in (active, new))
-        kept += list(KDTree(now).query(old)[0] < reach_m) if old and now else [False] * len(old)
-    return f"it covers only {np.mean(kept):.0%} of the surveyed area" if kept and np.mean(kept) < 0.5 else None
+    kept = _near_survey(site, new, [(s.floor, s.x, s.y) for s in active.spots if s.floor in site.floor_index])
+    return f"it covers only {kept.mean():.0%} of the surveyed area" if kept.size and kept.mean() < 0.5 else None
 
 
 def _repeated(site: Site, active: Calibration, observations: Sequence[Observations]) -> set[int]:
@@ -105,29 +107,53 @@ def _repeated(site: Site, active: Calibration, observations: Sequence[Observatio
 
 def _harm(before: Sequence[Track], after: Sequence[Track], was: Score, now: Score) -> str | None:
     """Errors are compared where both have a position, or placing the hard points at all would count against one."""
-    errors = np.array([[error for one in tracks for _, _, error in one.comparisons()] for tracks in (before, after)])
-    errors = errors[:, ~np.isnan(errors).any(axis=0)]
-    if now.fixed < was.fixed - _SHARE_LOST:
+    stretches, rows = (
+        stretch_numbers(before),
+        [[row for one in ones for row in one.comparisons()] for ones in (before, after)],
+    )
+
+    def worse(differences: Rows, least: float) -> bool:
+        mean, standard_error = change(differences, stretches)
+        return mean > max(least, _DOUBT * standard_error)
+
+    placed = np.array([[position is not None for position, _, _ in ones] for ones in rows], float)
+    if worse(placed[0] - placed[1], _LEAST_HARM):
         return f"{now.fixed:.0%} of the points get a position, against {was.fixed:.0%}"
-    if now.floor * now.fixed < was.floor * was.fixed - _SHARE_LOST:
+    on_floor = np.array([[bool(p and p.floor == floor) for p, floor, _ in ones] for ones in rows], float)
+    if worse(on_floor[0] - on_floor[1], _LEAST_HARM):
         return f"{now.floor:.0%} of the positions are on the right floor, against {was.floor:.0%}"
-    if errors.size and round(errors[1].mean(), 2) > round(errors[0].mean(), 2):
-        return f"the mean error is {errors[1].mean():.2f} m, against {errors[0].mean():.2f} m"
+    errors = np.array([errors_of(before), errors_of(after)])
+    both = errors[:, placed.all(axis=0)]
+    if both.size and worse(errors[1] - errors[0], _LEAST_HARM * both[0].mean()):
+        return f"the mean error is {both[1].mean():.2f} m, against {both[0].mean():.2f} m"
     return None
 
 
-def _cut(walk: Walk, wanted: int) -> list[Walk]:
-    """A survey of a few long walks is split, at waypoints, so that there is something to hold out."""
-    start_t, end_t = walk.truth[0][0], walk.truth[-1][0]
-    length_s = max(_SHORTEST_PIECE_S, (end_t - start_t) / wanted)
-    if wanted == 1:
-        return [walk]
-    pieces = [Walk(walk.name, [], [walk.truth[0]])]
-    for row in walk.truth[1:]:
-        pieces[-1].truth.append(row)
-        if row[0] - pieces[-1].truth[0][0] >= length_s and end_t - row[0] >= length_s / 2:
-            pieces.append(Walk(walk.name, [], [row]))
-    for batch in walk.batches:
-        t = max(batch.times(), default=start_t)
-        next((piece for piece in pieces if t <= piece.truth[-1][0]), pieces[-1]).batches.append(batch)
-    return pieces
+def _contradiction(site: Site, tracks: Sequence[Track]) -> str | None:
+    """Waypoints that are all wrong in one way agree with each other. Only what is known already can show them up.
+
+    That is the ground which the active survey has covered; with none, the floors that have beacons.
+    """
+    calibration = site.building.calibration
+    rows = [(row, *pair) for one in tracks for row, pair in zip(one.scored_truth(), one.comparisons(), strict=True)]
+    if calibration:
+        known = _near_survey(site, calibration, [row[1:] for row, _, _, _ in rows])
+    else:
+        known = np.isin([floor for _, _, floor, _ in rows], [beacon.floor for beacon in site.beacons])
+    judged = [(p, floor, error) for (_, p, floor, error), sure in zip(rows, known, strict=True) if sure and p]
+    if len(judged) < _FEWEST_JUDGED:
+        return None
+    if (share := np.mean([p.floor != floor for p, floor, _ in judged])) > _MOST:
+        return f"{share:.0%} of the waypoints are on another floor than they sound like"
+    if calibration and (share := np.mean([error > _FAR_OFF * p.accuracy for p, _, error in judged])) > _MOST:
+        return f"{share:.0%} of the waypoints on surveyed ground are far from where they sound like"
+    return None
+
+
+def _near_survey(site: Site, calibration: Calibration, places: Sequence[tuple[str, float, float]]) -> NDArray[np.bool_]:
+    near, floors = np.zeros(len(places), bool), np.array([floor for floor, _, _ in places])
+    for floor in set(floors.tolist()):
+        if spots := [(spot.x, spot.y) for spot in calibration.spots if spot.floor == floor]:
+            distances_m = KDTree(spots).query([place[1:] for place in places if place[0] == floor])[0]
+            near[floors == floor] = distances_m < site.parameters.survey_reach_m
+    return near

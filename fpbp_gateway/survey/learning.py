@@ -5,10 +5,13 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import NamedTuple
 
+import msgspec
+
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.survey.calibrate import Findings, Progress, calibrate
 from fpbp_gateway.survey.cross_validation import Verdict, judge, shrinkage
 from fpbp_gateway.survey.observations import observe
+from fpbp_gateway.survey.tuning import choose_values
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
 
@@ -34,10 +37,13 @@ def learn(site: Site, building: Building, walks: Sequence[Walk], folds: int, add
             show(len(observations) / len(walks))
     with stage("Learning") as show:
         findings = calibrate(site, observations, show, earlier)
+    with stage("Choosing its values") as show:
+        values = choose_values(site, walks, observations, findings.calibration, earlier, show)
+    findings.calibration = msgspec.structs.replace(findings.calibration, values=values)
     if not folds:
         return Learnt(findings, None, None)
     with stage("Cross-validating") as show:
-        verdict = judge(site, walks, observations, folds, show, active, add)
+        verdict = judge(site, walks, observations, folds, show, active, add, values)
     return Learnt(findings, verdict, shrinkage(site, active, findings.calibration) if active else None)
 
 

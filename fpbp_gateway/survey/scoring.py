@@ -11,10 +11,11 @@ import numpy as np
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.building import Feature
 from fpbp_gateway.model.parameters import TrackerName
+from fpbp_gateway.survey.zone_scoring import Timeline, score_zones
 from fpbp_gateway.tracking.estimation.stage import EngineFactory
 from fpbp_gateway.tracking.hindsight import track_in_hindsight
 from fpbp_gateway.tracking.reports import Position
-from fpbp_gateway.tracking.samples import Walk
+from fpbp_gateway.tracking.samples import TruthRow, Walk
 from fpbp_gateway.tracking.site import Site
 from fpbp_gateway.tracking.tracker import Tracker
 
@@ -29,15 +30,17 @@ class Track:
     positions: list[Position]
     cpu_s: float
 
+    def scored_truth(self) -> list[TruthRow]:
+        return [row for row in self.walk.truth if row[0] >= self.walk.truth[0][0] + WARM_UP_S]
+
     def comparisons(self) -> list[tuple[Position | None, str, float]]:
         """For each truth row after the warm-up: the newest position at or before it, the true floor, the error."""
         positions = sorted(self.positions, key=lambda position: position.t)
         times = [position.t for position in positions]
         rows: list[tuple[Position | None, str, float]] = []
-        for t, floor, x, y in self.walk.truth:
-            if t >= self.walk.truth[0][0] + WARM_UP_S:
-                position = positions[newest - 1] if (newest := bisect_right(times, t)) else None
-                rows.append((position, floor, math.hypot(position.x - x, position.y - y) if position else math.nan))
+        for t, floor, x, y in self.scored_truth():
+            position = positions[newest - 1] if (newest := bisect_right(times, t)) else None
+            rows.append((position, floor, math.hypot(position.x - x, position.y - y) if position else math.nan))
         return rows
 
 
@@ -60,6 +63,10 @@ class Score:
     first_fix_s: float
     """Median over the walks that get one."""
     cpu_ms_per_s: float
+    right_zone: float = math.nan
+    """This and the next two are as in `ZoneScore`."""
+    false_zone_changes_per_h: float = math.nan
+    zone_delay_s: float = math.nan
 
 
 def track(site: Site, walk: Walk, method: TrackerName | EngineFactory) -> Track:
@@ -89,6 +96,7 @@ def score(site: Site, tracks: Sequence[Track]) -> Score:
     spans = [one.walk.span() for one in tracks]
     delays_s = [max(0, one.positions[0].t - span[0]) for one, span in zip(tracks, spans, strict=True) if one.positions]
     plans = {plan.floor.id: plan for plan in site.plans}
+    zones = score_zones((_true_zones(site, one), [(p.t, p.zone) for p in one.positions]) for one in tracks)
     return Score(
         walks=len(tracks),
         points=len(rows),
@@ -102,7 +110,15 @@ def score(site: Site, tracks: Sequence[Track]) -> Score:
         in_wall=sum(plans[p.floor].feature_at(p.x, p.y) == Feature.WALL for one in tracks for p in one.positions),
         first_fix_s=float(np.median(delays_s or [math.nan])),
         cpu_ms_per_s=1000 * sum(one.cpu_s for one in tracks) / max(1.0, sum(end - start for start, end in spans)),
+        right_zone=zones.right,
+        false_zone_changes_per_h=zones.false_changes_per_h,
+        zone_delay_s=zones.delay_s,
     )
+
+
+def _true_zones(site: Site, one: Track) -> Timeline:
+    rows = [row for row in one.scored_truth() if row[1] in site.floor_index]
+    return [(t, site.zones[site.floor_index[floor]].zone_at(x, y)) for t, floor, x, y in rows]
 
 
 def _share(flags: Sequence[bool]) -> float:

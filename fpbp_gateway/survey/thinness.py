@@ -1,6 +1,7 @@
 """How well a survey covers each floor."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.plan.floor_plan import FloorPlan, Point
 from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.site import Site
+from fpbp_gateway.tracking.site_maps import parameters_of
 
 COVERED, THIN, UNSURVEYED = range(3)
 _CLOSE = 1 / 3  # of the reach; further from the survey, errors grow
@@ -34,12 +36,13 @@ class FloorCover(NamedTuple):
 
 def survey_cover(site: Site, calibration: Calibration) -> tuple[float, float, list[FloorCover]]:
     """The distances from the survey up to which a place is covered, and thin; and the floors."""
+    reach_m = parameters_of(replace(site.building, calibration=calibration)).survey_reach_m
     if calibration.fingerprints:
-        best = max(calibration.fingerprints, key=lambda one: len(one.readings))
+        best = max(calibration.fingerprints, key=lambda one: len(one.readings)).reaching(reach_m)
         scans, reach_m = best.arrays()[0], best.resolution.reach_m
         floors, places = np.array(best.floors)[scans["floor"]], scans["place"]
     else:
-        floors, reach_m = np.array([spot.floor for spot in calibration.spots]), site.parameters.survey_reach_m
+        floors = np.array([spot.floor for spot in calibration.spots])
         places = np.array([(spot.x, spot.y) for spot in calibration.spots]).reshape(-1, 2)
     limits_m = _CLOSE * reach_m, reach_m
     return *limits_m, [_cover(plan, places[floors == plan.floor.id], limits_m) for plan in site.plans]

@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks import recordings, sensors
 from benchmarks.floor_changes import count_changes
+from benchmarks.streams import changes_without, reseeded
 from fpbp_gateway.survey.baselines import run_method
 from fpbp_gateway.survey.scoring import score
 from fpbp_gateway.tracking.site import Site
@@ -23,8 +24,8 @@ pytestmark = [pytest.mark.long, pytest.mark.usefixtures("real_data")]
     [
         ("mall/test", "paper", False, 12.0, 8.0, 0.93),
         ("mall/test", "tight", False, 6.5, 5.0, 0.95),
-        ("mall/test", "tight", True, 6.0, 4.7, 0.98),
-        ("mall/test-sparse", "tight", True, 9.0, 5.5, 0.95),
+        ("mall/test", "tight", True, 5.2, 4.0, 0.98),
+        ("mall/test-sparse", "tight", True, 7.5, 4.5, 0.95),
         ("museum/test", "tight", False, 8.0, 6.0, 0.88),
         ("museum/test", "tight", True, 3.0, 2.5, 0.99),
         ("lab/test", "paper", False, 3.0, 3.0, 1),
@@ -32,13 +33,16 @@ pytestmark = [pytest.mark.long, pytest.mark.usefixtures("real_data")]
         ("lab/test", "tight", True, 1.55, 1.3, 1),
         ("flat/test", "tight", False, 1.5, 1.5, 1),
         ("flat/test", "tight", True, 1.25, 1.15, 1),
+        ("stacks/test", "tight", True, 1.55, 1.4, 1),
+        ("campus/test", "tight", True, 2.9, 2.0, 1),
+        ("library/test", "tight", True, 2.85, 2.6, 1),
         ("mall-ambient/test", "tight", True, 4.4, 3.3, 0.99),
         ("mall-ambient/test", "smoothed", True, 3.9, 2.9, 0.99),
     ],
 )
 def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):
-    site = Site(recordings.building(folder.partition("/")[0], calibrated))
-    result = score(site, run_method(site, recordings.walks(folder), tracker))
+    sites = reseeded(recordings.building(folder.partition("/")[0], calibrated), 4 if tracker == "tight" else 1)
+    result = score(sites[0], [one for site in sites for one in run_method(site, recordings.walks(folder), tracker)])
     assert result.in_wall == 0
     assert result.mean <= mean_m
     assert result.p50 <= p50_m
@@ -75,6 +79,21 @@ def test_more_sensors_are_better_than_ble_alone(spoil):
     site, walks = Site(recordings.building("mall", True)), recordings.walks("mall/test")
     spoilt, alone = (run_method(site, list(map(how, walks)), "tight") for how in (spoil, recordings.ble_only))
     assert score(site, spoilt).mean < score(site, alone).mean
+
+
+@pytest.mark.parametrize("name", ["mall-ambient", "museum"])
+def test_no_stream_does_harm(name):
+    _, changes = changes_without(recordings.building(name, True), recordings.walks(f"{name}/test"))
+    assert min(changes.values()) > -0.05, changes
+
+
+def test_the_room_is_right_in_the_surveyed_flat():
+    sites = reseeded(recordings.building("flat", True))
+    result = score(
+        sites[0], [one for site in sites for one in run_method(site, recordings.walks("flat/test"), "tight")]
+    )
+    assert result.right_zone > 0.86
+    assert result.zone_delay_s < 4
 
 
 def test_steps_are_counted_within_3_percent_in_every_pose():

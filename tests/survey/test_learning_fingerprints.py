@@ -83,6 +83,7 @@ def test_the_resolution_follows_the_size_of_the_place():
 def test_fingerprints_survive_storing_and_a_calibration_without_them_stays_format_1(surveyed_tower, calibrations):
     data = encode_calibration(surveyed_tower.calibration)
     assert decode_calibration(data) == surveyed_tower.calibration
+    data = encode_calibration(msgspec.structs.replace(surveyed_tower.calibration, values={}))
     assert json.loads(gzip.decompress(data))["format"] == 2
     plain = json.loads(gzip.decompress(encode_calibration(calibrations[0])))
     assert (plain["format"], set(plain["calibration"])) == (1, {"walks", "spots", "beacons"})

@@ -1,0 +1,127 @@
+"""Chooses a building's own values for a few parameters, by tracking walks that a calibration has not seen."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from fpbp_gateway.errors import UserError
+from fpbp_gateway.model.calibration import Calibration
+from fpbp_gateway.model.parameters import within_range
+from fpbp_gateway.survey.calibrate import Progress, calibrate
+from fpbp_gateway.survey.held_out import change, errors_of, split, stretch_numbers
+from fpbp_gateway.survey.observations import Observations
+from fpbp_gateway.survey.scoring import Track, track
+from fpbp_gateway.tracking.samples import Walk
+from fpbp_gateway.tracking.site import Site
+
+_TRIED = {"survey_reach_m": (0.5,), "wall_loss_db": (3.0,), "scan_weight": (4.0, 0.4), "beacon_weight": (0.4, 2.5)}
+"""The factors to try on each. Errors change slowly with all of them, so smaller steps would be lost in the noise."""
+_FOLDS = 3
+_ENOUGH_S, _MOST_S = 1200.0, 4000.0  # of walks held out: no further fold is calibrated, and no further walk tracked
+_DOUBT = 2.0  # standard errors; a gain of no more counts for nothing
+_PROMISED = 0.68
+_DEFAULT_STRETCHES = 8  # a default counts as much as so many stretches of this building
+
+
+class _Trial(NamedTuple):
+    sites: list[Site]
+    tracks: list[Track]
+
+
+def choose_values(
+    site: Site,
+    walks: Sequence[Walk],
+    observations: Sequence[Observations],
+    calibration: Calibration,
+    earlier: Calibration | None,
+    progress: Progress,
+) -> dict[str, float]:
+    """`calibration` is of these walks, added to the `earlier` one. Its values change as far as proves better."""
+    folds = list(_folds(site, walks, observations, earlier))
+    values = dict(calibration.values)
+
+    def attempt(changes: dict[str, float], like: _Trial | None) -> _Trial:
+        sites, tracks = [], []
+        for number, (learnt, held_out) in enumerate(folds):
+            learnt = msgspec.structs.replace(learnt, values=values | changes)
+            sites.append(Site(replace(site.building, calibration=learnt)))
+            if like:
+                sites[-1].share_maps(like.sites[number])
+            tracks += [track(sites[-1], walk, "tight") for walk in held_out]
+        return _Trial(sites, tracks)
+
+    best = attempt({}, None)
+    if np.isnan(errors_of(best.tracks)).all():
+        return values
+    for done, name in enumerate(_TRIED):
+        progress((done + 1) / (len(_TRIED) + 2))
+        present = getattr(best.sites[0].parameters, name)
+        for factor in _TRIED[name] if _matters(name, best.sites[0], walks) else ():
+            trial = attempt({name: within_range(name, present * factor)}, best)
+            if share := _proven_share(best.tracks, trial.tracks):
+                values[name] = within_range(name, present * factor**share)
+                best = attempt({}, best)
+                break
+    if "accuracy_m" not in site.building.parameters:
+        values["accuracy_m"] = within_range("accuracy_m", best.sites[0].parameters.accuracy_m * _scale(best.tracks))
+    progress(1.0)
+    return values
+
+
+def _folds(
+    site: Site, walks: Sequence[Walk], observations: Sequence[Observations], earlier: Calibration | None
+) -> Iterator[tuple[Calibration, list[Walk]]]:
+    """As many as it takes, each with its calibration. A walk that keeps to one spot says nothing of tracking."""
+    total_s = 0.0
+    for every, rest in split(site, walks, observations, _FOLDS):
+        if not (held_out := [walk for walk in every if len({row[1:] for row in walk.truth}) > 1]):
+            continue
+        seconds = sum(walk.truth[-1][0] - walk.truth[0][0] for walk in held_out)
+        try:
+            yield calibrate(site, rest, earlier=earlier).calibration, held_out[:: math.ceil(seconds / _MOST_S) or 1]
+        except UserError:  # the rest has nothing to learn from
+            continue
+        if (total_s := total_s + seconds) >= _ENOUGH_S:
+            return
+
+
+def _matters(name: str, site: Site, walks: Sequence[Walk]) -> bool:
+    if name in site.building.parameters:
+        return False
+    if name == "scan_weight":
+        return any(one and one.worth_weighing for one in site.fingerprint_maps)
+    return name == "survey_reach_m" or bool(site.beacons and any(b.ble for walk in walks for b in walk.batches))
+
+
+def _proven_share(present: Sequence[Track], tried: Sequence[Track]) -> float:
+    """How much of the way to go: none on a gain that may be chance, and nearly all on a sure one (James and Stein).
+
+    Errors count by their logs, with the median added, so that neither one lost walk nor a lucky hit decides.
+    """
+    before, after = errors_of(present), errors_of(tried)
+    usual_m = np.nanmedian(before)
+    gain = change(np.log((before + usual_m) / (after + usual_m)), stretch_numbers(present))
+    floors = [
+        sum(bool(p and p.floor == f) for one in ones for p, f, _ in one.comparisons()) for ones in (present, tried)
+    ]
+    if gain.mean <= _DOUBT * gain.standard_error or floors[1] < 0.99 * floors[0]:
+        return 0.0
+    return (1 - (_DOUBT * gain.standard_error / gain.mean) ** 2) * _say(present)
+
+
+def _say(tracks: Sequence[Track]) -> float:
+    """What these walks count for against the defaults."""
+    stretches = len(np.unique(stretch_numbers(tracks)[~np.isnan(errors_of(tracks))]))
+    return stretches / (stretches + _DEFAULT_STRETCHES)
+
+
+def _scale(tracks: Sequence[Track]) -> float:
+    """The factor on `accuracy` with which it would have kept its promise, shrunk towards 1."""
+    ratios = np.array(
+        [error / p.accuracy if p and p.accuracy else math.nan for one in tracks for p, _, error in one.comparisons()]
+    )
+    return float(np.nanquantile(ratios, _PROMISED)) ** _say(tracks)
