@@ -42,6 +42,8 @@ lint: .venv/.dev
 figures: .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy --write
 	$(BIN)/python -m benchmarks.fingerprints --write
+	$(BIN)/python -m benchmarks.streams --write
+	$(BIN)/python -m benchmarks.rooms --write
 	$(BIN)/python -m benchmarks.working_day --write
 	$(BIN)/python -m benchmarks.diagnosis --write
 	$(BIN)/python -m benchmarks.pictures --write

@@ -36,7 +36,8 @@ ABLATIONS: dict[str, dict[str, float]] = {
     "the evidence of a climb": {"climb_evidence_hz": 0},
 }
 COLUMNS = {
-    **{name: (name, f"{name}, calibrated") for name in ("mall", "museum", "lab", "flat")},
+    **{name: (name, f"{name}, calibrated") for name in ("mall", "museum", "lab", "flat", "stacks")},
+    **{name: (f"{name}, calibrated",) for name in ("campus", "library")},
     "mall with Wi-Fi": ("mall, with Wi-Fi",),
     "mall, sparse or spoilt": ("mall, sparse", "mall, BLE only", "mall, wheels", "mall, turned"),
     "simulated": ("simulated, dense", "simulated, leaky"),

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 
 from benchmarks import documents, recordings, scenarios, sensors
 from benchmarks.floor_changes import count_changes
+from benchmarks.tuning_sets import SURVEYED
+from fpbp_gateway.model.calibration import CHOSEN
 from fpbp_gateway.pictures.figures import save_figure
 from fpbp_gateway.pictures.tracks import draw_errors, draw_tracks
 from fpbp_gateway.simulation.phone import Handset
@@ -25,15 +27,18 @@ from fpbp_gateway.tracking.site import Site
 HEADER = ["mean", "p50", "p80", "std", "floor", "fixed", "within accuracy", "in wall", "first fix (s)"]
 CHANGES = ["changes reported in time", "false changes"]
 BUILDINGS = "mall", "museum", "lab", "flat"
+FOLDERS = (
+    *("mall/test", "mall/test-sparse", "museum/test", "museum/floors", "lab/test", "flat/test"),
+    *("stacks/test", "campus/test", "campus/floors", "library/test"),
+)
 SEEDS = range(10)
 PRESSURES = {
     "as recorded": replace,
     "with ventilation": recordings.with_ventilation,
-    "none": recordings.without_pressure,
+    "none": partial(recordings.without, stream="pressure"),
 }
 SPOILERS = {
     "BLE only": recordings.ble_only,
-    "raw accel, gyro and mag only": recordings.raw_sensors_only,
     "phone reads 10 dB high": partial(recordings.reading_high, offset_db=10),
     "phone reads 10 dB low": partial(recordings.reading_high, offset_db=-10),
     "on wheels": recordings.on_wheels,
@@ -66,16 +71,20 @@ def measure(site: Site, walks: Sequence[Walk], method: str = "tight") -> list[st
 
 def real(write: bool) -> None:
     publish = partial(documents.publish, "accuracy.md", write=write)
-    sites = {(name, known): Site(recordings.building(name, known)) for name in BUILDINGS for known in (True, False)}
+    sites = {(name, known): Site(recordings.building(name, known)) for name in SURVEYED for known in (True, False)}
     rows, errors = [], {}
-    for folder in ("mall/test", "mall/test-sparse", "museum/test", "museum/floors", "lab/test", "flat/test"):
+    for folder in FOLDERS:
         for label, method, calibrated in [("tight, calibrated", "tight", True), *((m, m, False) for m in METHODS)]:
-            if method in ("tight", "paper", "centroid") or folder == "mall/test":
-                site = sites[folder.partition("/")[0], calibrated]
+            site = sites[folder.partition("/")[0], calibrated]
+            if (site.beacons and (method in ("tight", "paper", "centroid") or folder == "mall/test")) or calibrated:
                 tracks = run_method(site, recordings.walks(folder), method)
                 rows.append([folder, label, *figures(site, tracks)])
                 errors[folder, label] = errors_m(tracks)
     publish("real", ["walks", "method", *HEADER], rows)
+
+    chosen = {name: recordings.building(name, True).calibration.values for name in (*SURVEYED, "mall-ambient")}
+    rows = [[name, *(f"{values[one]:g}" if one in values else "" for one in CHOSEN)] for name, values in chosen.items()]
+    publish("chosen", ["survey", *(f"`{name}`" for name in CHOSEN)], rows)
 
     rows = []
     for label, method, calibrated in [

@@ -10,7 +10,6 @@ from statistics import fmean, median
 
 import click
 import msgspec
-import shapely
 
 from benchmarks import documents, recordings, scenarios
 from benchmarks.accuracy import CHANGES, HEADER, changes, figures
@@ -18,13 +17,11 @@ from fpbp_gateway.model.building import Building
 from fpbp_gateway.simulation.phone import Handset
 from fpbp_gateway.simulation.walks import Simulator
 from fpbp_gateway.survey.baselines import NEAREST, SMOOTHED, run_method
-from fpbp_gateway.survey.scoring import Track
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
 
 Case = tuple[str, Building, Sequence[Walk], str]
 SPOILERS: dict[str, Callable[[Walk], Walk]] = {
-    "no `wifi`": recordings.without_wifi,
     "a scan every 30 s": partial(recordings.scanning_every, period_s=30),
     "scans 10 s late": partial(recordings.scans_late, delay_s=10),
     "`wifi` alone": recordings.wifi_only,
@@ -89,36 +86,15 @@ def small(name: str) -> Iterator[Case]:
         yield label, recordings.building(name, True), recordings.walks(f"{name}/test"), method
 
 
-def right_room(building: Building, tracks: Sequence[Track]) -> tuple[float, float]:
-    """The share of the truth points in whose zone the position lies; and the share whose zone is published."""
-    shapes = [(zone.name, shapely.Polygon(zone.polygon)) for zone in building.zones]
-
-    def zone_at(x: float, y: float) -> str | None:
-        return next((name for name, shape in shapes if shapely.contains_xy(shape, x, y)), None)
-
-    rows = [
-        (zone_at(*truth[2:]), position)
-        for one in tracks
-        for truth, (position, _, _) in zip(one.walk.truth[::-1], one.comparisons()[::-1], strict=False)
-        if position
-    ]
-    return fmean(zone_at(p.x, p.y) == zone for zone, p in rows), fmean(p.zone == zone for zone, p in rows)
-
-
 def real(write: bool) -> None:
     rows = []
-    for name, cases in [("mall-ambient", mall()), ("museum", museum()), ("lab", small("lab")), ("flat", small("flat"))]:
+    others = [(name, small(name)) for name in ("lab", "flat", "campus", "library")]
+    for name, cases in [("mall-ambient", mall()), ("museum", museum()), *others]:
         for label, building, walks, method in cases:
             site = Site(building)
             mean, p50, p80, _, *rest = figures(site, run_method(site, walks, method))[:8]
             rows.append([name, label, mean, p50, p80, *rest])
     documents.publish("accuracy.md", "fingerprints", ["test walks", "case", *HEADER[:3], *HEADER[4:8]], rows, write)
-
-    flat, rows = Site(recordings.building("flat", True)), []
-    for method in ("tight", SMOOTHED, NEAREST):
-        shares = right_room(flat.building, run_method(flat, recordings.walks("flat/test"), method))
-        rows.append([method, *(f"{share:.0%}" for share in shares)])
-    documents.publish("accuracy.md", "rooms", ["method", "position in the right room", "right `zone`"], rows, write)
 
 
 def simulated(write: bool) -> None:

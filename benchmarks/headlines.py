@@ -8,6 +8,7 @@ _BUILDINGS = {
     "a real laboratory, BLE only": "lab",
     "a real flat, BLE only": "flat",
 }
+_WIFI_ONLY = {"a real three-floor campus, Wi-Fi only": "campus", "a real library, Wi-Fi only": "library"}
 
 
 def _mean(table: str, *keys: str) -> str:
@@ -21,6 +22,7 @@ def main() -> None:
     ]
     live, smoothed = (_mean("fingerprints", "mall-ambient", case) for case in ("as recorded", "in hindsight"))
     rows.insert(1, ["the same with Wi-Fi", "", f"{live}; {smoothed} for a finished walk"])
+    rows += [[label, "", _mean("real", f"{name}/test", "tight, calibrated")] for label, name in _WIFI_ONLY.items()]
     rows.append(
         [
             "a simulated tour: few beacons, heard through floors, and the phone in a hand, pocket or bag",
