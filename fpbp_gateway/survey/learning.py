@@ -37,7 +37,7 @@ def learn(site: Site, building: Building, walks: Sequence[Walk], folds: int, add
             show(len(observations) / len(walks))
     with stage("Learning") as show:
         findings = calibrate(site, observations, show, earlier)
-    with stage("Choosing its values") as show:
+    with stage("Choosing values") as show:
         values = choose_values(site, walks, observations, findings.calibration, earlier, show)
     findings.calibration = msgspec.structs.replace(findings.calibration, values=values)
     if not folds:

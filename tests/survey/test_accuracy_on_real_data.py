@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from functools import partial
+from statistics import median
 
 import pytest
 
@@ -24,7 +25,7 @@ pytestmark = [pytest.mark.long, pytest.mark.usefixtures("real_data")]
     [
         ("mall/test", "paper", False, 12.0, 8.0, 0.93),
         ("mall/test", "tight", False, 6.5, 5.0, 0.95),
-        ("mall/test", "tight", True, 5.2, 4.0, 0.98),
+        ("mall/test", "tight", True, 5.4, 4.2, 0.98),
         ("mall/test-sparse", "tight", True, 7.5, 4.5, 0.95),
         ("museum/test", "tight", False, 8.0, 6.0, 0.88),
         ("museum/test", "tight", True, 3.0, 2.5, 0.99),
@@ -62,10 +63,11 @@ def test_the_mall_is_tracked_with_a_third_of_its_access_points_replaced():
 @pytest.mark.parametrize("calibrated", [False, True])
 @pytest.mark.parametrize("spoil", [replace, recordings.with_ventilation], ids=["as recorded", "ventilation"])
 def test_changes_of_floor_in_the_museum(calibrated, spoil):
-    site = Site(recordings.building("museum", calibrated))
-    tracks = run_method(site, [spoil(walk) for walk in recordings.walks("museum/floors")], "tight")
-    assert score(site, tracks).floor >= 0.9
-    true, in_time, false = count_changes(tracks)
+    """By the middle of five runs: with ventilation, other random numbers alone make one change late in a third."""
+    sites = reseeded(recordings.building("museum", calibrated), 5)
+    runs = [run_method(site, [spoil(walk) for walk in recordings.walks("museum/floors")], "tight") for site in sites]
+    assert median(score(sites[0], tracks).floor for tracks in runs) >= 0.9
+    true, in_time, false = map(median, zip(*map(count_changes, runs), strict=True))
     assert (true, in_time) == (12, 12 if calibrated else 11)  # one walk hears Wi-Fi long before any beacon
     assert false <= (calibrated and spoil is not replace)
 

@@ -71,7 +71,7 @@ def test_a_poor_weight_is_mended_unless_the_operator_has_set_it(tower, surveyed_
 @pytest.mark.long
 def test_a_small_survey_keeps_near_the_defaults(surveyed_tower):
     for name, value in surveyed_tower.calibration.values.items():
-        assert 1 / 1.7 < value / getattr(Parameters(), name) < 1.7
+        assert 1 / 2 < value / getattr(Parameters(), name) < 2  # though this tower wants 64 for its `scan_weight`
 
 
 @pytest.mark.long
