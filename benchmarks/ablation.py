@@ -25,6 +25,7 @@ ABLATIONS: dict[str, dict[str, float]] = {
     "the phone's offset": {"offset_sigma_db": 0},
     "the lean to weak readings": {"obstruction_db": 0},
     "walls in the radio map": {"wall_loss_db": 0, "wall_depth_m": 1000},
+    "less trust in an inventory": {"unsurveyed_weight": 1},
     "sealed floors": {"floor_share": 1, "sealed_loss_db": 0},
     "the survey's own rate": {"survey_plain_share": 0},
     "fingerprints": {"scan_weight": 0},

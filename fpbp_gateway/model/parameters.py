@@ -124,7 +124,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     wall_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what walls take from a packet")] = 2.7
     wall_depth_m: Annotated[
         float, _tuned(0.1, 1000, "m", "searched", "thickness of wall that lets 37% of the packets through")
-    ] = 12.0
+    ] = 18.0
     weakest_dbm: Annotated[float, _retired(-120, -60, "half_heard_dbm")] = -94.0
     half_heard_dbm: Annotated[
         float, _tuned(-120, -40, "dBm", "searched", "RSSI at which half of the packets are heard")

@@ -12,13 +12,12 @@ from scipy.spatial import KDTree
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.survey.calibrate import Progress, calibrate
-from fpbp_gateway.survey.held_out import change, errors_of, split, stretch_numbers
+from fpbp_gateway.survey.held_out import DOUBT, change, split, stretch_numbers
 from fpbp_gateway.survey.observations import Observations, observe, observed_earlier
 from fpbp_gateway.survey.scoring import Score, Track, score, track
 from fpbp_gateway.tracking.samples import Rows, Walk
 from fpbp_gateway.tracking.site import Site
 
-_DOUBT = 2.0  # standard errors; so much worse may a calibration seem by chance
 _LEAST_HARM = 0.02  # of the points or of the error; less is not worth refusing a survey for, however sure it is
 _FEWEST_JUDGED, _MOST = 5, 0.6  # waypoints, and the share of them that must be contradicted
 _FAR_OFF = 1.3  # times `accuracy`, beyond which one position in five lies
@@ -107,14 +106,12 @@ def _repeated(site: Site, active: Calibration, observations: Sequence[Observatio
 
 def _harm(before: Sequence[Track], after: Sequence[Track], was: Score, now: Score) -> str | None:
     """Errors are compared where both have a position, or placing the hard points at all would count against one."""
-    stretches, rows = (
-        stretch_numbers(before),
-        [[row for one in ones for row in one.comparisons()] for ones in (before, after)],
-    )
+    stretches = stretch_numbers(before)
+    rows = [[row for one in ones for row in one.comparisons()] for ones in (before, after)]
 
     def worse(differences: Rows, least: float) -> bool:
         mean, standard_error = change(differences, stretches)
-        return mean > max(least, _DOUBT * standard_error)
+        return mean > max(least, DOUBT * standard_error)
 
     placed = np.array([[position is not None for position, _, _ in ones] for ones in rows], float)
     if worse(placed[0] - placed[1], _LEAST_HARM):
@@ -122,7 +119,7 @@ def _harm(before: Sequence[Track], after: Sequence[Track], was: Score, now: Scor
     on_floor = np.array([[bool(p and p.floor == floor) for p, floor, _ in ones] for ones in rows], float)
     if worse(on_floor[0] - on_floor[1], _LEAST_HARM):
         return f"{now.floor:.0%} of the positions are on the right floor, against {was.floor:.0%}"
-    errors = np.array([errors_of(before), errors_of(after)])
+    errors = np.array([[error for _, _, error in ones] for ones in rows])
     both = errors[:, placed.all(axis=0)]
     if both.size and worse(errors[1] - errors[0], _LEAST_HARM * both[0].mean()):
         return f"the mean error is {both[1].mean():.2f} m, against {both[0].mean():.2f} m"

@@ -12,6 +12,9 @@ from fpbp_gateway.tracking.radio.regression import Indices
 from fpbp_gateway.tracking.samples import Rows, Walk
 from fpbp_gateway.tracking.site import Site
 
+DOUBT = 2.0
+"""Standard errors. A change of no more may be chance."""
+
 _SHORTEST_PIECE_S = 40.0
 _PIECES = 20  # at least, if the survey is long enough; with a few long ones, whole rooms would be held out
 _STRETCH_S = 30.0  # for about so long a track keeps its error, so the points within count as one

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,7 +11,7 @@ from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.model.parameters import within_range
 from fpbp_gateway.survey.calibrate import Progress, calibrate
-from fpbp_gateway.survey.held_out import change, errors_of, split, stretch_numbers
+from fpbp_gateway.survey.held_out import DOUBT, Change, change, errors_of, split, stretch_numbers
 from fpbp_gateway.survey.observations import Observations
 from fpbp_gateway.survey.scoring import Track, track
 from fpbp_gateway.tracking.samples import Walk
@@ -22,14 +21,9 @@ _TRIED = {"survey_reach_m": (0.5,), "wall_loss_db": (3.0,), "scan_weight": (4.0,
 """The factors to try on each. Errors change slowly with all of them, so smaller steps would be lost in the noise."""
 _FOLDS = 3
 _ENOUGH_S, _MOST_S = 1200.0, 4000.0  # of walks held out: no further fold is calibrated, and no further walk tracked
-_DOUBT = 2.0  # standard errors; a gain of no more counts for nothing
+_SAMPLED = 4  # a value is first tried on every fourth walk; a sure gain all but always shows there too
 _PROMISED = 0.68
 _DEFAULT_STRETCHES = 8  # a default counts as much as so many stretches of this building
-
-
-class _Trial(NamedTuple):
-    sites: list[Site]
-    tracks: list[Track]
 
 
 def choose_values(
@@ -42,32 +36,36 @@ def choose_values(
 ) -> dict[str, float]:
     """`calibration` is of these walks, added to the `earlier` one. Its values change as far as proves better."""
     folds = list(_folds(site, walks, observations, earlier))
+    held_out = [(number, walk) for number, (_, part) in enumerate(folds) for walk in part]
     values = dict(calibration.values)
 
-    def attempt(changes: dict[str, float], like: _Trial | None) -> _Trial:
-        sites, tracks = [], []
-        for number, (learnt, held_out) in enumerate(folds):
-            learnt = msgspec.structs.replace(learnt, values=values | changes)
-            sites.append(Site(replace(site.building, calibration=learnt)))
-            if like:
-                sites[-1].share_maps(like.sites[number])
-            tracks += [track(sites[-1], walk, "tight") for walk in held_out]
-        return _Trial(sites, tracks)
+    def sites_with(changes: dict[str, float], like: Sequence[Site]) -> list[Site]:
+        calibrations = [msgspec.structs.replace(learnt, values=values | changes) for learnt, _ in folds]
+        sites = [Site(replace(site.building, calibration=one)) for one in calibrations]
+        for new, old in zip(sites, like, strict=False):
+            new.share_maps(old)
+        return sites
 
-    best = attempt({}, None)
-    if np.isnan(errors_of(best.tracks)).all():
+    def tracked(sites: Sequence[Site], every: int = 1) -> list[Track]:
+        return [track(sites[number], walk, "tight") for number, walk in held_out[::every]]
+
+    sites = sites_with({}, ())
+    tracks = tracked(sites)
+    if np.isnan(errors_of(tracks)).all():
         return values
     for done, name in enumerate(_TRIED):
         progress((done + 1) / (len(_TRIED) + 2))
-        present = getattr(best.sites[0].parameters, name)
-        for factor in _TRIED[name] if _matters(name, best.sites[0], walks) else ():
-            trial = attempt({name: within_range(name, present * factor)}, best)
-            if share := _proven_share(best.tracks, trial.tracks):
+        present = getattr(sites[0].parameters, name)
+        for factor in _TRIED[name] if _matters(name, sites[0], walks) else ():
+            tried = sites_with({name: within_range(name, present * factor)}, sites)
+            promising = _gain(tracks[::_SAMPLED], tracked(tried, _SAMPLED)).mean > 0
+            if promising and (share := _proven_share(tracks, tracked(tried))):
                 values[name] = within_range(name, present * factor**share)
-                best = attempt({}, best)
+                sites = sites_with({}, sites)
+                tracks = tracked(sites)
                 break
     if "accuracy_m" not in site.building.parameters:
-        values["accuracy_m"] = within_range("accuracy_m", best.sites[0].parameters.accuracy_m * _scale(best.tracks))
+        values["accuracy_m"] = within_range("accuracy_m", sites[0].parameters.accuracy_m * _scale(tracks))
     progress(1.0)
     return values
 
@@ -97,20 +95,22 @@ def _matters(name: str, site: Site, walks: Sequence[Walk]) -> bool:
     return name == "survey_reach_m" or bool(site.beacons and any(b.ble for walk in walks for b in walk.batches))
 
 
-def _proven_share(present: Sequence[Track], tried: Sequence[Track]) -> float:
-    """How much of the way to go: none on a gain that may be chance, and nearly all on a sure one (James and Stein).
-
-    Errors count by their logs, with the median added, so that neither one lost walk nor a lucky hit decides.
-    """
+def _gain(present: Sequence[Track], tried: Sequence[Track]) -> Change:
+    """Errors count by their logs, with the median added, so that neither one lost walk nor a lucky hit decides."""
     before, after = errors_of(present), errors_of(tried)
-    usual_m = np.nanmedian(before)
-    gain = change(np.log((before + usual_m) / (after + usual_m)), stretch_numbers(present))
+    usual_m = 0.0 if np.isnan(before).all() else np.nanmedian(before)
+    return change(np.log((before + usual_m) / (after + usual_m)), stretch_numbers(present))
+
+
+def _proven_share(present: Sequence[Track], tried: Sequence[Track]) -> float:
+    """How much of the way to go: none on a gain that may be chance, and nearly all on a sure one (James and Stein)."""
+    gain = _gain(present, tried)
     floors = [
         sum(bool(p and p.floor == f) for one in ones for p, f, _ in one.comparisons()) for ones in (present, tried)
     ]
-    if gain.mean <= _DOUBT * gain.standard_error or floors[1] < 0.99 * floors[0]:
+    if gain.mean <= DOUBT * gain.standard_error or floors[1] < 0.99 * floors[0]:
         return 0.0
-    return (1 - (_DOUBT * gain.standard_error / gain.mean) ** 2) * _say(present)
+    return (1 - (DOUBT * gain.standard_error / gain.mean) ** 2) * _say(present)
 
 
 def _say(tracks: Sequence[Track]) -> float:

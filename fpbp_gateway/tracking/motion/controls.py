@@ -13,7 +13,6 @@ LIFT_PACE = 2
 
 _LONGEST_UPDATE_S = 2.0  # moves come every second, so a longer one has spanned a gap in the data
 _SETTLING_MOMENTS = 2  # for so long the readings of a device that lies still average out; after that they only repeat
-_AGREEMENT, _AGREEMENT_ODDS = 0.7, 10  # a gait within 45° of the heading leaves so many times less doubt of it
 _DISTURBANCE = 3.0  # a second in which it is bumped undoes so many seconds of that
 
 
@@ -110,10 +109,7 @@ class Controls:
             return math.nan, math.nan, 0.0, False
         if not move.north_known:
             return course, math.nan, 0.0, changed
-        pointed = p.pointed_share if face_up else 1 - p.pointed_share
-        if face_up and math.cos(move.heading - course) > _AGREEMENT:
-            pointed = 1 - (1 - pointed) / _AGREEMENT_ODDS
-        return move.heading, course, pointed, changed
+        return move.heading, course, p.pointed_share if face_up else 1 - p.pointed_share, changed
 
     def _vertical(self, move: Move, elapsed_s: float) -> tuple[float, float, float, float]:
         before_m, self._height_m = self._height_m, self._barometer.height_m(move.t)

@@ -37,7 +37,6 @@ class Output:
         self._zones = ZoneFollower()
         self._restart: str | None = None
         self._fix: Fix | None = None  # as published last
-        self._rest = Rest(site.parameters)
         self._forget_place()
 
     def start_afresh(self, reason: str) -> None:
@@ -55,7 +54,8 @@ class Output:
         self._fix = None
         self._t = self._scan_end_t = -math.inf
         self._held = False
-        self._rest, self._follower = Rest(self._site.parameters), Follower(self._site.parameters, self._counts)
+        self._rest: Rest = Rest(self._site.parameters)
+        self._follower = Follower(self._site.parameters, self._counts)
 
     def report(self, move: Move, fix: Fix) -> list[Report]:
         """A scan may come in many messages. Each fix that rests on more of it takes the place of the one before."""
