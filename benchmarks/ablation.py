@@ -5,6 +5,7 @@ python -m benchmarks.ablation [--write]
 
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import cache
 from multiprocessing import get_context
 from statistics import fmean, geometric_mean
 
@@ -12,6 +13,7 @@ import click
 
 from benchmarks import documents, recordings
 from benchmarks.tuning_sets import SETS, Fold
+from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.parameters import Parameters, parameter_meanings, tuned_parameters
 from fpbp_gateway.survey.scoring import errors_m, track
 from fpbp_gateway.tracking.site import Site
@@ -47,12 +49,14 @@ _folds: dict[str, list[Fold]] = {}  # filled before the workers fork
 
 
 def means_m(changes: dict[str, float]) -> dict[str, float]:
-    means = {}
-    for name, folds in _folds.items():
-        sites = [Site(replace(building, parameters={**building.parameters, **changes})) for building, _ in folds]
-        tracks = [track(site, walk, "tight") for site, (_, walks) in zip(sites, folds, strict=True) for walk in walks]
-        means[name] = fmean(errors_m(tracks))
-    return means
+    @cache
+    def site(building: Building) -> Site:
+        return Site(replace(building, parameters={**building.parameters, **changes}))
+
+    return {
+        name: fmean(errors_m([track(site(building), walk, "tight") for building, walks in folds for walk in walks]))
+        for name, folds in _folds.items()
+    }
 
 
 @click.command()

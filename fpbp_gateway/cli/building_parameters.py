@@ -10,7 +10,8 @@ from fpbp_gateway.cli.output import cell_text, print_json, print_table, warn_of_
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.building_folder import typed_parameters
 from fpbp_gateway.model.building import Building
-from fpbp_gateway.model.parameters import Parameters, is_retired, parameter_meanings
+from fpbp_gateway.model.building_parameters import defaults_of
+from fpbp_gateway.model.parameters import is_retired, parameter_meanings
 from fpbp_gateway.store.buildings import load_building
 from fpbp_gateway.store.database import Database
 
@@ -29,7 +30,7 @@ def parameters(
 
     What is set here wins over what a calibration has chosen, and that over the default.
     """
-    meanings, defaults = parameter_meanings(), Parameters()
+    meanings = parameter_meanings()
     if settings or reset or reset_all:
         if as_json or not all("=" in setting for setting in settings):
             raise click.UsageError("--json is for listing." if as_json else "--set takes NAME=VALUE.")
@@ -47,6 +48,7 @@ def parameters(
         return
 
     building = load_building(db, building_id)
+    defaults = defaults_of(building)
     own, chosen = building.parameters, building.calibration.values if building.calibration else {}
     rows = [(name, own.get(name), chosen.get(name), getattr(defaults, name), text) for name, text in meanings.items()]
     warn_of_retired(own)

@@ -114,14 +114,16 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
         50.0
     )
     radio_storeys: Annotated[int, _tuned(1, 50, "count", "cost", "storeys through which a beacon is heard")] = 3
-    radio_cell_m: Annotated[float, _tuned(0.25, 5, "m", "cost", "side of a cell of the radio map")] = 1.0
+    radio_cell_m: Annotated[
+        float, _tuned(0.25, 5, "m", "cost", "side of a cell of the radio map; 0.5 if no floor is over 2,500 m²")
+    ] = 1.0
     floor_detour_m: Annotated[float, _retired(0, 100, "floor_loss_db")] = 16.0
     floor_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what each floor takes from a packet")] = 3.5
     sealed_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "further loss through a sealed floor")] = 9.0
     floor_share: Annotated[float, _tuned(0.001, 1, "share", "searched", "packets that get through a sealed floor")] = (
         0.2
     )
-    wall_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what walls take from a packet")] = 2.7
+    wall_loss_db: Annotated[float, _tuned(0, 40, "dB", "searched", "what walls take from a packet")] = 6.0
     wall_depth_m: Annotated[
         float, _tuned(0.1, 1000, "m", "searched", "thickness of wall that lets 37% of the packets through")
     ] = 18.0
@@ -218,7 +220,7 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True):
     ] = 1.1
     rest_accel: Annotated[float, _tuned(0, 1, "m/s²", "assumed", "a phone that shakes less lies still")] = 0.05
     wall_penalty: Annotated[float, _tuned(0, 20, "log/m", "searched", "weight lost by walking into a wall")] = 1.5
-    wall_affinity: Annotated[float, _tuned(0, 5, "log/m", "searched", "weight gained by walking beside a wall")] = 0.45
+    wall_affinity: Annotated[float, _tuned(0, 5, "log/m", "searched", "weight gained by walking beside a wall")] = 0.33
     plan_doubt: Annotated[float, _tuned(0, 1, "share", "assumed", "walls that are not there, and unmarked stairs")] = (
         0.03
     )

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from fpbp_gateway.model.building_parameters import parameters_of
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.plan.floor_plan import FloorPlan, Point
 from fpbp_gateway.tracking.samples import Rows
 from fpbp_gateway.tracking.site import Site
-from fpbp_gateway.tracking.site_maps import parameters_of
 
 COVERED, THIN, UNSURVEYED = range(3)
 _CLOSE = 1 / 3  # of the reach; further from the survey, errors grow

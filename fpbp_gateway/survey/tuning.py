@@ -17,7 +17,7 @@ from fpbp_gateway.survey.scoring import Track, track
 from fpbp_gateway.tracking.samples import Walk
 from fpbp_gateway.tracking.site import Site
 
-_TRIED = {"survey_reach_m": (0.5,), "wall_loss_db": (3.0,), "scan_weight": (4.0, 0.4), "beacon_weight": (0.4, 2.5)}
+_TRIED = {"survey_reach_m": (0.5,), "wall_loss_db": (2.5, 0.4), "scan_weight": (4.0, 0.4), "beacon_weight": (0.4, 2.5)}
 """The factors to try on each. Errors change slowly with all of them, so smaller steps would be lost in the noise."""
 _FOLDS = 3
 _ENOUGH_S, _MOST_S = 1200.0, 4000.0  # of walks held out: no further fold is calibrated, and no further walk tracked

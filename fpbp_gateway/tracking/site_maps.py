@@ -9,8 +9,9 @@ import numpy as np
 
 from fpbp_gateway.model.beacon_ids import turned_round
 from fpbp_gateway.model.building import Building, Feature
+from fpbp_gateway.model.building_parameters import parameters_of
 from fpbp_gateway.model.fingerprints import RADIOS
-from fpbp_gateway.model.parameters import Parameters, TrackerName, parse_parameters
+from fpbp_gateway.model.parameters import TrackerName, parse_parameters
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.plan.geography import declination_deg
 from fpbp_gateway.tracking.estimation.paper.gml import Gml
@@ -23,11 +24,6 @@ from fpbp_gateway.tracking.radio.remoteness import Remoteness
 
 _FTA_SAMPLE_M, _FTA_SQUARE_M = 0.5, 2.0
 _READ_BY = {"paper": ("gml", "_fta_squares"), "tight": ("terrain", "radio_map", "fingerprint_maps", "remoteness")}
-
-
-def parameters_of(building: Building) -> Parameters:
-    """What the operator has set, or else what the calibration has chosen, or else the default."""
-    return parse_parameters({**(building.calibration.values if building.calibration else {}), **building.parameters})
 
 
 class SiteMaps:

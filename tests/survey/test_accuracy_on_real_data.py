@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from statistics import median
 
+import numpy as np
 import pytest
 
 from benchmarks import recordings, sensors
@@ -14,6 +15,7 @@ from benchmarks.floor_changes import count_changes
 from benchmarks.streams import changes_without, reseeded
 from fpbp_gateway.survey.baselines import run_method
 from fpbp_gateway.survey.scoring import score
+from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.site import Site
 from tests.support.processes import FPBP
 
@@ -42,7 +44,7 @@ pytestmark = [pytest.mark.long, pytest.mark.usefixtures("real_data")]
     ],
 )
 def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):
-    sites = reseeded(recordings.building(folder.partition("/")[0], calibrated), 4 if tracker == "tight" else 1)
+    sites = reseeded(recordings.building(folder.partition("/")[0], calibrated), 1 if tracker == "paper" else 4)
     result = score(sites[0], [one for site in sites for one in run_method(site, recordings.walks(folder), tracker)])
     assert result.in_wall == 0
     assert result.mean <= mean_m
@@ -51,6 +53,13 @@ def test_errors(folder, tracker, calibrated, mean_m, p50_m, floor):
     assert result.fixed >= (0.85 if "sparse" in folder else 0.98)
     if tracker == "tight" and "sparse" not in folder:
         assert 0.52 <= result.within_accuracy <= 0.95
+
+
+def with_time_to_answer(walk):
+    """One recording ends on the top stair. A change of floor may take 10 s, for which its last pressure goes on."""
+    end_t, hpa = np.concatenate([batch.pressure for batch in walk.batches])[-1]
+    more = [Batch(pressure=np.array([[end_t + second, hpa]])) for second in range(1, 11)]
+    return replace(walk, batches=[*walk.batches, *more])
 
 
 def test_the_mall_is_tracked_with_a_third_of_its_access_points_replaced():
@@ -63,9 +72,10 @@ def test_the_mall_is_tracked_with_a_third_of_its_access_points_replaced():
 @pytest.mark.parametrize("calibrated", [False, True])
 @pytest.mark.parametrize("spoil", [replace, recordings.with_ventilation], ids=["as recorded", "ventilation"])
 def test_changes_of_floor_in_the_museum(calibrated, spoil):
-    """By the middle of five runs: with ventilation, other random numbers alone make one change late in a third."""
+    """By the middle of five runs."""
     sites = reseeded(recordings.building("museum", calibrated), 5)
-    runs = [run_method(site, [spoil(walk) for walk in recordings.walks("museum/floors")], "tight") for site in sites]
+    walks = [with_time_to_answer(spoil(walk)) for walk in recordings.walks("museum/floors")]
+    runs = [run_method(site, walks, "tight") for site in sites]
     assert median(score(sites[0], tracks).floor for tracks in runs) >= 0.9
     true, in_time, false = map(median, zip(*map(count_changes, runs), strict=True))
     assert (true, in_time) == (12, 12 if calibrated else 11)  # one walk hears Wi-Fi long before any beacon

@@ -117,3 +117,9 @@ def test_a_later_walk_of_the_library_is_added_unless_its_waypoints_are_wrong(rea
     walk = replace(walk, truth=[spoil(*row) for row in walk.truth])
     verdict = learn(uncalibrated(building), building, [walk], 3, True, lambda _: nullcontext(lambda _: None)).verdict
     assert harm in verdict.harm if harm else verdict.harm is None
+
+
+def test_a_small_building_gets_a_finer_radio_map_unless_the_operator_says_otherwise():
+    assert Site(hall.hall()).parameters.radio_cell_m == 0.5
+    assert Site(hall.hall(parameters={"radio_cell_m": 2})).parameters.radio_cell_m == 2
+    assert Site(scenarios.demo()).parameters.radio_cell_m == 1

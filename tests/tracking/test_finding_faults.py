@@ -44,15 +44,15 @@ def verdict(building, walks):
 
 @pytest.fixture(scope="module")
 def ble_alone_m(demo_site, tours):
-    return scored(demo_site, scenarios.as_walk(mistakes.only(tours[0], "ble"))).mean
+    return scored(demo_site, *(scenarios.as_walk(mistakes.only(tour, "ble")) for tour in tours[:3])).mean
 
 
 @pytest.mark.parametrize("name", mistakes.OF_DEVICES)
 def test_a_devices_mistake_is_named_and_does_less_harm_than_having_ble_alone(demo_site, tours, ble_alone_m, name):
     code, make = mistakes.OF_DEVICES[name]
-    messages = make(tours[0])
-    assert codes(demo_site, messages) == {code} | ({"clock_offset"} if "ns since boot" in name else set())
-    result = scored(demo_site, scenarios.as_walk(messages))
+    spoilt = [make(tour) for tour in tours[:3]]
+    assert codes(demo_site, spoilt[0]) == {code} | ({"clock_offset"} if "ns since boot" in name else set())
+    result = scored(demo_site, *map(scenarios.as_walk, spoilt))
     assert (result.mean < 1.1 * ble_alone_m, result.fixed) == (True, 1)
 
 

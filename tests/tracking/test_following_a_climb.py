@@ -92,11 +92,11 @@ def test_doors_fans_and_weather_far_from_the_stairs_change_nothing(ramp_s):
 
 
 def test_real_rides_in_lifts_end_near_their_floor_with_unknown_elevations(real_data):
-    """The pressure is real. Beacons are heard only as it begins."""
+    """The pressure is real. Beacons are heard only as it begins, and otherwise on each ride."""
     site, world = Site(tower(floors=16, known=False)), Simulator(tower(floors=16))
-    heard = [row for message in world.record(world.route(0, (0, HEAD)).stand(10), 0) for row in message["ble"]]
     near = []
-    for ride in recordings.walks("pressure"):
+    for seed, ride in enumerate(recordings.walks("pressure") * 3):
+        heard = [row for one in world.record(world.route(seed, (0, HEAD)).stand(10), seed) for row in one["ble"]]
         rows = np.concatenate([batch.pressure for batch in ride.batches])
         seconds = np.arange(rows[-1, 0] - rows[0, 0] + 10)
         hpa = np.interp(seconds + rows[0, 0], *rows[rows[:, 1] > 300].T)

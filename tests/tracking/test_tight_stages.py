@@ -71,7 +71,7 @@ def test_clearance_is_the_chessboard_distance_to_a_wall(site):
     ("height_m", "expected_dbm"), [(1.2, -59 - 20 * math.log10(4)), (4.2, -59 - 20 * math.log10(5))]
 )
 def test_the_radio_map_follows_path_loss_and_beacon_height(height_m, expected_dbm):
-    building = building_of(floor_from("." * 10), places=[("G", 0.5, 0.5)], parameters={"phone_height_m": 1.2})
+    building = building_of(floor_from("." * 10), places=[("G", 0.5, 0.5)], parameters={"radio_cell_m": 1})
     radio = Site(replace(building, beacons=(replace(building.beacons[0], height_m=height_m),))).radio_map
     assert DB_PER_CODE * radio.codes[radio.windows[0, 0, 0] + 4, 0] == pytest.approx(expected_dbm, abs=0.7)
 

@@ -24,7 +24,7 @@ class Follower:
         start, paused = (before.x, before.y), p.pause_s < elapsed_s
         self._since_pause_s = 0.0 if paused else self._since_pause_s + elapsed_s
         distance_m = math.dist(start, target)
-        if distance_m < (1 - fix.moving) * min(before.accuracy_m, fix.accuracy_m) / 2:  # one who stands does not wander
+        if distance_m < (1 - fix.moving) * min(before.accuracy_m, fix.accuracy_m) * p.rest_radius:  # one who stands
             return start, None
         if distance_m > _CATCH_UP_S * p.catch_up_m_s:
             return self._jump(target, "pause" if self._since_pause_s < p.moment_s else "recovery")
