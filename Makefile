@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long test-all checks test-lowest test-newest lint figures
+.PHONY: demo test test-long test-all checks clients test-lowest test-newest lint figures
 
 demo: .venv/.run
 	$(BIN)/fpbp demo
@@ -15,6 +15,22 @@ test test-long test-all: .venv/.dev
 	$(BIN)/python -m compileall -q fpbp_gateway migrations
 	$(BIN)/fpbp compile
 	$(call PYTEST,$(BIN)) $(CHOICE)
+
+# Outside programs that long tests run: Theengs Gateway, and Home Assistant, whose Python comes from conda-forge.
+clients: .venv/theengs/.installed .venv/home-assistant/.installed
+
+.venv/theengs/.installed: | .venv/.dev
+	$(PYTHON) -m venv --clear $(@D)
+	$(BIN)/uv pip install --quiet --python $(@D)/bin/python TheengsGateway==1.8.0 bleak==3.1.0
+	touch $@
+
+.venv/home-assistant/.installed: | .venv/.dev
+	rm -rf $(@D)
+	micromamba create --quiet --yes --prefix $(CURDIR)/$(@D) --channel conda-forge python=3.14
+	$(BIN)/uv pip install --quiet --python $(@D)/bin/python homeassistant==2026.12.2
+	$(BIN)/uv pip install --quiet --python $(@D)/bin/python paho-mqtt aiohasupervisor \
+		--constraint $(@D)/lib/python3.14/site-packages/homeassistant/package_constraints.txt
+	touch $@
 
 # The outside checks that come with the real recordings: compatibility, accuracy, and an ordinary day.
 FPBP_DATA ?= ../shared/data
@@ -44,6 +60,7 @@ figures: .venv/.dev
 	$(BIN)/python -m benchmarks.fingerprints --write
 	$(BIN)/python -m benchmarks.streams --write
 	$(BIN)/python -m benchmarks.rooms --write
+	$(BIN)/python -m benchmarks.tags accuracy --write
 	$(BIN)/python -m benchmarks.working_day --write
 	$(BIN)/python -m benchmarks.diagnosis --write
 	$(BIN)/python -m benchmarks.pictures --write

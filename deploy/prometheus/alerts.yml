@@ -77,6 +77,13 @@ groups:
         annotations:
           summary: Gateway {{ $labels.instance }} gave up positions that the database did not take in time.
 
+      - alert: FpbpReceiverDown
+        expr: min by (building, receiver) (fpbp_receiver_down) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Receiver {{ $labels.receiver }} in {{ $labels.building }} is down, so the tags near it keep their last place.
+
       - alert: FpbpBeaconSilent
         expr: >-
           max by (building, beacon) (fpbp_beacon_silent) == 1

@@ -10,19 +10,19 @@ import click
 
 from fpbp_gateway.cli import editing
 from fpbp_gateway.cli.beacon_health import health
-from fpbp_gateway.cli.editing import NUMBER, TEXT, Parsed, edit, edit_after_asking, find_floor, given
+from fpbp_gateway.cli.editing import NUMBER, TEXT, edit, edit_after_asking, find_floor, given
 from fpbp_gateway.cli.options import Command, accept_db, building_option, db_option, json_option, stacked, yes_option
 from fpbp_gateway.cli.output import counted, print_record, print_records
 from fpbp_gateway.errors import UserError
-from fpbp_gateway.formats.inventory import HEADER, Identity, inventory_rows, keep_mutes, parse_beacon_id, read_inventory
+from fpbp_gateway.formats.inventory import HEADER, Identity, inventory_rows, keep_mutes, parse_id, read_inventory
 from fpbp_gateway.formats.table_writer import write_csv, write_table
 from fpbp_gateway.model.beacon_ids import canonical_id
-from fpbp_gateway.model.building import Beacon, Building
+from fpbp_gateway.model.building import Beacon, BeaconKind, Building
 from fpbp_gateway.model.changes import beacon_fields
+from fpbp_gateway.model.receiver_ids import receiver_key
 from fpbp_gateway.store.buildings import load_description
 from fpbp_gateway.store.database import Database
 
-_BEACON_ID = Parsed("id", parse_beacon_id)
 _OPTIONAL = {"height": "height_m", "rssi-1m": "rssi_1m_dbm", "path-loss": "path_loss"}
 _beacon_argument = click.argument("wanted", metavar="BEACON", type=TEXT)
 _beacons_argument = click.argument("wanted", metavar="BEACON...", type=TEXT, nargs=-1, required=True)
@@ -37,13 +37,19 @@ def _beacon_options(required: bool) -> Callable[[Command], Command]:
         click.option("--rssi-1m", "rssi_1m_dbm", type=NUMBER, help="The RSSI at 1 m, in dBm."),
         click.option("--path-loss", type=NUMBER, help="The path loss exponent; 2 in free space."),
         click.option("--name", type=TEXT, help="A label of your own."),
+        click.option(
+            "--kind", type=click.Choice(get_args(BeaconKind)), help="Phones hear a beacon; a receiver hears tags."
+        ),
     )
 
 
 @click.group()
 @accept_db
 def beacon() -> None:
-    """Keep the beacon inventory and see its health. Commands take a BEACON by its id, in any spelling, or its name."""
+    """Keep the inventory of beacons and receivers, and see its health.
+
+    Commands take a BEACON by its id, in any spelling, or its name.
+    """
 
 
 beacon.add_command(health)
@@ -60,7 +66,8 @@ def list_(db: Database, building_id: str, floor: str | None, as_json: bool) -> N
     floor = floor and find_floor(building, floor).id
     records = [_record(stored) for stored in building.beacons if not floor or stored.floor == floor]
     if not as_json:  # so that muted ones stand out, and there is no column without any
-        records = [record | {"muted": record["muted"] or None} for record in records]
+        hidden = {} if building.receivers else {"kind": None}
+        records = [record | {"muted": record["muted"] or None} | hidden for record in records]
     print_records(records, as_json, "No beacons. Add some with `fpbp beacon import` or `fpbp beacon add`.")
 
 
@@ -75,12 +82,17 @@ def show(db: Database, building_id: str, wanted: str, as_json: bool) -> None:
 
 
 @beacon.command()
-@click.argument("beacon_id", metavar="ID", type=_BEACON_ID)
+@click.argument("beacon_id", metavar="ID", type=TEXT)
 @building_option
 @_beacon_options(required=True)
 @db_option
 def add(db: Database, building_id: str, beacon_id: str, **options: Any) -> None:
-    """Add a beacon. ID is a MAC address, an iBeacon uuid:major:minor or an Eddystone namespace:instance."""
+    """Add a beacon or a receiver.
+
+    A beacon's ID is a MAC address, an iBeacon uuid:major:minor or an Eddystone namespace:instance.
+    A receiver's is the name or the MAC that its topics have.
+    """
+    beacon_id = _parsed_id(beacon_id, options["kind"] or "beacon", "ID")
 
     def added(building: Building) -> Building:
         if any(stored.id == beacon_id for stored in building.beacons):
@@ -95,7 +107,7 @@ def add(db: Database, building_id: str, beacon_id: str, **options: Any) -> None:
 @_beacon_argument
 @building_option
 @_beacon_options(required=False)
-@click.option("--id", type=_BEACON_ID, help="The id of a beacon that has taken this one's place.")
+@click.option("--id", type=TEXT, help="The id of a beacon that has taken this one's place.")
 @click.option("--unset", type=click.Choice(list(_OPTIONAL)), multiple=True, help="Drop an optional value.")
 @db_option
 def change(db: Database, building_id: str, wanted: str, unset: tuple[str, ...], **options: Any) -> None:
@@ -105,6 +117,7 @@ def change(db: Database, building_id: str, wanted: str, unset: tuple[str, ...], 
     def changed(building: Building) -> Building:
         old = _find(building, wanted)
         new = replace(old, **{**values, "floor": find_floor(building, values.get("floor", old.floor)).id})
+        new = replace(new, id=_parsed_id(new.id, new.kind, "--id")) if {"id", "kind"} & values.keys() else new
         return replace(building, beacons=tuple(new if other is old else other for other in building.beacons))
 
     edit(db, building_id, changed)
@@ -204,6 +217,7 @@ def export(db: Database, building_id: str, file: Path) -> None:
 def _merged(stored: Sequence[Beacon], listed: Sequence[Beacon]) -> list[Beacon]:
     """A table with no names, say, leaves the stored names alone."""
     unused = [name for name in (*_OPTIONAL.values(), "name") if all(getattr(new, name) in (None, "") for new in listed)]
+    unused += ["kind"] * all(new.kind == "beacon" for new in listed)
     merged = {old.id: old for old in stored}
     for new in listed:
         merged[new.id] = replace(new, **{name: getattr(merged.get(new.id, new), name) for name in unused})
@@ -218,12 +232,20 @@ def _with_muted(wanted: Sequence[str], muted: bool, building: Building) -> Build
 def _find(building: Building, wanted: str) -> Beacon:
     beacon_id = canonical_id(wanted)
     found = [stored for stored in building.beacons if stored.id == beacon_id]
+    found = found or [stored for stored in building.receivers if receiver_key(stored.id) == receiver_key(wanted)]
     found = found or [stored for stored in building.beacons if wanted and stored.name == wanted]
     if len(found) > 1:
         raise UserError(f"{len(found)} beacons are named {wanted!r}; give the id")
     if not found:
         raise UserError(f"building {building.id} has no beacon with the id or name {wanted!r}")
     return found[0]
+
+
+def _parsed_id(text: str, kind: BeaconKind, given_as: str) -> str:
+    try:
+        return parse_id(text, kind)
+    except UserError as error:
+        raise click.BadParameter(str(error), param_hint=repr(given_as)) from None
 
 
 def _record(stored: Beacon) -> dict[str, Any]:

@@ -27,7 +27,7 @@ def health(db: Database, building_id: str, unknown: bool, as_json: bool) -> None
     """Show when each beacon was last heard, worst first.
 
     A beacon is silent when people pass by and no device hears it, and unheard until it is either heard or silent.
-    A muted one is never silent.
+    A muted one is never silent. A receiver is silent when it is down too, and has the gain that has been learnt of it.
     """
     building = load_description(db, building_id)
     gateways = live_gateways(db)
@@ -55,7 +55,13 @@ def _inventory(building: Building, stored: Mapping[str, BeaconHealth]) -> list[R
     healths = [(beacon, stored.get(beacon.id) or BeaconHealth()) for beacon in building.beacons]
     states = {beacon.id: "muted" if beacon.muted else health.state for beacon, health in healths}
     return [
-        {"id": b.id, "name": b.name, "floor": b.floor, "x": b.x, "y": b.y, "state": states[b.id], **asdict(health)}
+        {"id": b.id, "name": b.name, "floor": b.floor, "x": b.x, "y": b.y, "state": states[b.id]}
+        | {"last_heard": health.last_heard, "passed_s": health.passed_s}
+        | (
+            {"kind": b.kind, "gain_db": round(health.gain_db, 1) if health.gain_places else None}
+            if building.receivers
+            else {}
+        )
         for b, health in sorted(healths, key=lambda pair: _WORST_FIRST.index(states[pair[0].id]))
     ]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -39,6 +40,11 @@ _TEXTS = {
     "few_beacons": (
         "{areas} with too few beacons",
         "Where beacons are few, positions rest on steps alone and drift: add one near each place named.",
+    ),
+    "no_receivers": ("no receivers", "A tag on such a floor is shown on another one, or not at all."),
+    "few_receivers": (
+        "{areas} with too few receivers",
+        "Where receivers are few, a tag is shown near the one that hears it best: add one near each place named.",
     ),
 }
 
@@ -92,6 +98,7 @@ def check(
     if as_json:
         floors = [
             {"id": floor.plan.floor.id, "beacons": len(floor.beacons), "covered": round(floor.covered_share, 3)}
+            | ({"kind": floor.kind} if building.receivers else {})
             for floor in inspection.coverage
         ]
         record = {"building": building.id, "floors": floors, "findings": list(map(_record, inspection.findings))}
@@ -114,9 +121,9 @@ def _record(finding: Finding) -> dict[str, object]:
 
 def _report(inspection: Inspection) -> Iterator[str]:
     rule = f"{inspection.min_beacons} or more within {inspection.range_m:g} m"
-    for coverage in inspection.coverage:
-        floor = coverage.plan.floor.id
-        yield f"Floor {floor}: {counted(len(coverage.beacons), 'beacon')}; {coverage.covered_share:.0%} has {rule}"
+    for floor, coverages in groupby(inspection.coverage, lambda coverage: coverage.plan.floor.id):
+        for one in coverages:
+            yield f"Floor {floor}: {counted(len(one.beacons), one.kind)}; {one.covered_share:.0%} has {rule}"
         for kind, (text, _) in _TEXTS.items():
             if found := [finding for finding in inspection.findings if (finding.floor, finding.kind) == (floor, kind)]:
                 rooms, areas = counted(len(found), "room"), counted(len(found), "area")

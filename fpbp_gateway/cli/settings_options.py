@@ -46,14 +46,13 @@ def _add_options(kind: type[BrokerSettings], command: Command) -> Command:
         about = get_args(field.type)[1]
         default = f"{field.default:g}" if isinstance(field.default, float) else field.default
         shown = f"  [default: {default}]" if default else ""
+        takes: dict[str, Any] = {"metavar": about.title, "type": _Text(), "multiple": _is_list(field)}
         command = click.option(
             _flag(field),
             *(["-b"] if field.name == "building" else []),
-            metavar=about.title,
             envvar=f"FPBP_{field.name.upper()}",
-            type=_Text(),
-            multiple=_is_list(field),
             help=about.description + shown,
+            **({"is_flag": True} if field.default is False else takes),
         )(command)
     return click.option(
         "--config",
@@ -104,6 +103,7 @@ def _use_file(context: click.Context, _option: click.Parameter, path: Path | Non
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path} is not valid TOML: {error}") from None
     lists = {field.name for field in fields(Settings) if _is_list(field)}
+    switches = {field.name for field in fields(Settings) if field.default is False}
     names = ["db", *Settings.__struct_fields__]
     defaults: dict[str, str | list[str]] = {}
     problems = []
@@ -113,6 +113,8 @@ def _use_file(context: click.Context, _option: click.Parameter, path: Path | Non
             problems.append(f"{name}: no such setting" + (f"; did you mean {close[0]}?" if close else ""))
         elif name in lists:
             defaults[name] = [str(item) for item in (value if isinstance(value, list) else [value])]
+        elif name in switches:
+            defaults[name] = str(value)
         elif isinstance(value, list | dict | bool):
             problems.append(f"{name}: takes one number or text")
         else:

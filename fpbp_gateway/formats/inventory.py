@@ -11,12 +11,13 @@ from fpbp_gateway.errors import Problems, UserError
 from fpbp_gateway.formats.numbers import DBM, METRES
 from fpbp_gateway.formats.tables import Row, match_spelling, read_table
 from fpbp_gateway.model.beacon_ids import canonical_id
-from fpbp_gateway.model.building import Beacon
+from fpbp_gateway.model.building import Beacon, BeaconKind
+from fpbp_gateway.model.receiver_ids import parse_receiver_id
 from fpbp_gateway.model.rules import Floors, beacon_problems
 
 log = logging.getLogger(__name__)
 
-HEADER = ("id", "floor", "x", "y", "height", "rssi_1m", "path_loss", "name", "muted")
+HEADER = ("id", "floor", "x", "y", "height", "rssi_1m", "path_loss", "name", "muted", "kind")
 T = TypeVar("T")
 Identity = Literal["mac", "ibeacon", "eddystone"]
 
@@ -48,11 +49,16 @@ _ALIASES = {
     "path_loss": ("path loss exponent", "path loss exp", "ple"),
     "name": ("beacon name", "label", "bezeichnung", "nom", "名称", "description"),
     "muted": ("mute", "is muted", "stumm", "stummgeschaltet"),
+    "kind": (),
 }
 _ID_COLUMNS: dict[Identity, tuple[str, ...]] = {
     "mac": ("mac",),
     "ibeacon": ("uuid", "major", "minor"),
     "eddystone": ("namespace", "instance"),
+}
+_KINDS: dict[BeaconKind, re.Pattern[str]] = {
+    "beacon": re.compile("(.*(beacon|eddystone|bake|balise).*)?"),
+    "receiver": re.compile("receivers?|gateway|anchor|scanner|empfänger|récepteur|receptor"),
 }
 _BARE_UUID = re.compile(r"\{?[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}\}?", re.IGNORECASE)
 _ROUNDED = re.compile(r"[0-9][.,][0-9]+e\+?[0-9]{1,2}|[0-9]e\+[0-9]+|[0-9]+[.,]0", re.IGNORECASE)
@@ -83,7 +89,7 @@ def read_inventory(
 
     rows = read_table(path, _ALIASES, missing, encoding)
     # A column of tick boxes often runs on below the last beacon.
-    rows = [row for row in rows if any(text for column, text in row.cells.items() if column != "muted")]
+    rows = [row for row in rows if any(text for column, text in row.cells.items() if column not in ("muted", "kind"))]
     if not identity and any(row.has("mac") and row.has("uuid") and not canonical_id(row.text("id")) for row in rows):
         log.warning("%s has both MACs and iBeacon ids. The MACs are used; iPhones can't see them.", path)
     beacons, problems = [], []
@@ -115,7 +121,7 @@ def keep_mutes(beacons: Iterable[Beacon], stored: Iterable[Beacon], unstated: Co
 def inventory_rows(beacons: Iterable[Beacon]) -> list[tuple[object, ...]]:
     """The cells under `HEADER`."""
     return [
-        (b.id, b.floor, b.x, b.y, b.height_m, b.rssi_1m_dbm, b.path_loss, b.name, "yes" if b.muted else "no")
+        (b.id, b.floor, b.x, b.y, b.height_m, b.rssi_1m_dbm, b.path_loss, b.name, "yes" if b.muted else "no", b.kind)
         for b in beacons
     ]
 
@@ -134,14 +140,35 @@ def parse_beacon_id(text: str) -> str:
     raise UserError(f"{text!r} is not a MAC address, an iBeacon uuid:major:minor or an Eddystone namespace:instance")
 
 
-def _row_id(row: Row, identity: Identity | None) -> str:
+def parse_id(text: str, kind: BeaconKind) -> str:
+    """Of a beacon, or of a receiver, which may have a name."""
+    if kind == "receiver":
+        return parse_receiver_id(text)
+    try:
+        return parse_beacon_id(text)
+    except UserError as error:
+        is_name = re.search("[g-z]{2}", text.lower())
+        raise UserError(f"{error}{'. Only a receiver has a name: set its kind' * bool(is_name)}") from None
+
+
+def _kind(row: Row) -> BeaconKind:
+    text = row.text("kind").lower() * row.has("kind")
+    if kind := next((kind for kind, pattern in _KINDS.items() if pattern.fullmatch(text)), None):
+        return kind
+    raise UserError(f"kind is {row.text('kind')!r}; write beacon or receiver")
+
+
+def _row_id(row: Row, identity: Identity | None, kind: BeaconKind) -> str:
+    if kind == "receiver":
+        running_number = row.has("mac") and (row.text("id").isdigit() or not row.has("id"))
+        return parse_receiver_id(row.text("mac" if running_number else "id"))
     if not identity:
         if row.has("major") and not row.has("uuid") and _BARE_UUID.fullmatch(row.text("id")):
             return _ibeacon_id(row, "id")
         # Beside columns of real ids, one headed "id" often holds a mere running number.
         identity = next((kind for kind, columns in _ID_COLUMNS.items() if row.has(columns[0])), None)
         if not identity or canonical_id(row.text("id")):
-            return parse_beacon_id(row.text("id"))
+            return parse_id(row.text("id"), kind)
     if identity == "ibeacon" and (row.has("major") or row.has("minor")):
         return _ibeacon_id(row, "uuid")
     if identity == "eddystone" and not row.has("instance"):
@@ -188,8 +215,9 @@ def _read_row(
             problems.append(str(error))
             return stand_in
 
+    kind: BeaconKind = cell(lambda: _kind(row), "receiver")
     beacon = Beacon(
-        id=cell(lambda: _row_id(row, identity), ""),
+        id=cell(lambda: _row_id(row, identity, kind), ""),
         floor=cell(lambda: _floor(row, floors, default_floor), ""),
         x=cell(lambda: row.number("x", METRES), 0.0),
         y=cell(lambda: row.number("y", METRES), 0.0),
@@ -198,5 +226,6 @@ def _read_row(
         path_loss=cell(lambda: row.optional_number("path_loss"), None),
         name=row.text("name"),
         muted=cell(lambda: row.flag("muted"), False),
+        kind=kind,
     )
     return beacon, [*problems, *beacon_problems(beacon, floors if beacon.floor else {"": None})]

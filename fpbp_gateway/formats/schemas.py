@@ -5,10 +5,17 @@ from typing import Any
 import msgspec
 
 from fpbp_gateway.formats.messages import DeviceMessage
+from fpbp_gateway.formats.receiver_messages import ReceiverMessage
 from fpbp_gateway.model.findings import DeviceFindings
 from fpbp_gateway.tracking.reports import Event, Position
 
-MESSAGES = {"device": DeviceMessage, "position": Position, "event": Event, "findings": DeviceFindings}
+MESSAGES = {
+    "device": DeviceMessage,
+    "position": Position,
+    "event": Event,
+    "findings": DeviceFindings,
+    "heard": ReceiverMessage,
+}
 
 
 def message_schema(name: str) -> dict[str, Any]:

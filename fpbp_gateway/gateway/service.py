@@ -57,6 +57,8 @@ class Gateway:
         filters = input_filters(settings.input_prefix, settings.building)
         self._link = Connection(self.broker, status_topic(self.name), filters)
         self._fleet = Fleet(settings, self._link)
+        tags = self._fleet.tags
+        self._link.listen(tags.gatherer.filters, tags.gatherer.wants, tags.receive)
         self._live = Live(self._fleet, self._link)
         self._thread = threading.Thread(target=self._run, name="gateway", daemon=True)
         self._loop = asyncio.new_event_loop()
@@ -113,6 +115,7 @@ class Gateway:
         from fpbp_gateway.gateway.sync.bookkeeper import Bookkeeper
         from fpbp_gateway.gateway.sync.catalogue import Catalogue
         from fpbp_gateway.gateway.sync.device_tokens import DeviceTokens
+        from fpbp_gateway.gateway.sync.enrolments import Enrolments
         from fpbp_gateway.store.database import Database
 
         db = self._db if isinstance(self._db, Database) else units.enter_context(closing(Database(self._db)))
@@ -121,8 +124,10 @@ class Gateway:
 
             await start(Failover(db, self.name, fleet, self._link).running())
         catalogue = Catalogue(db, settings.building, fleet)
-        bookkeeper = Bookkeeper(db, self.name, settings.history_days, fleet)
+        enrolments = Enrolments(db, fleet)
+        bookkeeper = Bookkeeper(db, self.name, settings.history_days, fleet, enrolments.read)
         await start(catalogue.running())
+        await start(enrolments.running())
         await start(bookkeeper.running())
         tokens = DeviceTokens(db)
         await start(tokens.running())
@@ -149,5 +154,12 @@ class Gateway:
         if not await until(lambda: fleet.prepared, timeout_s=5):
             logger.info("Preparing the buildings")
             await until(lambda: fleet.prepared)
+        bridge = None
+        if settings.home_assistant:
+            from fpbp_gateway.gateway.home_assistant.bridge import Bridge
+
+            bridge = Bridge(settings, self.name, fleet, self._link, lambda: enrolments.buildings)
         await start(self._link.running(fleet.receive))
         units.push_async_callback(fleet.drain)
+        if bridge:  # it stops before the tracks are ended, so that a restart makes nobody leave
+            await start(bridge.running())

@@ -1,6 +1,7 @@
 """Every setting of the gateway: its type, default and meaning. Flags, variables and TOML keys all come from here."""
 
 import ipaddress
+import re
 from typing import Annotated, Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -10,6 +11,8 @@ from msgspec import Meta
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.names import checked_id, id_problem
 from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TrackerName
+
+RECEIVER_PROGRAMS = "theengs", "espresense", "ruuvi"
 
 
 def _about(metavar: str, description: str, **limits: Any) -> Meta:
@@ -41,6 +44,14 @@ class Settings(BrokerSettings, frozen=True, kw_only=True):
     input_prefix: Annotated[
         tuple[str, ...], _about("PREFIX", "Read devices from PREFIX/fpbp/v1/...; may be repeated.")
     ] = ()
+    receivers: Annotated[
+        tuple[str, ...], _about("|".join(RECEIVER_PROGRAMS), "Also read this program's own topics; may be repeated.")
+    ] = ()
+    home_assistant: Annotated[bool, _about("", "Announce enrolled devices and zones to Home Assistant.")] = False
+    discovery_prefix: Annotated[str, _about("PREFIX", "Home Assistant's discovery prefix.")] = "homeassistant"
+    discovery_node: Annotated[
+        str, _about("NAME", "Keeps apart the entities of several databases that share a broker.")
+    ] = "fpbp"
     tracker: Annotated[TrackerName, _about("paper|tight", "The tracking method.")] = DEFAULT_TRACKER
     workers: Annotated[
         int, _about("N", "Processes that track; by default as needed, up to one a core.", ge=0, le=64)
@@ -116,6 +127,14 @@ def check_settings(settings: Settings) -> None:
         raise UserError(f"--name goes into a topic, so it follows the rules for device ids: {problem}")
     for building in settings.building:
         checked_id("building", building)
+    for program in settings.receivers:
+        if program not in RECEIVER_PROGRAMS:
+            known = ", ".join(RECEIVER_PROGRAMS)
+            raise UserError(f"--receivers takes {known}, not {program!r}. OpenMQTTGateway goes by theengs.")
+    if not re.fullmatch(r"[\w-]+(/[\w-]+)*", settings.discovery_prefix):
+        raise UserError("--discovery-prefix takes plain topic levels, such as homeassistant")
+    if not re.fullmatch(r"[A-Za-z0-9_-]+", settings.discovery_node):
+        raise UserError("--discovery-node takes letters, digits, _ and -")
     for prefix in settings.input_prefix:
         if prefix.startswith(("$share", "$queue")):
             raise UserError("A shared subscription would split each device's messages; see docs/operations.md.")

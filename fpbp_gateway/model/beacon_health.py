@@ -15,6 +15,10 @@ class BeaconHealth(msgspec.Struct, gc=False):
     """Unix seconds on the gateway's clock."""
     passed_s: float = 0.0
     """How long devices have been within `NEAR_M` of it since then, all added up."""
+    gain_db: float = 0.0
+    """Of a receiver: how much louder it hears than the radio map says."""
+    gain_places: int = 0
+    """From how many places of tags that was learnt."""
 
     @property
     def state(self) -> BeaconState:

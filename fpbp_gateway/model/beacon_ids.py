@@ -46,7 +46,7 @@ def turned_round(beacon_id: str) -> set[str]:
     if _MAC.fullmatch(beacon_id):
         return {":".join(beacon_id.split(":")[::-1])} - {beacon_id}
     name, *numbers = beacon_id.replace("-", "").split(":")
-    if not _HEX.fullmatch(name) or len(name) % 2 or len(numbers) not in (1, 2):
+    if canonical_id(beacon_id) != beacon_id:  # a receiver's name
         return set()
     if len(numbers) == 1:
         namespace, instance = _backwards(name), _backwards(numbers[0])

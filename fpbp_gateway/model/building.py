@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from fpbp_gateway.model.beacon_ids import turned_round
 from fpbp_gateway.model.calibration import Calibration
 from fpbp_gateway.model.parameters import ParameterValue
+
+BeaconKind = Literal["beacon", "receiver"]
 
 
 class Feature(IntEnum):
@@ -50,8 +53,10 @@ class Floor:
 
 @dataclass(frozen=True)
 class Beacon:
+    """A row of the inventory. A receiver is a beacon the other way round: it hears tags, where phones hear a beacon."""
+
     id: str
-    """As `beacon_ids.canonical_id` spells it."""
+    """As `beacon_ids.canonical_id` spells it. A receiver may have a name instead."""
     floor: str
     x: float
     y: float
@@ -61,6 +66,7 @@ class Beacon:
     name: str = ""
     muted: bool = False
     """Out of use for now. It stays listed, and a calibration keeps what it knows of it."""
+    kind: BeaconKind = "beacon"
 
 
 @dataclass(frozen=True)
@@ -88,6 +94,10 @@ class Building:
     @property
     def beacons_in_use(self) -> tuple[Beacon, ...]:
         return tuple(beacon for beacon in self.beacons if not beacon.muted)
+
+    @property
+    def receivers(self) -> tuple[Beacon, ...]:
+        return tuple(beacon for beacon in self.beacons if beacon.kind == "receiver")
 
     @property
     def muted_ids(self) -> dict[str, str]:

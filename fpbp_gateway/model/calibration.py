@@ -14,13 +14,19 @@ Amount = Annotated[float, Meta(ge=0, le=1e9)]
 CHOSEN = "scan_weight", "beacon_weight", "wall_loss_db", "survey_reach_m", "accuracy_m"
 
 
-class Spot(msgspec.Struct, frozen=True, array_like=True, gc=False):
+class Spot(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
     """A place where the survey listened, and for how long."""
 
     floor: str
     x: Metres
     y: Metres
     seconds: Amount
+    tag_s: Amount = 0.0
+    """The part of that in which receivers listened to a tag, and not a phone to beacons."""
+
+    def __post_init__(self) -> None:
+        if self.tag_s > self.seconds:
+            raise ValueError("a tag was at a spot for longer than the survey was")
 
 
 class BeaconFit(msgspec.Struct, frozen=True):

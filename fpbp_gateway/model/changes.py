@@ -6,6 +6,9 @@ from typing import Any
 
 from fpbp_gateway.model.building import Beacon, Building, Floor, Zone
 
+Things = Mapping[str, Mapping[str, Any]]
+"""The fields of each, by its id."""
+
 
 @dataclass
 class Changes:
@@ -21,20 +24,26 @@ def compare(before: Building, after: Building) -> Changes:
     changes = Changes()
     if before.name != after.name:
         changes.changed.append(f"name {before.name!r} -> {after.name!r}")
-    parts: list[tuple[str, Callable[[Building], Mapping[str, Mapping[str, Any]]]]] = [
+    parts: list[tuple[str, Callable[[Building], Things]]] = [
         ("floor", lambda building: {floor.id: _floor(floor) for floor in building.floors}),
-        ("beacon", lambda building: {beacon.id: beacon_fields(beacon) for beacon in building.beacons}),
+        ("beacon", lambda building: {one.id: beacon_fields(one) for one in building.beacons}),
         ("zone", lambda building: {repr(zone.name): zone_fields(zone) for zone in building.zones}),
         ("parameter", lambda building: {name: {"value": value} for name, value in building.parameters.items()}),
     ]
     for kind, index in parts:
-        old, new = index(before), index(after)
-        changes.added += [f"{kind} {key} ({_listed(new[key])})" for key in new if key not in old]
-        changes.removed += [f"{kind} {key} ({_listed(old[key])})" for key in old if key not in new]
-        for key in new:
-            if key in old and old[key] != new[key]:
-                pairs = [(name, value, new[key][name]) for name, value in old[key].items() if value != new[key][name]]
-                changes.changed.append(f"{kind} {key}: " + ", ".join(_difference(*pair) for pair in pairs))
+        compare_fields(kind, index(before), index(after), changes)
+    return changes
+
+
+def compare_fields(kind: str, old: Things, new: Things, changes: Changes) -> Changes:
+    """Adds to `changes`. A thing that has the field `kind` goes by that word."""
+    changes.added += [_described(kind, key, new[key]) for key in new if key not in old]
+    changes.removed += [_described(kind, key, old[key]) for key in old if key not in new]
+    for key, fields in new.items():
+        if key in old and old[key] != fields:
+            pairs = [(name, value, fields[name]) for name, value in old[key].items() if value != fields[name]]
+            differences = ", ".join(_difference(*pair) for pair in pairs)
+            changes.changed.append(f"{old[key].get('kind', kind)} {key}: {differences}")
     return changes
 
 
@@ -80,6 +89,7 @@ def beacon_fields(beacon: Beacon) -> dict[str, Any]:
         "path_loss": beacon.path_loss,
         "name": beacon.name,
         "muted": beacon.muted,
+        "kind": beacon.kind,
     }
 
 
@@ -97,9 +107,10 @@ def _floor(floor: Floor) -> dict[str, Any]:
     return {**floor_fields(floor), "image": (floor.image or floor.features.tobytes(), floor.original)}
 
 
-def _listed(fields: Mapping[str, Any]) -> str:
-    shown = {name: value for name, value in fields.items() if value not in (None, "") and name != "image"}
-    return ", ".join(f"{name} {_text(value)}" for name, value in shown.items() if value is not False)
+def _described(kind: str, key: str, fields: Mapping[str, Any]) -> str:
+    shown = {name: value for name, value in fields.items() if value not in (None, "") and name not in ("image", "kind")}
+    listed = ", ".join(f"{name} {_text(value)}" for name, value in shown.items() if value is not False)
+    return f"{fields.get('kind', kind)} {key}" + f" ({listed})" * bool(listed)
 
 
 def _difference(name: str, old: object, new: object) -> str:

@@ -22,7 +22,9 @@ DeviceCode = Literal[
     "late_scans",
     "id_byte_order",
 ]
-BuildingCode = Literal["north", "scale", "mirrored", "poor_fit", "misplaced_beacon"]
+BuildingCode = Literal[
+    "north", "scale", "mirrored", "poor_fit", "misplaced_beacon", "unknown_receiver", "shared_receiver"
+]
 
 MIRRORS: dict[complex, str] = {
     1: "y is measured from the top: replace each y by the plan's height less y",

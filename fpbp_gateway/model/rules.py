@@ -7,6 +7,7 @@ from fpbp_gateway.errors import Problems
 from fpbp_gateway.model.building import Beacon, Building, Feature, Floor, Zone
 from fpbp_gateway.model.names import id_problem, name_problem
 from fpbp_gateway.model.parameters import parse_parameters
+from fpbp_gateway.model.receiver_ids import receiver_key
 
 MAX_FLOOR_SIDE_M = 5000
 MAX_POLYGON_CORNERS = 1000
@@ -21,8 +22,12 @@ def check_building(building: Building) -> None:
     problems += [f"floor {floor.id!r}: {problem}" for floor in building.floors for problem in floor_problems(floor)]
     problems += clashes(building.floors, building.zones)
     problems += [f"beacon {beacon} is listed twice" for beacon in _repeated(beacon.id for beacon in building.beacons)]
+    spellings = {one.id: receiver_key(one.id) for one in building.receivers}
+    for key in _repeated(spellings.values()):
+        alike = " and ".join(repr(receiver) for receiver, its in spellings.items() if its == key)
+        problems.append(f"{alike} are one receiver, since letter case and separators don't count")
     for beacon in building.beacons:
-        problems += [f"beacon {beacon.id}: {problem}" for problem in beacon_problems(beacon, floors)]
+        problems += [f"{beacon.kind} {beacon.id}: {problem}" for problem in beacon_problems(beacon, floors)]
     for zone in building.zones:
         problems += [f"zone {zone.name!r}: {problem}" for problem in zone_problems(zone, floors)]
     try:

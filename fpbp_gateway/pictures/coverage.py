@@ -38,10 +38,11 @@ def coverage_figure(name: str, inspection: Inspection, suggested: Sequence[Sugge
                 axes.scatter(np.array([finding.x]), np.array([finding.y]), 60, _CLOSED, marker="X", edgecolors="white")
         places = np.array([(one.x, one.y) for one in suggested if one.floor == floor.id]).reshape(-1, 2)
         axes.scatter(places[:, 0], places[:, 1], 130, _SUGGESTED, marker="*", edgecolors="white")
-        axes.set_title(literal(f"Floor {floor.id}: {coverage.covered_share:.0%} covered"), loc="left")
+        by = " by receivers" * (coverage.kind == "receiver")
+        axes.set_title(literal(f"Floor {floor.id}: {coverage.covered_share:.0%} covered{by}"), loc="left")
 
     classes = [
-        f"no beacon within {inspection.range_m:g} m",
+        f"none within {inspection.range_m:g} m",
         f"fewer than {needed}",
         f"{needed} or more",
         f"{2 * needed} or more",

@@ -1,6 +1,7 @@
 """Everything that the gateway understood of a floor, so that a mirrored plan or a wrong scale shows at once."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,6 +34,7 @@ _ROOM_COLOURS = np.array(
 )
 _BEACON, _ZONE = "#f59f00", "#7b2fbe"
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
+_MARKERS = {"beacon": ("D", _BEACON), "receiver": ("s", "#12a5c4")}
 _MOST_LABELS = 80
 
 
@@ -50,7 +52,8 @@ def floor_overview(building: Building, floor: Floor, labels: bool | None = None)
     draw_beacons(axes, beacons)
     if labels or (labels is None and len(beacons) <= _MOST_LABELS):
         for beacon in beacons:
-            text = literal(beacon.name[:24] or f"…{beacon.id[-5:]}") + " (muted)" * beacon.muted
+            short_id = beacon.id[:24] if beacon.kind == "receiver" else f"…{beacon.id[-5:]}"
+            text = literal(beacon.name[:24] or short_id) + " (muted)" * beacon.muted
             axes.annotate(text, (beacon.x, beacon.y), (4, 4), textcoords="offset points", size=6.5, path_effects=_HALO)
     _draw_north(figure, axes, floor.north_deg)
 
@@ -59,18 +62,20 @@ def floor_overview(building: Building, floor: Floor, labels: bool | None = None)
         Patch(facecolor=tuple(_ROOM_COLOURS[1] / 255), edgecolor="#999", label="rooms, in changing tints"),
         *(Patch(color=tuple(np.divide(_COLOURS[feature], 255)), label=name) for feature, name in names.items()),
         Line2D([], [], color=_ZONE, linestyle="--", label="zone"),
-        Line2D(
-            [], [], marker="D", linestyle="", color=_BEACON, markeredgecolor="black", label=f"beacon ({len(beacons)})"
-        ),
     ]
+    for kind, count in (Counter(beacon.kind for beacon in beacons) or Counter(beacon=0)).items():
+        marker, colour = _MARKERS[kind]
+        key.append(Line2D([], [], marker=marker, linestyle="", color=colour, mec="black", label=f"{kind} ({count})"))
     figure.legend(handles=key, loc="outside lower center", ncols=len(key), frameon=False, fontsize=8)
     return figure
 
 
 def draw_beacons(axes: Axes, beacons: Sequence[Beacon]) -> None:
-    x, y = [beacon.x for beacon in beacons], [beacon.y for beacon in beacons]
-    colours = ["white" if beacon.muted else _BEACON for beacon in beacons]
-    axes.scatter(x, y, 20, colours, marker="D", edgecolors="black", linewidths=0.6, zorder=3, clip_on=False)
+    for kind, (marker, colour) in _MARKERS.items():
+        some = [beacon for beacon in beacons if beacon.kind == kind]
+        x, y = [beacon.x for beacon in some], [beacon.y for beacon in some]
+        colours = ["white" if beacon.muted else colour for beacon in some]
+        axes.scatter(x, y, 20, colours, marker=marker, edgecolors="black", linewidths=0.6, zorder=3, clip_on=False)
 
 
 def _room_colours(plan: FloorPlan) -> NDArray[np.uint8]:

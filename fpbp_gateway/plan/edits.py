@@ -11,9 +11,10 @@ from msgspec import Meta
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.beacon_ids import canonical_id
-from fpbp_gateway.model.building import Beacon, Building, Feature, Floor, Zone
+from fpbp_gateway.model.building import Beacon, BeaconKind, Building, Feature, Floor, Zone
 from fpbp_gateway.model.changes import find_floor, with_floor, without_floor
 from fpbp_gateway.model.names import tidy
+from fpbp_gateway.model.receiver_ids import parse_receiver_id
 from fpbp_gateway.model.rules import MAX_FLOOR_SIDE_M
 from fpbp_gateway.plan.stylizing.frame import Frame
 from fpbp_gateway.plan.stylizing.raster import SEALING_WIDTH_PX
@@ -111,22 +112,22 @@ class PlaceBeacon(_Edit):
     place: Place
     name: str = ""
     known: str | None = None
+    kind: BeaconKind | None = None
+    """By default it stays what it is, and a new one is a beacon."""
 
     def _apply(self, building: Building, floor: Floor) -> Building:
-        if (beacon_id := canonical_id(self.id)) is None:
+        old = next((one for one in building.beacons if one.id == self.known), None)
+        kind = self.kind or (old.kind if old else "beacon")
+        if (beacon_id := parse_receiver_id(self.id) if kind == "receiver" else canonical_id(self.id)) is None:
             raise UserError(f"{self.id[:80]!r} is no MAC, iBeacon uuid:major:minor or Eddystone namespace:instance")
         x, y = (round(value, 2) for value in self.place)
         if self.known is None:
-            return replace(
-                building, beacons=(*building.beacons, Beacon(beacon_id, floor.id, x, y, name=tidy(self.name)))
-            )
-        if all(one.id != self.known for one in building.beacons):
+            new = Beacon(beacon_id, floor.id, x, y, name=tidy(self.name), kind=kind)
+            return replace(building, beacons=(*building.beacons, new))
+        if old is None:
             raise UserError(f"beacon {self.known[:80]} has been removed")
-        beacons = tuple(
-            replace(one, id=beacon_id, floor=floor.id, x=x, y=y, name=tidy(self.name)) if one.id == self.known else one
-            for one in building.beacons
-        )
-        return replace(building, beacons=beacons)
+        new = replace(old, id=beacon_id, floor=floor.id, x=x, y=y, name=tidy(self.name), kind=kind)
+        return replace(building, beacons=tuple(new if one is old else one for one in building.beacons))
 
 
 class RemoveBeacon(_Edit):

@@ -1,7 +1,7 @@
 """What in a building's description will hinder tracking: closed rooms, floors that are not joined, too few beacons."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -10,12 +10,17 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from fpbp_gateway.model.building import Beacon, Building, Feature
+from fpbp_gateway.model.building import Beacon, BeaconKind, Building, Feature
 from fpbp_gateway.model.findings import BuildingCode, BuildingFinding
 from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.plan.suspicions import suspicions
 
-Kind = Literal["no_door", "cut_off", "no_fta", "fta_not_aligned", "no_beacons", "few_beacons"] | BuildingCode
+Kind = (
+    Literal[
+        "no_door", "cut_off", "no_fta", "fta_not_aligned", "no_beacons", "few_beacons", "no_receivers", "few_receivers"
+    ]
+    | BuildingCode
+)
 Mask = NDArray[np.bool_]
 
 GRID_M = 0.5
@@ -46,6 +51,8 @@ class Coverage:
     """Beacons in range of each point of `plan.sample(GRID_M)`."""
     walkable: Mask
     covered_share: float
+    kind: BeaconKind = "beacon"
+    """Beacons serve phones and receivers tags, so each have a coverage of their own."""
 
 
 @dataclass(frozen=True)
@@ -67,12 +74,14 @@ def inspect_building(
     faults = {(one.code, floor): one.message for one in (*suspicions(building), *live) for floor in one.floors}
     findings = [Finding(code, floor, message=message) for (code, floor), message in faults.items()]
     findings, coverage = [*findings, *_unjoined_floors(plans)], []
+    kinds: list[BeaconKind] = sorted({beacon.kind for beacon in building.beacons}) or ["beacon"]
     for plan in plans:
-        beacons = [beacon for beacon in building.beacons_in_use if beacon.floor == plan.floor.id]
-        coverage.append(_coverage(plan, beacons, range_m, min_beacons))
         findings += _closed_rooms(plan)
-        if not faults.keys() & {("scale", plan.floor.id), ("mirrored", plan.floor.id)}:
-            findings += _gaps(coverage[-1], min_beacons) if beacons else [Finding("no_beacons", plan.floor.id)]
+        for kind in kinds:
+            beacons = [one for one in building.beacons_in_use if (one.floor, one.kind) == (plan.floor.id, kind)]
+            coverage.append(replace(_coverage(plan, beacons, range_m, min_beacons), kind=kind))
+            if not faults.keys() & {("scale", plan.floor.id), ("mirrored", plan.floor.id)}:
+                findings += _gaps(coverage[-1], min_beacons)
     order = [floor.id for floor in building.floors]
     findings = [finding for finding in findings if finding.floor in order]  # a gateway may lag behind a change
     return Inspection(sorted(findings, key=lambda finding: order.index(finding.floor)), coverage, range_m, min_beacons)
@@ -119,10 +128,14 @@ def _coverage(plan: FloorPlan, beacons: Sequence[Beacon], range_m: float, min_be
 
 
 def _gaps(coverage: Coverage, min_beacons: int) -> Iterator[Finding]:
+    of_beacons, floor = coverage.kind == "beacon", coverage.plan.floor.id
+    if not coverage.beacons:
+        yield Finding("no_beacons" if of_beacons else "no_receivers", floor)
+        return
     labels = ndimage.label(coverage.walkable & (coverage.counts < min_beacons))[0]
     smallest_m2 = min(_SMALLEST_GAP_M2, coverage.walkable.sum() * GRID_M**2 / 4)
     for _, x, y, area_m2, _ in _patches(labels, 1 / GRID_M, smallest_m2):
-        yield Finding("few_beacons", coverage.plan.floor.id, x, y, area_m2)
+        yield Finding("few_beacons" if of_beacons else "few_receivers", floor, x, y, area_m2)
 
 
 def _patches(

@@ -16,6 +16,7 @@ from fpbp_gateway.store.device_tokens import revoke_token
 from fpbp_gateway.store.history import Selection, erase_positions, insert_positions
 from fpbp_gateway.store.models import Base
 from fpbp_gateway.store.presence import erase_presence, live_gateways
+from fpbp_gateway.store.registry import erase_enrolment
 from fpbp_gateway.store.strides import erase_stride
 from fpbp_gateway.tracking.reports import Position
 
@@ -54,12 +55,14 @@ class Forgotten:
     """False if a long-running reader kept SQLite from emptying its log."""
     had_token: bool = False
     had_stride: bool = False
+    was_enrolled: bool = False
 
 
 def forget_device(db: Database, device: str, patience_s: float) -> Forgotten:
     gateways = live_gateways(db)
     was_live = any(live.device == device for presence in gateways.values() for live in presence.devices)
     salt, selection = secrets.token_hex(8), Selection(device=device)
+    had_token, was_enrolled = revoke_token(db, device), erase_enrolment(db, device)  # first, or it would come back
     positions, had_stride = erase_positions(db, selection), erase_stride(db, device)
     with db.session() as session:
         session.add(ForgetRequestRow(salt=salt, digest=_digest(salt, device), made_at=time.time()))
@@ -68,8 +71,8 @@ def forget_device(db: Database, device: str, patience_s: float) -> Forgotten:
         time.sleep(0.2)
     positions += erase_positions(db, selection)  # what gateways wrote before they saw the request
     erase_presence(db, device)
-    had_token, had_stride = revoke_token(db, device), erase_stride(db, device) or had_stride
-    return Forgotten(positions, was_live, silent, scrub(db), had_token, had_stride)
+    had_stride = erase_stride(db, device) or had_stride
+    return Forgotten(positions, was_live, silent, scrub(db), had_token, had_stride, was_enrolled)
 
 
 def open_requests(db: Database) -> list[Request]:

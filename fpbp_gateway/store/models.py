@@ -6,6 +6,8 @@ from typing import Any
 from sqlalchemy import JSON, DateTime, Double, ForeignKey, ForeignKeyConstraint, LargeBinary, MetaData, Text, false
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
+from fpbp_gateway.model.building import BeaconKind
+
 
 class Base(DeclarativeBase):
     metadata = MetaData(
@@ -71,6 +73,7 @@ class BeaconRow(Base):
     path_loss: Mapped[float | None]
     name: Mapped[str]
     muted: Mapped[bool] = mapped_column(server_default=false())
+    kind: Mapped[BeaconKind] = mapped_column(Text, server_default="beacon")
 
 
 class ZoneRow(Base):

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 
 import msgspec
-from sqlalchemy import ForeignKey, delete, func, select
+from sqlalchemy import ForeignKey, case, delete, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
@@ -36,6 +36,8 @@ class BeaconHealthRow(Base):
     beacon_id: Mapped[str] = mapped_column(primary_key=True)
     last_heard: Mapped[float | None]
     passed_s: Mapped[float]
+    gain_db: Mapped[float] = mapped_column(server_default="0")
+    gain_places: Mapped[int] = mapped_column(server_default="0")
 
 
 class LiveDevice(msgspec.Struct, gc=False):
@@ -104,11 +106,14 @@ def erase_presence(db: Database, device: str) -> None:
 def load_beacon_health(db: Database, building_id: str) -> dict[str, BeaconHealth]:
     with db.snapshot() as session:
         rows = session.scalars(select(BeaconHealthRow).filter_by(building_id=building_id))
-        return {row.beacon_id: BeaconHealth(row.last_heard, row.passed_s) for row in rows}
+        return {row.beacon_id: BeaconHealth(row.last_heard, row.passed_s, row.gain_db, row.gain_places) for row in rows}
 
 
 def save_beacon_health(db: Database, changed: Mapping[tuple[str, str], BeaconHealth]) -> None:
-    """By building and beacon. Where gateways share a building, the one that heard a beacon last has the say."""
+    """By building and beacon. Where gateways share a building, the one that heard a beacon last has the say.
+
+    Of two gains, the one that rests on more places is kept.
+    """
     with db.session() as session:
         buildings = set(session.scalars(select(BuildingRow.id)))
         rows = [
@@ -119,9 +124,15 @@ def save_beacon_health(db: Database, changed: Mapping[tuple[str, str], BeaconHea
         if rows:
             insert = _insert(session, BeaconHealthRow)
             new = insert.excluded
+            gain = {
+                name: case(
+                    (new.gain_places > BeaconHealthRow.gain_places, new[name]), else_=getattr(BeaconHealthRow, name)
+                )
+                for name in ("gain_db", "gain_places")
+            }
             upsert = insert.on_conflict_do_update(
                 index_elements=["building_id", "beacon_id"],
-                set_={"last_heard": new.last_heard, "passed_s": new.passed_s},
+                set_={"last_heard": new.last_heard, "passed_s": new.passed_s, **gain},
                 where=func.coalesce(new.last_heard, 0) >= func.coalesce(BeaconHealthRow.last_heard, 0),
             )
             session.connection().execute(upsert, rows)

@@ -57,7 +57,8 @@ def beacon_columns(ordinal: int, beacon: Beacon) -> Columns:
 
 
 def to_beacon(row: BeaconRow) -> Beacon:
-    return Beacon(row.id, row.floor_id, row.x, row.y, row.height_m, row.rssi_1m_dbm, row.path_loss, row.name, row.muted)
+    radio = row.height_m, row.rssi_1m_dbm, row.path_loss
+    return Beacon(row.id, row.floor_id, row.x, row.y, *radio, row.name, row.muted, row.kind)
 
 
 def zone_columns(ordinal: int, zone: Zone) -> Columns:

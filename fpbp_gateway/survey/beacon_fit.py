@@ -43,6 +43,7 @@ class Ground:
         self.floors = np.array([site.floor_index[spot.floor] for spot in survey.spots])
         self.places = np.array([(spot.x, spot.y) for spot in survey.spots])
         self.seconds = np.array([spot.seconds for spot in survey.spots])
+        self.tag_s = np.array([spot.tag_s for spot in survey.spots])
         packets_hz = sum(heard[:, 1].sum() for heard in survey.heard.values()) / self.seconds.sum()
         self.count_weight = _COUNT_WEIGHT / (1 + (packets_hz / _CROWDED_HZ) ** 2)
         self.levels = np.array([plan.floor.level for plan in site.plans])
@@ -54,7 +55,9 @@ class Ground:
 
 
 class BeaconFitter:
-    def __init__(self, ground: Ground, heard: Rows, height_m: float, rssi_1m_dbm: float, path_loss: float) -> None:
+    def __init__(
+        self, ground: Ground, heard: Rows, height_m: float, rssi_1m_dbm: float, path_loss: float, receiver: bool = False
+    ) -> None:
         """`heard` is as in `Survey`; the rest is what the inventory says, or the defaults."""
         self._ground, self._height_m, self._prior = ground, height_m, np.array([rssi_1m_dbm, path_loss])
         spots = heard[:, 0].astype(int)
@@ -68,6 +71,7 @@ class BeaconFitter:
         near = (distance_m < ground.site.parameters.radio_range_m) & np.isin(ground.floors, ground.floors[spots])
         near[spots] = True
         self._spots = np.flatnonzero(near)
+        self._seconds = (ground.tag_s if receiver else ground.seconds - ground.tag_s)[self._spots]
         self._heard = np.searchsorted(self._spots, spots)
         self._packets, self._rssi_dbm = heard[:, 1], heard[:, 2]
         self._trust = self._packets / (1 + ground.site.parameters.rssi_correlation * (self._packets - 1))
@@ -86,7 +90,7 @@ class BeaconFitter:
             )
         model = self._fit_levels(paths[self._heard])
         level_dbm, share = self._predict(paths, model)
-        exposure_s = (share + _STRAY_SHARE) * ground.seconds[self._spots]
+        exposure_s = (share + _STRAY_SHARE) * self._seconds
         rate_hz = (self._packets.sum() + 1) / (exposure_s.sum() + 1)
         counts = self._packets @ np.log(rate_hz * (share[self._heard] + _STRAY_SHARE)) - rate_hz * exposure_s.sum()
         cost = self._misfit(level_dbm[self._heard]) - self._count_weight() * counts

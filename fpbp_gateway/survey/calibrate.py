@@ -101,7 +101,7 @@ def _fingerprints(
 def _fit_listed(ground: Ground, witness: Witness, beacon_id: str, heard: Rows, findings: Findings) -> None:
     site = ground.site
     listed = site.beacons[site.beacon_index[beacon_id]]
-    fitter = BeaconFitter(ground, heard, listed.height_m, listed.rssi_1m_dbm, listed.path_loss)
+    fitter = BeaconFitter(ground, heard, listed.height_m, listed.rssi_1m_dbm, listed.path_loss, listed.is_receiver)
     as_listed, found = fitter.at(Place(site.floor_index[listed.floor], listed.x, listed.y)), fitter.anywhere()
     misplaced = as_listed.cost - found.cost > _BETTER_FIT and witness.proves_moved(listed, found.place)
     fit = _stored(site, beacon_id, (listed.floor, listed.x, listed.y), found if misplaced else as_listed, heard)

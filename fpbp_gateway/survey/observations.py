@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -32,7 +32,7 @@ class Observations:
     """One walk, summed over squares of `SPOT_M`."""
 
     stays: dict[Square, list[float]]
-    """Seconds spent, and the sums of x and y over them."""
+    """Seconds spent, the sums of x and y over them, and the seconds if it is a tag's walk."""
     packets: dict[tuple[str, Square], list[float]]
     """Per beacon and square: packets, and the sum of their RSSI."""
     scans: dict[RadioName, list[PlacedScan]] = field(default_factory=dict)
@@ -67,11 +67,17 @@ def check_truth(site: Site, walks: Sequence[Walk]) -> None:
 def observe(site: Site, walk: Walk) -> Observations:
     """Whatever `site` knows of the radio helps to find the way between waypoints that are far apart.
 
-    Muted beacons are not listened to.
+    Muted beacons are not listened to. A walk teaches either of receivers or of beacons, whichever it has more of.
     """
     walk_digest = digest(walk)
-    if muted := site.building.muted_ids:
-        batches = [replace(batch, ble=[row for row in batch.ble if row[1] not in muted]) for batch in walk.batches]
+    muted, receivers = site.building.muted_ids, {one.id for one in site.building.receivers}
+    kinds = Counter(row[1] in receivers for batch in walk.batches for row in batch.ble) if receivers else Counter()
+    of_a_tag = kinds[True] > kinds[False]
+    if muted or len(kinds) > 1:
+        batches = [
+            replace(batch, ble=[row for row in batch.ble if row[1] not in muted and (row[1] in receivers) == of_a_tag])
+            for batch in walk.batches
+        ]
         walk = replace(walk, batches=batches)
     stays: dict[Square, list[float]] = {}
     packets: dict[tuple[str, Square], list[float]] = {}
@@ -81,14 +87,17 @@ def observe(site: Site, walk: Walk) -> Observations:
         cuts = np.searchsorted(times, edges).tolist()
         for (x, y), seconds, (first, end) in zip(places.tolist(), np.diff(edges).tolist(), pairwise(cuts), strict=True):
             square = floor, math.floor(x / SPOT_M), math.floor(y / SPOT_M)
-            _add(stays, square, (seconds, seconds * x, seconds * y))
+            _add(stays, square, (seconds, seconds * x, seconds * y, seconds * of_a_tag))
             for _, beacon, rssi_dbm in readings[first:end]:
                 _add(packets, (beacon, square), (1.0, rssi_dbm))
-    return Observations(stays, packets, place_scans(walk, legs), walk_digest)
+    scans = place_scans(walk, legs)
+    if of_a_tag:  # receivers report at different moments, or not at all, so they make no scan
+        scans["ble"] = []
+    return Observations(stays, packets, scans, walk_digest)
 
 
 def combine(walks: Sequence[Observations]) -> Survey:
-    stays: dict[Square, Rows] = defaultdict(lambda: np.zeros(3))
+    stays: dict[Square, Rows] = defaultdict(lambda: np.zeros(4))
     sums: dict[str, dict[Square, Rows]] = defaultdict(lambda: defaultdict(lambda: np.zeros(2)))
     heard_in = defaultdict(list)
     for walk in walks:
@@ -103,8 +112,8 @@ def combine(walks: Sequence[Observations]) -> Survey:
     numbers = {square: number for number, square in enumerate(sorted(stays))}
     spots = []
     for square in numbers:
-        seconds, sum_x, sum_y = stays[square].tolist()
-        spots.append(Spot(square[0], round(sum_x / seconds, 2), round(sum_y / seconds, 2), round(seconds, 2)))
+        seconds, sum_x, sum_y, tag_s = stays[square].tolist()
+        spots.append(Spot(square[0], *(round(one, 2) for one in (sum_x / seconds, sum_y / seconds, seconds, tag_s))))
     heard = {
         beacon: np.array(sorted((numbers[square], count, total / count) for square, (count, total) in squares.items()))
         for beacon, squares in sorted(sums.items())
@@ -126,7 +135,7 @@ def observed_earlier(site: Site, calibration: Calibration) -> Observations:
     packets: dict[tuple[str, Square], list[float]] = {}
     for square, spot in zip(squares, calibration.spots, strict=True):
         if spot.floor in site.floor_index and spot.seconds:
-            _add(stays, square, (spot.seconds, spot.x * spot.seconds, spot.y * spot.seconds))
+            _add(stays, square, (spot.seconds, spot.x * spot.seconds, spot.y * spot.seconds, spot.tag_s))
     for fit in calibration.beacons:
         for number, count, rssi_dbm in fit.heard:
             if squares[number] in stays and count and fit.id not in outdated:

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import product
 
@@ -21,6 +22,7 @@ from fpbp_gateway.tracking.radio.beacons import beacon_models, outdated_beacons
 from fpbp_gateway.tracking.radio.fingerprint_map import FingerprintMap
 from fpbp_gateway.tracking.radio.radio_map import RadioMap, build_radio_map
 from fpbp_gateway.tracking.radio.remoteness import Remoteness
+from fpbp_gateway.tracking.samples import Reading
 
 _FTA_SAMPLE_M, _FTA_SQUARE_M = 0.5, 2.0
 _READ_BY = {"paper": ("gml", "_fta_squares"), "tight": ("terrain", "radio_map", "fingerprint_maps", "remoteness")}
@@ -40,15 +42,21 @@ class SiteMaps:
         self.zones = [ZoneMap(plan, [z for z in building.zones if z.floor == plan.floor.id]) for plan in self.plans]
         self.beacons = beacon_models(building, self.parameters)
         self.beacon_index = {beacon.id: index for index, beacon in enumerate(self.beacons)}
+        self.receivers = frozenset(index for index, beacon in enumerate(self.beacons) if beacon.is_receiver)
+        """Their indices among `beacons`."""
         self.known_ids = {*self.beacon_index, *(beacon.id for beacon in building.beacons)}
         """For decoders. It has the muted beacons too, or they would be heard under another of their ids."""
         self.beacon_floors = [self.floor_index[beacon.floor] for beacon in self.beacons]
         self.beacon_models = np.array([(b.x, b.y, b.rssi_1m_dbm, b.path_loss) for b in self.beacons]).reshape(-1, 4)
 
+    def is_of_a_tag(self, readings: Sequence[Reading]) -> bool:
+        """Whether receivers have heard them, and not the device. One message is of one kind."""
+        return bool(self.receivers and readings) and self.beacon_index.get(readings[0][1]) in self.receivers
+
     @cached_property
     def turned_ids(self) -> dict[str, str]:
         """From each id with its bytes in another order to the beacon's own."""
-        listed = [beacon.id for beacon in self.building.beacons_in_use]
+        listed = [beacon.id for beacon in self.building.beacons_in_use if beacon.kind == "beacon"]
         return {wrong: one for one in listed for wrong in turned_round(one) if wrong not in self.known_ids}
 
     @cached_property
@@ -75,6 +83,7 @@ class SiteMaps:
         """One for each of `RADIOS`; None if no survey of today's floors has learnt it, or nothing of it is in use."""
         learnt = self.building.calibration.fingerprints if self.building.calibration else []
         ignored = {*outdated_beacons(self.building), *self.building.muted_ids}
+        ignored |= {one.id for one in self.building.receivers}
         learnt = [one.reaching(self.parameters.survey_reach_m) for one in learnt if set(one.ids) - ignored]
         maps = {one.radio: FingerprintMap(one, self.plans, ignored) for one in learnt}
         return tuple(maps[radio] if radio in maps and maps[radio].covers_any_floor else None for radio in RADIOS)

@@ -14,6 +14,7 @@ from fpbp_gateway.tracking.input.stage import Break, Input
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
 from fpbp_gateway.tracking.motion.stage import Motion
 from fpbp_gateway.tracking.output.stage import Output
+from fpbp_gateway.tracking.radio.misfits import Misfit
 from fpbp_gateway.tracking.radio.stage import Radio
 from fpbp_gateway.tracking.reports import Position, Report, State
 from fpbp_gateway.tracking.samples import Batch
@@ -113,6 +114,11 @@ class Tracker:
 
     testimonies = evidence  # its released name
 
+    def take_misfits(self) -> list[Misfit]:
+        """What the device's readings have said of the receivers' gains since the last call."""
+        misfits = self._stages.radio.misfits
+        return [misfits.found.popleft() for _ in range(len(misfits.found))] if misfits else []
+
     def feed(self, batch: Batch) -> list[Report]:
         reports: list[Report] = []
         for _ in self.feed_gradually(batch, reports):
@@ -162,6 +168,8 @@ class Tracker:
         reception = radio.take(move.t)
         fix = estimation.update(move if diagnosis.trusts_north else move._replace(north_known=False), reception)
         off_m = diagnosis.watch(move, reception.heard, fix, reception.distrusted)
+        if fix and radio.misfits:
+            radio.misfits.add([*reception.heard, *reception.distrusted], fix.floor, fix.x, fix.y)
         output.presence.update(move, reception.known, reception.scanned, bool(fix and fix.climbing))
         if output.presence.lost:
             return self.expire("no_beacons")

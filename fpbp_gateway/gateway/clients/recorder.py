@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import json
+import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -20,6 +21,7 @@ class Recorder:
         """What was wrong with the last message that was skipped."""
         self.failure: OSError | None = None
         self._decoder = Decoder(())
+        self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
         try:
@@ -35,6 +37,10 @@ class Recorder:
             self.path.unlink()
 
     def add(self, _topic: str, payload: bytes) -> None:
+        with self._lock:  # a tag's messages come from another thread than the device's own
+            self._add(payload)
+
+    def _add(self, payload: bytes) -> None:
         try:
             batch = self._decoder.decode(payload)
         except BadMessage as error:  # the gateway ignores it too, and it would make the walk unreadable

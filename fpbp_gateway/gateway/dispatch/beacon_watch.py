@@ -61,7 +61,8 @@ class BeaconWatch:
         if position.accuracy > NEAR_M or now - device.heard_beacons_at > _SCANNING_S:
             return
         for beacon in self._around.get((position.floor, position.x // NEAR_M, position.y // NEAR_M), ()):
-            if math.hypot(beacon.x - position.x, beacon.y - position.y) <= NEAR_M:
+            in_reach = device.has_tag if beacon.kind == "receiver" else device.sends_itself or not device.has_tag
+            if in_reach and math.hypot(beacon.x - position.x, beacon.y - position.y) <= NEAR_M:
                 self.health[beacon.id].passed_s += _PASS_INTERVAL_S
 
     def often_heard(self, clock: float) -> list[UnknownBeacon]:

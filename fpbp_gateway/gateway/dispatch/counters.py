@@ -26,6 +26,7 @@ def _zeros(*keys: str) -> defaultdict[str, int]:
 class Counters:
     messages: defaultdict[str, int] = field(default_factory=_zeros)
     """By building; "" stands for all that are not served."""
+    receiver_messages: int = 0
     positions: defaultdict[str, int] = field(default_factory=_zeros)
     events: Counter[tuple[str, str]] = field(default_factory=Counter)
     """By building and type."""

@@ -62,6 +62,11 @@ class Device:
     """As `Tracker.usual_gap_s`."""
     stride: Stride | None = None
     """For its next tracker to start with."""
+    has_tag: bool = False
+    """Receivers have heard it."""
+    sends_itself: bool = False
+    unwatched_at: float = -math.inf
+    """When the receivers that could hear it were last found to be down."""
     first_message_at: float = field(init=False)
 
     def __post_init__(self) -> None:

@@ -25,6 +25,7 @@ class Diagnosis:
         self._tell = tell
         self._suspicions: dict[str, Sequence[BuildingFinding]] = {}
         self._heard: defaultdict[str, dict[int, list[FloorEvidence]]] = defaultdict(dict)  # by a hash: they outlast it
+        self._of_receivers: dict[str, list[BuildingFinding]] = {}
         self._undecided: set[str] = set()
         self._judged_at = -math.inf
         self._log = ThrottledLog()
@@ -36,7 +37,7 @@ class Diagnosis:
         self._judge(building_id)
 
     def remove_building(self, building_id: str) -> None:
-        for table in (self.findings, self._suspicions, self._heard):
+        for table in (self.findings, self._suspicions, self._heard, self._of_receivers):
             table.pop(building_id, None)
 
     def hear(self, device: Device, news: News, now: float) -> None:
@@ -55,6 +56,11 @@ class Diagnosis:
             if len(heard) > _DEVICES_COUNTED:
                 del heard[next(iter(heard))]
 
+    def note_receivers(self, building_id: str, findings: list[BuildingFinding]) -> None:
+        if findings != self._of_receivers.get(building_id, []):
+            self._of_receivers[building_id] = findings
+            self._undecided.add(building_id)
+
     def deliberate(self, now: float) -> None:
         if now - self._judged_at > _JUDGING_S:
             self._judged_at, undecided, self._undecided = now, self._undecided, set()
@@ -64,6 +70,7 @@ class Diagnosis:
     def _judge(self, building_id: str) -> None:
         floors, suspicions = self._buildings[building_id].floors, self._suspicions.get(building_id, ())
         known = {(finding.code, finding.beacon) for finding in self.findings.get(building_id, ())}
-        found = self.findings[building_id] = agreed_findings(floors, self._heard[building_id].values(), suspicions)
+        agreed = agreed_findings(floors, self._heard[building_id].values(), suspicions)
+        found = self.findings[building_id] = [*agreed, *self._of_receivers.get(building_id, ())]
         for new in (finding for finding in found if (finding.code, finding.beacon) not in known):
             logger.warning("Building %s, %s: %s", building_id, new.code, printable(new.message, 400))

@@ -2,8 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 
 from fpbp_gateway.formats.messages import BadMessage
@@ -17,13 +17,17 @@ from fpbp_gateway.gateway.dispatch.intake import Intake
 from fpbp_gateway.gateway.dispatch.outlet import Outlet
 from fpbp_gateway.gateway.dispatch.pool import Pool
 from fpbp_gateway.gateway.dispatch.strides import Strides
+from fpbp_gateway.gateway.dispatch.tags import Tags
 from fpbp_gateway.gateway.dispatch.timeouts import Timeouts
 from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
 from fpbp_gateway.gateway.log import ThrottledLog
 from fpbp_gateway.gateway.mqtt.connection import Connection
+from fpbp_gateway.gateway.receivers.gains import learn_gains
+from fpbp_gateway.gateway.receivers.gathering import GATHER_S
 from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.gateway.workers.protocol import FINISHED, NOTHING_NEW, UNTOUCHED, Done
 from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.enrolment import Enrolment
 from fpbp_gateway.tracking.reports import Event, Position
 
 _DRAIN_S = 2.0
@@ -41,6 +45,8 @@ class Fleet:
         self.pool = Pool(settings, self.buildings, partial(self._new_worker, settings))
         self.workers = self.lanes = self.pool.workers  # the latter is its released name
         self.intake = Intake(settings, self.buildings, self.tally, self.pool.place)
+        self.tags = Tags(settings, self.beacons, self.intake.claims, self.tally)
+        self._all_receivers: Sequence[tuple[str, str]] = ()
         self._timeouts = Timeouts(settings)
         self._link = link
         self._outlet = Outlet(link, self.tally, lambda position: self.on_position(position))
@@ -58,12 +64,13 @@ class Fleet:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        async with self.pool.running(), background(every(0.5, self._sweep)):
+        async with self.pool.running(), background(every(0.5, self._sweep)), background(every(GATHER_S, self._relay)):
             await until(lambda: self.prepared)
             yield
 
     async def drain(self) -> None:
         """Take no more messages, finish those that wait, and end every track."""
+        await self._relay()
         self._stopping = True
         await until(lambda: all(worker.idle for worker in self.workers), _DRAIN_S)
         self.remove(lambda device: True, "shutdown")
@@ -74,6 +81,7 @@ class Fleet:
         self.beacons[building.id] = beacons
         self.intake.claims.add_building(building.id)
         self.pool.set_building(building.id, pickled)
+        self.know_receivers(self._all_receivers)
 
     def remove_building(self, building_id: str) -> None:
         del self.buildings[building_id], self.beacons[building_id]
@@ -81,6 +89,18 @@ class Fleet:
         self.pool.remove_building(building_id)
         self.diagnosis.remove_building(building_id)
         self.intake.claims.remove_building(building_id)
+        self.know_receivers(self._all_receivers)
+
+    def know_receivers(self, of_all_buildings: Sequence[tuple[str, str]]) -> None:
+        """The building and id of each, so that those of other gateways' buildings don't pass for unplaced."""
+        self._all_receivers = of_all_buildings
+        self.tags.gatherer.directory.follow(self.buildings, of_all_buildings)
+
+    def enrol(self, registry: Mapping[str, Enrolment]) -> None:
+        """The track of a device that has lost its last tag ends, unless it publishes for itself."""
+        self.tags.registry, tagged = registry, {one.device for one in registry.values() if one.tags}
+        self.tags.gatherer.enrol(registry)
+        self.remove(lambda one: one.has_tag and not one.sends_itself and one.id not in tagged, "removed")
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         now = time.monotonic()
@@ -116,7 +136,20 @@ class Fleet:
             for arrived in list(device.askers):
                 device.answer(arrived, BadMessage(reason, "the device's track has just been ended"))
 
-    def _hand_on(self, device: Device, payload: bytes, now: float) -> None:
+    async def _relay(self) -> None:
+        """No broker puts a tag into a partition, so tags go with the devices that push."""
+        now = time.monotonic()
+        for key, payload in self.tags.messages():
+            with suppress(BadMessage):  # it has been counted
+                if not self._stopping:
+                    device = self.intake.let_in(self.intake.claims.push_source, key, len(payload), now)
+                    self._hand_on(device, payload, now, of_tag=True)
+
+    def _hand_on(self, device: Device, payload: bytes, now: float, of_tag: bool = False) -> None:
+        if of_tag:
+            device.has_tag = True
+        else:
+            device.sends_itself = True
         if not device.has_tracker:
             device.stride = self.strides.known.get(device.id)
         self.workers[device.worker].put(device, payload, now)
@@ -132,14 +165,19 @@ class Fleet:
         for worker in self.workers:
             worker.inbox.shed_old(now)
             worker.kill_if_stuck(now)
-        self.diagnosis.deliberate(now)
         if not self._link.subscribed:
             self._offline_at = now
+        self.tags.note_health(now - self._offline_at)
+        for name, building in self.buildings.items():
+            self.diagnosis.note_receivers(name, self.tags.gatherer.directory.findings(building, time.time()))
+        self.diagnosis.deliberate(now)
 
         def overdue(device: Device, last_at: float) -> bool:
             if now - last_at < self._timeouts.shortest_s or device.busy:
                 return False
-            silent_s = now - max(last_at, self._offline_at)  # a device that could not be heard has not left
+            if self.tags.is_unwatched(device):
+                device.unwatched_at = now
+            silent_s = now - max(last_at, self._offline_at, device.unwatched_at)  # one that can't be heard has not left
             return silent_s > self._timeouts.allowed_s(device)
 
         def gone(device: Device) -> bool:
@@ -182,6 +220,8 @@ class Fleet:
             if outcome.news and not device.gone:
                 self.diagnosis.hear(device, outcome.news, now)
                 self.strides.learn(device.id, outcome.news.stride)
+                for misfit in outcome.news.misfits:
+                    learn_gains(self.beacons[device.building].health, misfit)
             if device.askers and outcome.progress == FINISHED:
                 device.answer(arrived, BadMessage(outcome.rejected, outcome.status) if outcome.rejected else None)
         for building, packets in done.packets.items():

@@ -23,6 +23,10 @@ class Live:
         latest = (device.position for device in self._fleet.intake.devices.copy().values())
         return [position for position in latest if position and position.building == building_id]
 
+    def names(self) -> dict[str, str]:
+        """Of the enrolled devices that have one."""
+        return {one.device: one.name for one in self._fleet.tags.registry.values() if one.name}
+
     def beacon_states(self, building_id: str) -> dict[str, tuple[str, float | None]]:
         """Each beacon's state, and the seconds since it was last heard."""
         watch, clock = self._fleet.beacons.get(building_id), time.time()

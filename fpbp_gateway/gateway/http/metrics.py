@@ -34,7 +34,7 @@ class Metrics(Collector):
         self._version = version("fpbp-gateway")
 
     def collect(self) -> Iterator[Metric]:
-        yield from (*self._traffic(), *self._tracking(), *self._whereabouts(), *self._beacons())
+        yield from (*self._traffic(), *self._tracking(), *self._whereabouts(), *self._beacons(), *self._receivers())
         yield from (*self._findings(), *self._services(), *self._processes())
 
     def _traffic(self) -> Iterator[Metric]:
@@ -86,6 +86,19 @@ class Metrics(Collector):
         yield _family("beacon_last_heard_timestamp_seconds", "When it was last heard.", heard, "building", "beacon")
         yield _family("unknown_beacons", "Ids heard often that the inventory lacks.", unknown, "building")
         yield _family("beacon_packets_total", "Beacon readings received.", packets, "building", "known")
+
+    def _receivers(self) -> Iterator[Metric]:
+        tags, now = self._fleet.tags, time.time()
+        gatherer, watches = tags.gatherer, self._fleet.beacons
+        readings = {"true": gatherer.enrolled_readings, "false": gatherer.other_readings}
+        used = {key: one for key, one in gatherer.directory.listed.items() if not one.muted}
+        down = {key: one.is_down(now) for key, one in used.items()}
+        gains = {(name, receiver): watches[name].health[receiver].gain_db for name, receiver in used}
+        yield _family("enrolled_devices", "Devices in the registry.", len(tags.registry))
+        yield _family("receiver_messages_total", "Messages from receivers.", self._fleet.tally.receiver_messages)
+        yield _family("receiver_readings_total", "Readings in them, of tags and of strangers.", readings, "enrolled")
+        yield _family("receiver_down", "1 if it is offline, or has fallen silent.", down, "building", "receiver")
+        yield _family("receiver_gain_db", "How much louder it hears than expected.", gains, "building", "receiver")
 
     def _findings(self) -> Iterator[Metric]:
         fleet = self._fleet

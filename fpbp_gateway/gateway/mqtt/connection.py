@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import MQTTErrorCode
@@ -21,6 +21,13 @@ _RETRY_S = 1.0
 _ECHO_S = 3
 
 
+class _Listener(NamedTuple):
+    filters: Sequence[str]
+    wants: Callable[[str], bool]
+    receive: Receiver
+    on_connect: Callable[[], None]
+
+
 class Connection:
     def __init__(self, broker: Broker, status_topic: str, filters: Sequence[str]) -> None:
         self.subscribed = False
@@ -34,6 +41,7 @@ class Connection:
         self._filters = filters
         self._unanswered: dict[int | None, list[str]] = {}  # the filters of each SUBSCRIBE
         self._claims_listener: Callable[[bytes], None] | None = None
+        self._listeners: list[_Listener] = []
         self._hears_claims = False
         self._log = ThrottledLog()
         self._client = broker.new_client(TransportClient)
@@ -63,6 +71,23 @@ class Connection:
     def publish_event(self, topic: str, payload: bytes) -> bool:
         """At least once: it is kept through an outage. False if too many are waiting already."""
         return self._client.publish(topic, payload, qos=1).rc != MQTTErrorCode.MQTT_ERR_QUEUE_SIZE
+
+    def publish_retained(self, topic: str, payload: bytes) -> bool:
+        """At most once, since the broker's retained messages are read again on each connection."""
+        return self.subscribed and not self._client.publish(topic, payload, retain=True).rc
+
+    def listen(
+        self,
+        filters: Sequence[str],
+        wants: Callable[[str], bool],
+        receive: Receiver,
+        on_connect: Callable[[], None] = lambda: None,
+    ) -> None:
+        """To further topics, which the broker may refuse. Call it before the connection runs.
+
+        Of the listeners that want a topic, the last one gets it.
+        """
+        self._listeners.insert(0, _Listener(filters, wants, receive, on_connect))
 
     def listen_to_claims(self, listener: Callable[[bytes], None]) -> None:
         """Those of all gateways, this one included. Call it before the connection runs."""
@@ -123,6 +148,9 @@ class Connection:
             self.problem = f"it refused the login ({str(reason).lower()})"
             return
         filters = [*self._filters, self._status_topic, *[claims_topic("+")] * bool(self._claims_listener)]
+        for listener in self._listeners:
+            filters += listener.filters
+            listener.on_connect()
         self._unanswered = {self._client.subscribe(lot)[1]: [one for one, _ in lot] for lot in subscriptions(filters)}
         self._hears_claims = True
 
@@ -130,6 +158,8 @@ class Connection:
         for topic, reason in zip(self._unanswered.pop(mid, ()), reasons, strict=False):
             if reason.is_failure and topic == claims_topic("+"):
                 self._hears_claims = False
+            elif reason.is_failure and any(topic in listener.filters for listener in self._listeners):
+                self._log.warn(topic, "The broker refused the subscription to %s; nothing is heard there", topic)
             elif reason.is_failure and topic != self._status_topic:
                 self.problem = f"it refused the subscription to {topic}"
                 self._client.wire.close()
@@ -142,6 +172,10 @@ class Connection:
             self._say_online()
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        for listener in self._listeners:
+            if listener.wants(topic):
+                listener.receive(topic, payload, retained)
+                return
         if not (topic.endswith(("/status", "/claims")) or topic == self._status_topic):
             self._receive(topic, payload, retained)
         elif retained or not self.subscribed:

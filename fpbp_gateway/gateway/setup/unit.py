@@ -15,6 +15,7 @@ from fpbp_gateway.gateway.setup.building_routes import BuildingRoutes
 from fpbp_gateway.gateway.setup.editor import Editor
 from fpbp_gateway.gateway.setup.phone_routes import PhoneRoutes
 from fpbp_gateway.gateway.setup.surveying import Surveying
+from fpbp_gateway.gateway.setup.tag_routes import TagRoutes
 from fpbp_gateway.gateway.setup.uploads import Uploads
 from fpbp_gateway.store.database import Database
 
@@ -26,8 +27,9 @@ async def setup_routes(settings: Settings, db: Database, fleet: Fleet) -> AsyncI
     with tempfile.TemporaryDirectory(prefix="fpbp-uploads-") as uploads:
         buildings = BuildingRoutes(db, fleet, editor, Uploads(Path(uploads)))
         phones = PhoneRoutes(settings, db, fleet, surveying, buildings.scenery)
+        tags = TagRoutes(settings, db, fleet)
         try:
-            async with background(every(5, surveying.tidy)):
-                yield [*buildings.routes, *phones.routes]
+            async with background(every(5, surveying.tidy)), background(every(5, tags.tidy)):
+                yield [*buildings.routes, *phones.routes, *tags.routes]
         finally:
             await surveying.stop()

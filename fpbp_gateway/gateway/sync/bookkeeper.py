@@ -29,15 +29,24 @@ _INTERVAL_S = 1.0
 _HEARTBEAT_S = presence.STALE_AFTER_S / 3
 _LISTED_PER_S = 500  # devices; a longer list is written less often
 _LAST_HEARD_STEP_S = 10.0
+_GAIN_STEP_DB = 0.5
 _PURGE_INTERVAL_S = 60.0
 _STRIDES_INTERVAL_S = 20.0
 _MOST_UNWRITTEN = 200_000
 _BATCH_ROWS = 5000
 _LAST_WRITE_S = 4.0
 
+Chore = Callable[[], Awaitable[None]]
+
+
+async def _nothing() -> None:
+    pass
+
 
 class Bookkeeper:
-    def __init__(self, db: Database, gateway: str, history_days: float, fleet: Fleet) -> None:
+    def __init__(
+        self, db: Database, gateway: str, history_days: float, fleet: Fleet, read_registry: Chore = _nothing
+    ) -> None:
         self.written = self.dropped = 0
         self._being_written = 0
         self._unwritten: deque[Position] = deque()
@@ -45,6 +54,7 @@ class Bookkeeper:
         self._gateway = gateway
         self._retention_s = history_days * 86400
         self._fleet = fleet
+        self._read_registry = read_registry
         self._requests: list[str] = []
         self._written_since: set[str] = set()  # devices, since the requests were last read
         self._announced = Presence()
@@ -106,7 +116,7 @@ class Bookkeeper:
             }
         )
 
-    async def _attempt(self, chores: Mapping[str, Callable[[], Awaitable[None]]]) -> None:
+    async def _attempt(self, chores: Mapping[str, Chore]) -> None:
         failures = {}
         for name, chore in chores.items():
             try:
@@ -122,6 +132,7 @@ class Bookkeeper:
         requests = await in_thread(forgetting.open_requests, self._db)
         seen = set(self._requests)
         if new := [request for request in requests if request.salt not in seen]:
+            await self._read_registry()  # first, or a tag that is still heard would be tracked anew
             known = [*self._fleet.intake.devices, *self._fleet.intake.strangers]
             names = {name for _, name in known} | {position.device for position in self._unwritten}
             names |= self._written_since | self._fleet.strides.known.keys()
@@ -160,7 +171,8 @@ class Bookkeeper:
             for beacon, health in watch.health.items():
                 saved = self._saved_health.get((building, beacon)) or BeaconHealth()
                 moved_s = (health.last_heard or 0) - (saved.last_heard or 0)
-                if health.state != saved.state or max(moved_s, health.passed_s - saved.passed_s) > step_s:
+                learnt = abs(health.gain_db - saved.gain_db) > _GAIN_STEP_DB
+                if learnt or health.state != saved.state or max(moved_s, health.passed_s - saved.passed_s) > step_s:
                     saved = changed[building, beacon] = copy(health)
                 current[building, beacon] = saved
         if changed:

@@ -52,6 +52,8 @@ class News(msgspec.Struct, array_like=True, gc=False):
     findings: tuple[Finding, ...]
     testimonies: list[FloorEvidence]
     stride: Stride = Stride()
+    misfits: list[dict[str, float]] = []
+    """As `Tracker.take_misfits`."""
 
 
 class Outcome(msgspec.Struct, array_like=True, gc=False):

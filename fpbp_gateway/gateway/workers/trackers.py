@@ -54,7 +54,7 @@ class _Track:
     def news(self) -> News:
         self.told, self.untold = self.tracker.findings, 0
         if not self.refusal_stands:
-            return News(self.told, self.tracker.evidence(), self.tracker.stride)
+            return News(self.told, self.tracker.evidence(), self.tracker.stride, self.tracker.take_misfits())
         return News((REFUSED_TIMES, *(finding for finding in self.told if finding.code != "time_unit")), [])
 
 

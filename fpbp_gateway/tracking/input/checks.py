@@ -39,6 +39,8 @@ class MessageChecks:
             batch = replace(batch, wifi=self._wifi_signs.mend(batch.wifi, batch.unsigned_wifi), unsigned_wifi=())
         if batch.ble and (ble := self._byte_order.mend(batch.ble, site)) is not batch.ble:
             batch = replace(batch, ble=ble)
+        if not len(batch.accel) and site.is_of_a_tag(batch.ble):  # it is not one scanner's, and has no other sender
+            return self.clock.align(batch)
         given, trusted = batch, self._simply_goes_on(batch)
         if self._spared and not trusted:
             self.clock.resume(self._spared.accel)

@@ -21,6 +21,7 @@ class BeaconModel(NamedTuple):
     rate_hz: float
     heard: Sequence[tuple[int, float, float]] = ()
     """As in `BeaconFit`; empty for a beacon that no survey speaks for."""
+    is_receiver: bool = False
 
 
 def outdated_beacons(building: Building) -> set[str]:
@@ -52,4 +53,5 @@ def beacon_models(building: Building, parameters: Parameters) -> list[BeaconMode
         if fit.listed_at is None:
             radio = fit.rssi_1m_dbm, fit.path_loss, fit.rate_hz
             models.append(BeaconModel(fit.id, fit.floor, fit.x, fit.y, parameters.beacon_height_m, *radio, fit.heard))
-    return sorted(models, key=lambda model: model.id)
+    receivers = {one.id for one in building.receivers}
+    return sorted((model._replace(is_receiver=model.id in receivers) for model in models), key=lambda model: model.id)

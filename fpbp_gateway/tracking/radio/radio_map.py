@@ -37,7 +37,10 @@ class RadioMap(NamedTuple):
     windows: NDArray[np.int64]
     """Shape (beacons, floors, 5): first entry, first column, first row, width, height."""
     totals: Grid
-    """Shape (cells of all floors, 2): the rate of all beacons together, with open floors and with sealed ones."""
+    """Shape (cells of all floors, 2): the rate of all beacons together, with open floors and with sealed ones.
+
+    Receivers are left out: they pause, fail and report at any pace, so their silence is no evidence.
+    """
     layout: NDArray[np.int64]
     """Shape (floors, 3): first cell in `totals`, width, height."""
     seeds: NDArray[np.int16]
@@ -68,13 +71,16 @@ class _Ground:
         cell_m = parameters.radio_cell_m
         self.shares = wall_shares(plan.cells, plan.scale * cell_m)
         self.usable = self.shares < 1
-        self.totals = np.zeros((*self.shares.shape, 2), np.float32)
+        self.totals, self.unused = (np.zeros((*self.shares.shape, 2), np.float32) for _ in range(2))
         spots = np.array([(s.x / cell_m, s.y / cell_m, s.seconds) for s in calibration.spots]).reshape(-1, 3)
         here = np.array([spot.floor == plan.floor.id for spot in calibration.spots], bool)
         here &= ((spots[:, :2] >= 0) & (spots[:, :2] < self.shares.shape[::-1])).all(axis=1)
         self.spot_numbers = np.flatnonzero(here)
         self.usable[spots[here, 1].astype(int), spots[here, 0].astype(int)] = True
         self.spots = spots[here]
+        self.tag_spots = self.spots.copy()
+        self.tag_spots[:, 2] = [calibration.spots[number].tag_s for number in self.spot_numbers]
+        self.spots[:, 2] -= self.tag_spots[:, 2]
         depth = WALL_DEPTH_M / cell_m
         self.kernels = [build_kernel(self.spots, self.shares, s.reach_m / cell_m, depth) for s in scales(parameters)]
 
@@ -115,10 +121,9 @@ class _Builder:
             corner = left, bottom
             predict_window(ground.shares, ground.usable, corner, source, storeys, self._settings, rssi_dbm, rate_hz)
             if beacon.heard and rate_hz.size:
+                spots = ground.tag_spots if beacon.is_receiver else ground.spots
                 for kernel, scale in zip(ground.kernels, scales(parameters), strict=True):
-                    correct_window(
-                        ground.spots, heard, kernel, scale, corner, ground.usable, least_hz, rssi_dbm, rate_hz
-                    )
+                    correct_window(spots, heard, kernel, scale, corner, ground.usable, least_hz, rssi_dbm, rate_hz)
             yield ground, corner, _encode(rssi_dbm, rate_hz, least_hz), rate_hz
 
 
@@ -147,13 +152,15 @@ def build_radio_map(
             masses = []
             for f, (ground, corner, window_codes, rate_hz) in enumerate(per_floor):
                 windows[b, f] = entries, *corner, *rate_hz.shape[::-1]
-                mass = _add_up(ground.totals, ground.shares, corner, rate_hz, sealed_share ** abs(f - int(homes[b])))
+                totals = ground.unused if beacons[b].is_receiver else ground.totals
+                mass = _add_up(totals, ground.shares, corner, rate_hz, sealed_share ** abs(f - int(homes[b])))
                 masses.append(mass * (f in with_beacons))
                 codes.append(window_codes)
                 entries += rate_hz.size
             coverage[b] = _draw_seeds(np.concatenate(masses), windows[b], seeds[b]) * parameters.radio_cell_m**2
     floors = [ground.totals for ground in builder.grounds]
-    totals = np.concatenate([floor.reshape(-1, 2) for floor in floors]) + np.float32(least_hz * max(1, len(beacons)))
+    stray_hz = least_hz * max(1, sum(not beacon.is_receiver for beacon in beacons))
+    totals = np.concatenate([floor.reshape(-1, 2) for floor in floors]) + np.float32(stray_hz)
     layout = np.array([(sum(one.size // 2 for one in floors[:f]), *floors[f].shape[1::-1]) for f in range(len(floors))])
     return RadioMap(np.concatenate(codes), windows, totals, layout, seeds, coverage, homes, -math.log(sealed_share))
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from fpbp_gateway.tracking.input.time.limits import LATE_S, PROMPT_S
 from fpbp_gateway.tracking.radio.fingerprint_map import MappedScan
+from fpbp_gateway.tracking.radio.misfits import Misfits
 from fpbp_gateway.tracking.radio.trust import Trust
 from fpbp_gateway.tracking.radio.waiting_scans import WaitingScans
 from fpbp_gateway.tracking.samples import Batch, Heard, Reading
@@ -65,6 +66,7 @@ class Radio:
     def switch_site(self, site: SiteMaps) -> None:
         """Beacons may have other numbers now."""
         self._site, self._trust = site, None
+        self.misfits = Misfits(site) if site.receivers and self._by_maps else None
         self._forget_readings()
 
     def _forget_readings(self) -> None:

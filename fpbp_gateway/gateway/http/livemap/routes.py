@@ -33,7 +33,7 @@ _BEACONS_FRESH_S = 2.0
 
 
 class LiveSource(Protocol):
-    """It may have `findings` too, as `Live` has."""
+    """It may have `findings` and `names` too, as `Live` has."""
 
     def buildings(self) -> Mapping[str, Building]:
         """A building that changed is a new object."""
@@ -104,7 +104,10 @@ class _Api:
                 (at.device, at.floor, at.x, at.y, at.accuracy, at.heading, at.zone, at.t, at.jump, at.state)
                 for at in self._source.positions(scenery.building.id)
             ]
-            return {"version": scenery.version, "problems": self._source.problems(), "devices": devices}
+            known: Mapping[str, str] = getattr(self._source, "names", dict)()
+            names = [(row[0], known[row[0]]) for row in devices if row[0] in known]
+            answer = {"version": scenery.version, "problems": self._source.problems(), "devices": devices}
+            return answer | ({"names": names} if names else {})
 
         return self._shared((scenery.version, "positions"), _POSITIONS_FRESH_S, snapshot)
 

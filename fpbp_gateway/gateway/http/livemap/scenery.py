@@ -89,7 +89,7 @@ class Scenery:
             "original": bool(floor.original),
             "rim": list(_rim(floor)),
             "beacons": [
-                {"id": beacon.id, "name": beacon.name, "x": beacon.x, "y": beacon.y, "muted": beacon.muted}
+                {field: getattr(beacon, field) for field in ("id", "name", "x", "y", "muted", "kind")}
                 for beacon in self.building.beacons
                 if beacon.floor == floor.id
             ],

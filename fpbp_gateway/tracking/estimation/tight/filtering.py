@@ -63,7 +63,7 @@ class ParticleFilter:
 
     def switch_site(self, site: SiteMaps) -> None:
         self._world = tuple(site.radio_map), tuple(site.terrain), as_settings(site.parameters)
-        self._maps, self._parameters = site.fingerprint_maps, site.parameters
+        self._maps, self._parameters, self._receivers = site.fingerprint_maps, site.parameters, site.receivers
         self.memory["unsurveyed"] = not site.remoteness
         forget_beacons(self.memory)
 
@@ -92,7 +92,8 @@ class ParticleFilter:
         if control.settled:  # it is given a second's readings now and then
             listened_s = min(listened_s, 1.0)
         rows = np.fromiter(chain.from_iterable(heard), float, 3 * len(heard)).reshape(-1, 3) if heard else _NO_READINGS
-        self._hears_beacons |= bool(heard)  # one that sends only Wi-Fi may not be listening for them
+        if not self._hears_beacons:  # a tag does not, and one that sends only Wi-Fi may not be listening for them
+            self._hears_beacons = any(beacon not in self._receivers for _, beacon, _ in heard)
         given = self.memory, tuple(control), rows, listened_s * self._hears_beacons, *self._world, self.random
         if self.cloud.size:
             self.cloud, self.weights = _update(self.cloud, self.weights, tuple(self.control or control), *given)

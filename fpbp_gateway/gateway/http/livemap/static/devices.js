@@ -66,12 +66,13 @@ export function duration(seconds) {
   return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
 }
 
-/** The devices in `rows`, by name. Those that were known before keep their trails. */
-export function updated(known, rows, now) {
+/** The devices in `rows`, by id. Those that were known before keep their trails. `labels` has the enrolled names. */
+export function updated(known, rows, labels, now) {
   const devices = new Map();
   for (const row of rows) {
     const device = known.get(row[0]) ?? new Device(row[0]);
     device.update(row, now);
+    device.label = labels.get(device.name) ?? device.name;
     devices.set(device.name, device);
   }
   return devices;

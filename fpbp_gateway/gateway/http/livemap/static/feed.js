@@ -85,6 +85,6 @@ export class Feed {
     }
     if (beacons) this.#listener.beacons(new Map(Object.entries(beacons)));
     if (findings) this.#listener.findings(findings);
-    this.#listener.positions(snapshot.devices, snapshot.problems);
+    this.#listener.positions(snapshot.devices, snapshot.problems, new Map(snapshot.names));
   }
 }

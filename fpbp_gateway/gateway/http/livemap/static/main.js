@@ -52,9 +52,9 @@ const feed = new Feed({
   },
   beacons: (states) => (state.beaconStates = states),
   findings: panel.showFindings,
-  positions(rows, problems) {
+  positions(rows, problems, labels) {
     lastAnswer = new Date();
-    state.devices = updated(state.devices, rows, performance.now());
+    state.devices = updated(state.devices, rows, labels, performance.now());
     if (map.planIsMissing) showFloor(wantedFloor);
     if (problems.length) panel.showStatus("waiting", "Not ready", `The gateway is not ready: ${problems.join("; ")}`);
     else panel.showStatus("live", "Live");

@@ -6,6 +6,10 @@ const CROWD_TRAIL_POINTS = 3;
 const LONGEST_LABEL = 24;
 const SPRITE_PX = 14;
 const TURN = 2 * Math.PI;
+const CORNERS = {
+  beacon: [[0, -1], [1, 0], [0, 1], [-1, 0]],
+  receiver: [[-0.9, -0.9], [0.9, -0.9], [0.9, 0.9], [-0.9, 0.9]],
+};
 
 const shortened = (text) => ([...text].length > LONGEST_LABEL ? `${[...text].slice(0, LONGEST_LABEL - 1).join("")}…` : text);
 
@@ -59,7 +63,7 @@ export class Painter {
     for (const mark of shown) this.#dot(mark, size, now);
     for (const mark of chosen) this.#dot(mark, 1.5 * SPRITE_PX, now);
     for (const { device, x, y } of shown.length > MOST_LABELLED ? chosen : new Set([...chosen, ...shown])) {
-      this.#label(device.name, x, y - (device.name === followed ? 21 : 17), this.#colours.ink, "600 12px");
+      this.#label(device.label, x, y - (device.name === followed ? 21 : 17), this.#colours.ink, "600 12px");
     }
     if (layers.zones) this.#zoneNames(floor.zones);
   }
@@ -96,9 +100,9 @@ export class Painter {
     const context = this.#context;
     const [x, y] = [this.#view.x(beacon.x), this.#view.y(beacon.y)];
     const size = Math.min(6, Math.max(3.5, this.#view.scale / 2));
-    const diamond = (reach) => {
+    const outline = (reach) => {
       context.beginPath();
-      for (const [dx, dy] of [[0, -1], [1, 0], [0, 1], [-1, 0]]) context.lineTo(x + dx * reach, y + dy * reach);
+      for (const [dx, dy] of CORNERS[beacon.kind]) context.lineTo(x + dx * reach, y + dy * reach);
       context.closePath();
     };
     if (state === "muted") {
@@ -115,11 +119,11 @@ export class Painter {
     context.strokeStyle = this.#colours[known ? state : "grey"];
     context.fillStyle = known ? context.strokeStyle : "#fff";
     context.lineWidth = 1.5;
-    diamond(size - 1);
+    outline(size - 1);
     context.fill();
     context.stroke();
     if (state === "silent") {
-      diamond(size + 4);
+      outline(size + 4);
       context.stroke();
     }
   }

@@ -82,8 +82,8 @@ export function matches({ devices, floor }) {
   const has = (text) => text?.toLowerCase().includes(query);
   const rank = (device) => (query ? device.name.toLowerCase() !== query : device.floor !== floor?.id);
   return [...devices.values()]
-    .filter((device) => has(device.name) || has(device.zone))
-    .sort((a, b) => rank(a) - rank(b) || byName(a.name, b.name));
+    .filter((device) => has(device.name) || has(device.label) || has(device.zone))
+    .sort((a, b) => rank(a) - rank(b) || byName(a.label, b.label));
 }
 
 export function showDevices(state, now) {
@@ -101,7 +101,7 @@ export function showDevices(state, now) {
     node.value = device.name;
     node.ariaPressed = device.name === state.followed;
     dot.style.background = device.isQuiet(now) ? "var(--grey)" : device.colour;
-    setText(name, device.name);
+    setText(name, device.label);
     setText(place, device.describe(now));
   });
 }
@@ -110,7 +110,7 @@ export function showFollowed({ devices, followed, centred }, now) {
   element("followed").hidden = followed === null;
   if (followed === null) return;
   const device = devices.get(followed);
-  setText(element("followed-name"), followed);
+  setText(element("followed-name"), device?.label ?? followed);
   setText(element("followed-place"), device ? `${device.describe(now)} · ${coordinates(device)}` : "No position now");
   element("recentre").hidden = centred;
 }
@@ -127,8 +127,9 @@ const coordinates = ({ x, y }) => `x ${x.toFixed(1)} m, y ${y.toFixed(1)} m`;
 
 function describeBeacon(beacon, [state, silenceS = null] = []) {
   const heard = silenceS === null ? "Not heard yet" : `Last heard ${duration(silenceS)} ago`;
-  const note = { silent: "Silent, though people pass by", muted: "Muted: tracking ignores it" }[state];
-  return [beacon.name, beacon.id, note, heard].filter(Boolean).join("\n");
+  const silent = beacon.kind === "receiver" ? "Down, or deaf to the tags that pass by" : "Silent, though people pass by";
+  const note = { silent, muted: "Muted: tracking ignores it" }[state];
+  return [beacon.name, beacon.kind === "receiver" ? `Receiver ${beacon.id}` : beacon.id, note, heard].filter(Boolean).join("\n");
 }
 
 /** `spot` is where the pointer is and what is under it, or null. */
@@ -140,7 +141,7 @@ export function showPointer(spot, { floor, beaconStates }, now) {
   element("map").classList.toggle("pointing", Boolean(device));
   if (spot) setText(cursor, coordinates(spot));
   if (tip.hidden) return;
-  setText(tip, device ? `${device.name}\n${device.describe(now)}` : describeBeacon(beacon, beaconStates.get(beacon.id)));
+  setText(tip, device ? `${device.label}\n${device.describe(now)}` : describeBeacon(beacon, beaconStates.get(beacon.id)));
   tip.style.left = "0";
   const room = element("map").clientWidth - tip.offsetWidth - 4;
   const above = pixel.y - tip.offsetHeight - 16;

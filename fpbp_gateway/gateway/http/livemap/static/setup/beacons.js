@@ -68,7 +68,7 @@ export function beaconStep(session, board, parent) {
     const same = (beacon) => JSON.stringify(beacon) === JSON.stringify(asked.known);
     if (asked?.known && !session.floor.beacons.some(same)) close(); // saving would put back what has just changed
     board.drawn.clearLayers().addLayer(suggested);
-    for (const beacon of session.floor.beacons) {
+    for (const beacon of session.floor.beacons.filter((one) => one.kind === "beacon")) {
       const { id, name, x, y, muted } = beacon;
       const label = `${name || id.slice(-5)}${muted ? " (muted)" : ""}`;
       const pin = board.pin([x, y], "beacon", label, { draggable: true, title: id }).addTo(board.drawn);

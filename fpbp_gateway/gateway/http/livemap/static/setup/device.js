@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { field, fillSelect, h, hint } from "./dom.js";
 
-const SILENT_S = 5;
+const SILENT_S = 12; // a tag may be reported only once in 5 s
 
 export class DevicePicker {
   /** The chosen one's status, findings and loudest unlisted ids; null while it does not send. */
@@ -15,7 +15,7 @@ export class DevicePicker {
   constructor(session) {
     this.#session = session;
     this.#select.onchange = () => (localStorage.fpbpDevice = session.device = this.#select.value);
-    this.element = h("div", {}, field("Phone", this.#select), this.#status);
+    this.element = h("div", {}, field("Phone or tag", this.#select), this.#status);
   }
 
   async poll() {
@@ -26,7 +26,7 @@ export class DevicePicker {
     fillSelect(this.#select, names.map((name) => [name, name || "none"]), session.device);
     this.chosen = chosen?.silentS < SILENT_S ? chosen : null;
     const faults = chosen?.findings.map((one) => ` ${one.message.replaceAll("`", "")}.`).join("");
-    const silent = session.device ? "It is not sending." : "None is chosen. Connect one under Phone.";
+    const silent = session.device ? "It is not sending." : "None is chosen. Connect one under Phone or Tags.";
     this.#status.textContent = this.chosen ? `It is sending: ${chosen.status}.${faults}` : silent;
     this.#status.classList.toggle("warning", Boolean(session.device) && (!this.chosen || Boolean(faults)));
   }

@@ -14,6 +14,9 @@ export const field = (label, control) => h("label", {}, h("span", {}, label), co
 export const input = (properties = {}) =>
   h("input", { autocomplete: "off", autocapitalize: "off", spellcheck: false, required: true, ...properties });
 
+/** An id that goes with a name. */
+export const asId = (name) => name.normalize("NFD").toLowerCase().replace(/\p{M}/gu, "").replace(/[^a-z0-9]+/g, "-").replace(/^-|-$/g, "");
+
 export const metres = () => input({ type: "number", min: 0.1, step: "any", inputMode: "decimal" });
 
 /** Enter and the last button both call `act`, unless it is still at work. */

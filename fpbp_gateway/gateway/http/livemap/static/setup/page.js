@@ -3,16 +3,18 @@
 import { post, url } from "./api.js";
 import { beaconStep } from "./beacons.js";
 import { Board } from "./board.js";
-import { button, field, fillSelect, form, h, hint, input, row } from "./dom.js";
+import { asId, button, field, fillSelect, form, h, hint, input, row } from "./dom.js";
 import { flush } from "./outbox.js";
 import { phoneStep } from "./phone.js";
 import { planStep } from "./plan.js";
+import { receiverStep } from "./receivers.js";
 import { Session } from "./session.js";
 import { surveyStep } from "./survey.js";
+import { tagStep } from "./tags.js";
 import { zoneStep } from "./zones.js";
 
 // A step fills its element and may return `show()` for each new version, `poll()`, and a layer that it `hides`.
-const STEPS = { Plan: planStep, Phone: phoneStep, Beacons: beaconStep, Zones: zoneStep, Survey: surveyStep };
+const STEPS = { Plan: planStep, Phone: phoneStep, Beacons: beaconStep, Receivers: receiverStep, Tags: tagStep, Zones: zoneStep, Survey: surveyStep };
 const POLL_MS = 1000;
 const NEW_BUILDING = "+";
 
@@ -33,7 +35,7 @@ export async function openSetup(live, watch, closed) {
   const buildings = h("select", { ariaLabel: "Building to set up", onchange: chooseBuilding });
   const floors = h("select", { ariaLabel: "Floor to set up", onchange: () => ((session.floorId = floors.value), enter(name)) });
   const undo = button("Undo", () => session.change("undo"));
-  const tabs = Object.keys(STEPS).map((label) => Object.assign(button(label, () => (say(""), enter(label))), { role: "tab" }));
+  const tabs = Object.keys(STEPS).map((label) => Object.assign(button(label, () => (say(""), enter(label))), { role: "tab", disabled: true }));
   const [content, surface] = [h("div", { id: "step" }), h("div", { id: "setup-map", ariaLabel: "Plan to set up" })];
   const offline = h("p", { id: "offline", role: "alert", hidden: true });
   const controls = h("aside", {}, row(buildings, floors, undo, button("Done", close)), h("nav", { role: "tablist" }, ...tabs), content, said);
@@ -76,7 +78,7 @@ export async function openSetup(live, watch, closed) {
 
   function newBuilding(parent) {
     const [title, id] = [input(), input({ maxLength: 64 })];
-    title.oninput = () => (id.value = title.value.normalize("NFD").toLowerCase().replace(/\p{M}/gu, "").replace(/[^a-z0-9]+/g, "-").replace(/^-|-$/g, ""));
+    title.oninput = () => (id.value = asId(title.value));
     const add = () =>
       session.attempt(async () => {
         await post(url("buildings"), { id: id.value, name: title.value });

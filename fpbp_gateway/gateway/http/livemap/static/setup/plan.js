@@ -17,6 +17,7 @@ const FOUND = {
   no_door: "no door",
   cut_off: "cut off",
   few_beacons: "too few beacons",
+  few_receivers: "too few receivers",
   no_beacons: "This floor has no beacons yet.",
   no_fta: "No stairs or lift join this floor to the others.",
   fta_not_aligned: "No stairs or lift lie under those of the floor above.",

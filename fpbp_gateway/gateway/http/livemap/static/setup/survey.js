@@ -41,7 +41,7 @@ export function surveyStep(session, board, parent) {
       await poll();
     });
   const begin = () =>
-    session.device ? act(() => post(session.url("walks"), { device: session.device })) : session.say("Choose a phone first.", "error");
+    session.device ? act(() => post(session.url("walks"), { device: session.device })) : session.say("Choose a phone or a tag first.", "error");
   const calibrate = (afresh) =>
     act(async () => {
       await flush();
@@ -66,7 +66,7 @@ export function surveyStep(session, board, parent) {
             row(button("Finish walk", () => send({}), "primary"), walk.taps.length && button("Take tap back", () => send({ takeBack: current().taps.at(-1).id }))),
           ]
         : [
-            hint("Walk every corridor and room, best both ways, with the phone in front of you."),
+            hint("Walk every corridor and room, best both ways, with the phone in front of you, or the tag where it is worn."),
             row(button("Start a walk", begin, "primary"), usable && !running && button("Calibrate", () => calibrate(false), "primary")),
             usable && !running && survey.calibrated && button("Start over from these walks", () => calibrate(true)),
           ],
