@@ -28,7 +28,9 @@ class Simulator:
     """One building with one radio environment, in which any number of people can walk."""
 
     def __init__(self, building: Building, seed: int = 0, conditions: Conditions | None = None) -> None:
-        self._site = Site(replace(building, calibration=None, zones=()))
+        """Its devices are phones, which hear the beacons; in a building that has only receivers, they are tags."""
+        heard = tuple(one for one in building.beacons if one.kind == "beacon") or building.beacons
+        self._site = Site(replace(building, calibration=None, zones=(), beacons=heard))
         self._floors = [FloorNavigation(plan) for plan in self._site.plans]
         self._radio = Radio(self._site, conditions or Conditions(), np.random.default_rng([seed, 0]))
         self._seed, self._conditions = seed, conditions or Conditions()
