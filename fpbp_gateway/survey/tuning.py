@@ -110,7 +110,7 @@ def _proven_share(present: Sequence[Track], tried: Sequence[Track]) -> float:
     ]
     if gain.mean <= DOUBT * gain.standard_error or floors[1] < 0.99 * floors[0]:
         return 0.0
-    return (1 - (DOUBT * gain.standard_error / gain.mean) ** 2) * _say(present)
+    return (1 - (gain.standard_error / gain.mean) ** 2) * _say(present)
 
 
 def _say(tracks: Sequence[Track]) -> float:
