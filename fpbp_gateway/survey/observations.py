@@ -32,11 +32,13 @@ class Observations:
     """One walk, summed over squares of `SPOT_M`."""
 
     stays: dict[Square, list[float]]
-    """Seconds spent, the sums of x and y over them, and the seconds if it is a tag's walk."""
+    """Seconds spent, and the sums of x and y over them."""
     packets: dict[tuple[str, Square], list[float]]
     """Per beacon and square: packets, and the sum of their RSSI."""
     scans: dict[RadioName, list[PlacedScan]] = field(default_factory=dict)
     digest: str = ""
+    tag_s: dict[Square, float] = field(default_factory=dict)
+    """The part of those seconds in which receivers listened to a tag."""
 
 
 @dataclass(frozen=True)
@@ -87,22 +89,25 @@ def observe(site: Site, walk: Walk) -> Observations:
         cuts = np.searchsorted(times, edges).tolist()
         for (x, y), seconds, (first, end) in zip(places.tolist(), np.diff(edges).tolist(), pairwise(cuts), strict=True):
             square = floor, math.floor(x / SPOT_M), math.floor(y / SPOT_M)
-            _add(stays, square, (seconds, seconds * x, seconds * y, seconds * of_a_tag))
+            _add(stays, square, (seconds, seconds * x, seconds * y))
             for _, beacon, rssi_dbm in readings[first:end]:
                 _add(packets, (beacon, square), (1.0, rssi_dbm))
     scans = place_scans(walk, legs)
     if of_a_tag:  # receivers report at different moments, or not at all, so they make no scan
         scans["ble"] = []
-    return Observations(stays, packets, scans, walk_digest)
+    return Observations(
+        stays, packets, scans, walk_digest, {square: stay[0] for square, stay in stays.items() if of_a_tag}
+    )
 
 
 def combine(walks: Sequence[Observations]) -> Survey:
-    stays: dict[Square, Rows] = defaultdict(lambda: np.zeros(4))
+    stays: dict[Square, Rows] = defaultdict(lambda: np.zeros(3))
     sums: dict[str, dict[Square, Rows]] = defaultdict(lambda: defaultdict(lambda: np.zeros(2)))
-    heard_in = defaultdict(list)
+    heard_in, tags_s = defaultdict(list), defaultdict[Square, float](float)
     for walk in walks:
         for square, stay in walk.stays.items():
             stays[square] += stay
+            tags_s[square] += walk.tag_s.get(square, 0.0)
         for (beacon, square), packets in walk.packets.items():
             sums[beacon][square] += packets
         for beacon in {beacon for beacon, _ in walk.packets}:
@@ -112,7 +117,8 @@ def combine(walks: Sequence[Observations]) -> Survey:
     numbers = {square: number for number, square in enumerate(sorted(stays))}
     spots = []
     for square in numbers:
-        seconds, sum_x, sum_y, tag_s = stays[square].tolist()
+        seconds, sum_x, sum_y = stays[square].tolist()
+        tag_s = tags_s[square]
         spots.append(Spot(square[0], *(round(one, 2) for one in (sum_x / seconds, sum_y / seconds, seconds, tag_s))))
     heard = {
         beacon: np.array(sorted((numbers[square], count, total / count) for square, (count, total) in squares.items()))
@@ -133,14 +139,16 @@ def observed_earlier(site: Site, calibration: Calibration) -> Observations:
     squares = [(spot.floor, math.floor(spot.x / SPOT_M), math.floor(spot.y / SPOT_M)) for spot in calibration.spots]
     stays: dict[Square, list[float]] = {}
     packets: dict[tuple[str, Square], list[float]] = {}
+    tag_s = defaultdict[Square, float](float)
     for square, spot in zip(squares, calibration.spots, strict=True):
         if spot.floor in site.floor_index and spot.seconds:
-            _add(stays, square, (spot.seconds, spot.x * spot.seconds, spot.y * spot.seconds, spot.tag_s))
+            _add(stays, square, (spot.seconds, spot.x * spot.seconds, spot.y * spot.seconds))
+            tag_s[square] += spot.tag_s
     for fit in calibration.beacons:
         for number, count, rssi_dbm in fit.heard:
             if squares[number] in stays and count and fit.id not in outdated:
                 _add(packets, (fit.id, squares[number]), (count, count * rssi_dbm))
-    return Observations(stays, packets)
+    return Observations(stays, packets, tag_s=tag_s)
 
 
 def _add(sums: dict[_Key, list[float]], key: _Key, parts: Sequence[float]) -> None:

@@ -36,7 +36,7 @@ def test_a_building_can_be_made_without_files(run, listed):
     }  # fmt: skip
     assert listed("beacon list -b annex") == [
         {"id": "AA:BB:CC:00:00:09", "floor": "B1", "x": 1.5, "y": 2, "height": None,
-         "rssi_1m": -60, "path_loss": None, "name": "Door", "muted": False}
+         "rssi_1m": -60, "path_loss": None, "name": "Door", "muted": False, "kind": "beacon"}
     ]  # fmt: skip
     floor = listed("floor show B1 -b annex")
     assert (floor["level"], floor["origin"], floor["fta_m2"], floor["door_m2"]) == (-1, [48.1, 11.5], 4, 0.2)
@@ -219,7 +219,7 @@ def test_beacons_are_muted_all_or_none_and_stay_so_when_changed(run, listed, mut
     assert run("beacon mute aabbcc000001 'In the wall' -b hq").stdout.count("muted no -> yes") == 2
     assert "Nothing differs" in run("beacon mute 'In the wall' -b hq").stdout
     assert run("beacon list -b hq").stdout.count("yes") == 2
-    assert run("beacon show 'In the wall' -b hq").stdout.split()[-2:] == ["muted", "yes"]
+    assert run("beacon show 'In the wall' -b hq").stdout.split()[-4:] == ["muted", "yes", "kind", "beacon"]
     check = listed("building check hq")
     assert [floor["beacons"] for floor in check["floors"]] == [0, 1]
     run("beacon change 'In the wall' -b hq --x 3 --name Moved")

@@ -179,7 +179,7 @@ def test_a_mean_over_15_s_is_moved_on_towards_the_present():
     for t, topic, payload in published("ESPresense 4", "hall", readings):
         send(gatherer, topic, payload, t)
     assert readings[-1][2] - json.loads(payload)["rssi"] == pytest.approx(3.75)
-    assert 0 < readings[-1][2] - rows(gatherer)[-1][2] < 2
+    assert 0 < readings[-1][2] - rows(gatherer)[-1][2] < 1
 
 
 def test_strangers_and_made_up_receivers_cost_bounded_memory():

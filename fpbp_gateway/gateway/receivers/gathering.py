@@ -13,6 +13,7 @@ from fpbp_gateway.gateway.receivers.addresses import Resolver, is_resolvable
 from fpbp_gateway.gateway.receivers.clocks import Clocks
 from fpbp_gateway.gateway.receivers.directory import Directory
 from fpbp_gateway.gateway.receivers.gains import correction_db
+from fpbp_gateway.gateway.receivers.means import RunningMean
 from fpbp_gateway.gateway.receivers.receiver import Receiver
 from fpbp_gateway.model.beacon_health import BeaconHealth
 from fpbp_gateway.model.enrolment import Enrolment
@@ -22,8 +23,6 @@ GATHER_S = 0.25
 """How often `messages` is meant to be called."""
 
 _TICK_S = 0.001  # parts readings that have the same time, or a tracker would take them for repeats
-_LEAD, _TREND_S = 2.5, 2.0  # a 15 s mean is moved on by so many times its distance from its own mean over so long
-_STALE_S = 20.0  # an earlier mean then tells no trend
 _LATELY_S = 70.0  # before a tag's last reading; a receiver may pause for a minute
 _MOST_LINKS = 64  # for one device; the receivers that it has left behind make way
 _MOST_ROWS, _MOST_UNRESOLVED = 4000, 100_000  # between two calls of `messages`
@@ -40,7 +39,7 @@ class _Link:
     given_t: float = -math.inf
     t: float = -math.inf
     rssi_dbm: float = 0.0
-    mean_dbm: float = 0.0
+    mean: RunningMean | None = None
 
 
 class Gatherer:
@@ -155,8 +154,8 @@ class Gatherer:
         link.heard_at, link.given_t, link.rssi_dbm = now, t, rssi_dbm
         link.t = t = link.t + _TICK_S if 0 <= link.t + _TICK_S - t < 1 else t
         if averaged:
-            lag_db = (rssi_dbm - link.mean_dbm) * math.exp(-gap_s / _TREND_S) if 0 <= gap_s < _STALE_S else 0.0
-            link.mean_dbm, rssi_dbm = rssi_dbm - lag_db, rssi_dbm + _LEAD * lag_db
+            link.mean = link.mean or RunningMean()
+            rssi_dbm = link.mean.level_dbm(t, rssi_dbm)
         if receiver.building and receiver.listed and not receiver.muted:
             health, rows = self._health(receiver.building, receiver.id), self._rows[receiver.building, device]
             if len(rows) < _MOST_ROWS:
