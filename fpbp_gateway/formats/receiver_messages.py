@@ -76,7 +76,7 @@ def _one(t: float | None, ids: Sequence[str | None], rssi_dbm: float | None) -> 
 
 def _status(state: bytes) -> Heard:
     """An empty one clears the retained status."""
-    if state not in (b"online", b"offline", b""):
+    if (state := state.lower()) not in (b"online", b"offline", b""):
         raise BadMessage("bad_row", "a receiver's status is online or offline")
     return Heard(online=state == b"online" if state else None)
 

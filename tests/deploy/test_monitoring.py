@@ -42,6 +42,13 @@ SCENARIOS = {
     "FpbpHistoryIncomplete": ({"fpbp_history_dropped_total": "0x60"}, {"fpbp_history_dropped_total": "0+5x60"}),
     "FpbpBuildingFault": ({"fpbp_building_findings": "0x55 1x4"}, {"fpbp_building_findings": "1x60"}),
     "FpbpDeviceFault": ({"fpbp_device_findings": "0x50 2x9"}, {"fpbp_device_findings": "2x60"}),
+    "FpbpReceiverDown": tuple(
+        {
+            'fpbp_receiver_down{building="hq",receiver="A",instance="one"}': "1x60",
+            'fpbp_receiver_down{building="hq",receiver="A",instance="two"}': other,
+        }
+        for other in ("0x60", "1x60")  # another gateway still hears it, or not
+    ),
     "FpbpBeaconSilent": tuple(
         {
             'fpbp_beacon_silent{building="hq",beacon="A",instance="one"}': "1x60",

@@ -179,7 +179,7 @@ def test_a_mean_over_15_s_is_moved_on_towards_the_present():
     for t, topic, payload in published("ESPresense 4", "hall", readings):
         send(gatherer, topic, payload, t)
     assert readings[-1][2] - json.loads(payload)["rssi"] == pytest.approx(3.75)
-    assert 0 < readings[-1][2] - rows(gatherer)[-1][2] < 1
+    assert 0 < readings[-1][2] - rows(gatherer)[-1][2] < 3.75 / 3
 
 
 def test_strangers_and_made_up_receivers_cost_bounded_memory():
@@ -265,3 +265,16 @@ def test_several_receivers_under_one_name_are_a_finding(program, levels_dbm, fou
             send(gatherer, *PROGRAMS[program]("hall", t, "northeast", noise.gauss(level_dbm, 4), TAG), t)
     assert codes(gatherer) == found
     assert all(math.isfinite(rssi_dbm) for _, _, rssi_dbm in rows(gatherer))
+
+
+def test_one_wild_time_does_not_shift_the_readings_after_it():
+    gatherer = gatherer_for()
+    for second in range(6):
+        hear(gatherer, "south-west", None, NOW + second, OTHER_MAC)
+        hear(gatherer, "northeast", NOW + second + 1e6 * (second == 2), NOW + second)
+    assert [t - NOW for t, _, _ in rows(gatherer)] == [*range(6)]
+
+
+def test_a_retained_status_alone_is_no_receiver_to_place():
+    send(gatherer := gatherer_for(), "home/garage-door/LWT", b"Online", retained=True)
+    assert codes(gatherer) == []

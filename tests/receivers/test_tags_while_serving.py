@@ -1,6 +1,7 @@
 """Receivers, a real broker and a real gateway."""
 
 import json
+import subprocess
 import time
 from itertools import pairwise
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 
 from benchmarks.receiver_programs import PROGRAMS
 from tests.support import hall
-from tests.support.processes import FPBP, wait_for
+from tests.support.processes import FPBP, program, wait_for
 from tests.support.tags import KEY, RECEIVERS, ROTATING_ADDRESS, TAG, TOPIC_NAMES, enrol, receiver_hall
 
 ALL_PROGRAMS = "--receivers", "theengs", "--receivers", "espresense", "--receivers", "ruuvi"
@@ -52,8 +53,8 @@ def test_enrolled_tags_are_tracked_in_every_format_and_nothing_else_is(url, mosq
     gateway = serve(url, "--broker", mosquitto.url, *ALL_PROGRAMS, "--workers", "2", "--history-days", "1")
     consumer = listen(mosquitto.url, "fpbp/v1/+/+/position", "fpbp/v1/+/+/event", "homeassistant/#")
     tags = {f"d{number}": f"C0:FF:EE:00:01:0{number}" for number in range(len(PROGRAMS))}
-    for (device, tag), program in zip(tags.items(), PROGRAMS, strict=True):
-        receivers(mosquitto.url, program).places.update({tag: hall.EAST, STRANGER: hall.WEST})
+    for (device, tag), name in zip(tags.items(), PROGRAMS, strict=True):
+        receivers(mosquitto.url, name).places.update({tag: hall.EAST, STRANGER: hall.WEST})
         fpbp("--db", url, "device", "add", device, "--tag", tag)
     receivers(mosquitto.url, "ESPresense 3").places[ROTATING_ADDRESS] = hall.WEST
     fpbp("--db", url, "device", "add", "phone", "--tag", f"irk:{KEY}", "--name", "A <b>phone</b>")
@@ -168,6 +169,41 @@ def test_of_two_partitions_one_has_all_of_a_tags_readings(postgres_url, mosquitt
     wait_for(lambda: len(consumer.positions("badge")) > 4)
     assert sorted(one.metric("fpbp_active_devices") for one in gateways) == [0, 1]
     assert consumer.events("badge").count("acquired") == 1
+
+
+def test_the_shipped_access_rules_let_receivers_report_and_read_no_position(
+    url, start_mosquitto, serve, listen, receivers, tmp_path
+):
+    passwords, rules = tmp_path / "passwords", Path(__file__).parents[2] / "deploy" / "mosquitto" / "acl"
+    passwords.write_text("".join(f"{role}:secret\n" for role in ("gateway", "receiver", "homeassistant", "consumer")))
+    subprocess.run([program("mosquitto_passwd"), "-U", passwords], check=True)
+    broker = start_mosquitto(f"password_file {passwords}", f"acl_file {rules}")
+
+    def login(role):
+        return broker.url.replace("//", f"//{role}:secret@")
+
+    flags = "--broker", broker.url, "--username", "gateway", "--password", "secret", "--home-assistant"
+    gateway, spy = serve(url, *flags, *ALL_PROGRAMS), listen(login("receiver"), "#")
+    entities = Entities(listen, login("homeassistant"))
+    receivers(login("consumer")).places[STRANGER] = hall.WEST
+    for number, name in enumerate(PROGRAMS):
+        enrol(url, f"d{number}", tag := f"C0:FF:EE:00:01:0{number}")
+        receivers(login("receiver"), name).places[tag] = hall.EAST
+    enrol(url, "intruder", STRANGER)
+    entities.wait("East", len(PROGRAMS))
+    assert (gateway.metric("fpbp_active_devices"), spy.messages) == (len(PROGRAMS), [])
+
+
+def test_the_embedded_broker_carries_entities_and_their_removal(url, serve, listen, receivers, fpbp):
+    gateway = serve(enrol(url), "--home-assistant")
+    entities = Entities(listen, gateway.broker)
+    receivers(gateway.broker).places[TAG] = hall.WEST
+    entities.wait("badge", "West")
+    fpbp("--db", url, "device", "remove", "badge", "--yes")
+    wait_for(lambda: entities.configs().keys() == {"West", "East"})
+    late = Entities(listen, gateway.broker)
+    late.wait("West", 0)
+    assert "badge" not in late.configs()
 
 
 def test_settings_name_what_is_wrong(fpbp, url):

@@ -42,6 +42,7 @@ class Bridge:
         self._tracks: dict[str, Device] = {}  # by device, the one that its state came from last
         self._placed_at: dict[str, float] = {}
         self._served_since: dict[_ClaimKey, float] = {}
+        self._deaf_at: dict[str, float] = {}  # by building, when all its receivers were last down
         link.listen(self._discovery.filters, self._discovery.is_own, self._note, self._start_afresh)
 
     @asynccontextmanager
@@ -65,6 +66,7 @@ class Bridge:
         }
         if not self._link.online or (served and not self._served_since):
             return
+        self._deaf_at |= {building: now for building, _ in self._served_since if self._fleet.tags.is_deaf(building)}
         states = dict(self._device_states(now))
         wanted = dict([*self._device_topics(states), *self._zone_topics(states)])
         for topic, payload in wanted.items():
@@ -115,8 +117,8 @@ class Bridge:
         if placed_at >= since:
             held = now - placed_at < _RESTARTING_S
         else:
-            if old.home and self._fleet.tags.registry[device].tags and self._fleet.tags.is_deaf(old.building):
-                since = self._served_since[key] = now
+            if self._fleet.tags.registry[device].tags:
+                since = max(since, self._deaf_at.get(old.building, since))
             held = now - since < self._idle_timeout_s
         return old if held else DeviceState(*key)
 

@@ -29,7 +29,7 @@ class Clocks:
         `latest_t` is the latest in a message that has just arrived; `now` itself if it has none.
         """
         before_s, ahead_s = clock.ahead_s, latest_t - now
-        if ahead_s < before_s - _RIGHT_S and now - clock.doubted_at < _DOUBT_S:
+        if ahead_s < before_s - _RIGHT_S and abs(ahead_s) > _RIGHT_S and now - clock.doubted_at < _DOUBT_S:
             clock.doubted_at = min(clock.doubted_at, now)
         else:
             clock.ahead_s, clock.doubted_at = ahead_s, math.inf

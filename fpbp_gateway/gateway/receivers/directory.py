@@ -10,7 +10,7 @@ from fpbp_gateway.model.findings import BuildingCode, BuildingFinding
 from fpbp_gateway.model.receiver_ids import receiver_id_problem, receiver_key
 
 _MOST_UNLISTED, _MOST_SPELLINGS, _MOST_NAMED = 200, 20_000, 5
-_REPORTED_S = 300.0  # after an unlisted receiver's last reading
+_REPORTED_S = 300.0  # after an unlisted receiver's last message; a retained status may be any program's, and years old
 _DEFAULT_NAMES = "theengsgateway", "openmqttgateway", "omgesp32ble"
 _OWN_NAMES = "give each a name of its own (Theengs Gateway: -pt home/NAME/BTtoMQTT; ESPresense: Room)"
 
@@ -95,7 +95,7 @@ class Directory:
         ]
 
     def _unknown(self, building: str, now: float) -> list[Receiver]:
-        lately = (one for one in self._unlisted.values() if one.online or now - one.reading_at < _REPORTED_S)
+        lately = (one for one in self._unlisted.values() if now - one.message_at < _REPORTED_S)
         return sorted((one for one in lately if one.building in (None, building)), key=lambda one: one.id)
 
     def _is_ambiguous(self, receiver: Receiver) -> bool:

@@ -119,14 +119,15 @@ class Gatherer:
         """Whether all the receivers that heard it last are down, so that its silence says nothing."""
         links = self._links[device].items() if device in self._links else ()
         heard = {one: link.heard_at for one, link in links if one == self.directory.listed.get((building, one.id))}
-        last = [one for one, at in heard.items() if at > max(heard.values()) - _LATELY_S and not one.muted]
+        since = max(heard.values(), default=0.0) - _LATELY_S
+        last = [one for one, at in heard.items() if at > since and not one.muted]
         return bool(last) and all(one.is_down(now) for one in last)
 
     def _take(self, receiver: Receiver, heard: Heard, now: float) -> bool:
         """False if it has a stranger."""
         receiver.reading_at, wrong_s, enrolled = now, 0.0, True
         if receiver.listed and not receiver.muted:
-            latest_t = max([now if t is None else t for t, _, _ in heard.sightings])
+            latest_t = max([t for t, _, _ in heard.sightings if t is not None], default=now)
             wrong_s = self._clocks[receiver.building].error_s(receiver.clock, latest_t, now)
         if self.listeners and (listener := self.listeners.get(receiver)):
             listener(heard.sightings)
