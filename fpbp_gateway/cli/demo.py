@@ -82,7 +82,7 @@ def demo(
             click.echo(f"\n  Live map   {gateway.http_url}\n  Metrics    {gateway.http_url}/metrics")
             click.echo(f"  Positions  {gateway.broker.url}, topic {device_topic(building.id, '+', 'position')}\n")
             crowd = [Walker(simulator, seed) for seed in range(1, walkers + 1)]
-            crowd += [TagWearer(heard_by, 1000 + seed, badge) for seed, badge in enumerate(badges)]
+            crowd += [TagWearer(heard_by, 500 + seed, badge) for seed, badge in enumerate(badges)]
             _walk(crowd, building.id, gateway.broker, time.monotonic() + duration, asked_to_stop)
             gateway.check()
 

@@ -10,6 +10,9 @@ from benchmarks import recordings, scenarios
 from benchmarks.gathered import positions_of, readings_of, with_receivers
 from benchmarks.receiver_programs import PROGRAMS, published
 from fpbp_gateway.formats.calibration import decode_calibration, encode_calibration
+from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.timeouts import Timeouts
+from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.model.beacon_health import BeaconHealth
 from fpbp_gateway.survey.calibrate import calibrate
 from fpbp_gateway.survey.observations import observe
@@ -99,3 +102,11 @@ def test_the_flats_rooms_after_a_calibration():
     site = Site(recordings.surveyed(with_receivers(recordings.building("flat")), recordings.walks("flat/survey")))
     healths = {one: BeaconHealth() for one in site.beacon_index}
     assert scored(site, recordings.walks("flat/test")[0], healths=healths).right_zone >= 0.85
+
+
+def test_neither_a_short_visit_nor_an_outage_makes_a_tag_slow_to_be_missed():
+    def allowed_s(**fields):
+        return Timeouts(Settings()).allowed_s(Device("hall", "badge", 0.0, has_tag=True, **fields))
+
+    assert (allowed_s(usual_gap_s=math.nan), allowed_s(usual_gap_s=math.nan, sends_itself=True)) == (60, 720)
+    assert (allowed_s(usual_gap_s=600, unwatched_at=0.0), allowed_s(usual_gap_s=600)) == (210, 1560)

@@ -99,6 +99,7 @@ def test_walks_through_doors_by_stairs_and_by_lift_are_followed_through_the_brok
 def test_the_demo_shows_its_address_and_positions_with_their_error(spawn):
     demo = spawn([*FPBP, "demo", "--walkers", "2", "--http", "127.0.0.1:0", "--embedded-broker", "127.0.0.1:0"])
     demo.wait_for(lambda: re.search(r"walker-2 +[G12]( +\d+\.\d){5}", demo.log), 400)
+    demo.wait_for(lambda: re.search(r"tag-1 +G( +\d+\.\d){5}", demo.log))
     assert re.search(r"Live map +http://127.0.0.1:\d+", demo.log)
     assert demo.stop() == 0
     assert "Traceback" not in demo.log

@@ -66,7 +66,7 @@ class Device:
     """Receivers have heard it."""
     sends_itself: bool = False
     unwatched_at: float = -math.inf
-    """When the receivers that could hear it were last found to be down."""
+    """When it was last overdue for want of the broker, or of the receivers that could hear it."""
     first_message_at: float = field(init=False)
 
     def __post_init__(self) -> None:

@@ -175,7 +175,7 @@ class Fleet:
         def overdue(device: Device, last_at: float) -> bool:
             if now - last_at < self._timeouts.shortest_s or device.busy:
                 return False
-            if self.tags.is_unwatched(device):
+            if not self._link.subscribed or self.tags.is_unwatched(device):
                 device.unwatched_at = now
             silent_s = now - max(last_at, self._offline_at, device.unwatched_at)  # one that can't be heard has not left
             return silent_s > self._timeouts.allowed_s(device)
