@@ -20,6 +20,8 @@ from fpbp_gateway.tracking.site import Site
 
 _LEAST_HARM = 0.02  # of the points or of the error; less is not worth refusing a survey for, however sure it is
 _FEWEST_JUDGED, _MOST = 5, 0.6  # waypoints, and the share of them that must be contradicted
+_MANY = 0.4  # that share, for a survey that would replace another and is no better than it
+_KEPT_SHARE = 0.6  # of the surveyed area; one floor of two is too little
 _FAR_OFF = 1.3  # times `accuracy`, beyond which one position in five lies
 _SAME_SURVEY = 0.9  # of its spots
 
@@ -77,7 +79,10 @@ def judge(
             before += [track(present, walk, "tight") for walk in held_out]
             after += [track(calibrated, walk, "tight") for walk in held_out]
         scores = score(site, before), score(site, after)
-        contradiction = _contradiction(present, before) if adding or not active else None
+        if adding or not active:
+            contradiction = _contradiction(present, before, _MOST)
+        else:  # the building may have changed, but then the new calibration does better
+            contradiction = _contradiction(present, before, _MANY) if scores[1].mean > scores[0].mean else None
         return Verdict(*scores, active is None, contradiction or _harm(before, after, *scores))
     except UserError:  # a fold has nothing to learn from, or there is nothing to score
         return None
@@ -86,9 +91,9 @@ def judge(
 
 
 def shrinkage(site: Site, active: Calibration, new: Calibration) -> str | None:
-    """A harm that no held-out walk can show: the new survey leaves out most of where the active one went."""
+    """A harm that no held-out walk can show: the new survey leaves out much of where the active one went."""
     kept = _near_survey(site, new, [(s.floor, s.x, s.y) for s in active.spots if s.floor in site.floor_index])
-    return f"it covers only {kept.mean():.0%} of the surveyed area" if kept.size and kept.mean() < 0.5 else None
+    return f"it covers only {kept.mean():.0%} of the surveyed area" if kept.size and kept.mean() < _KEPT_SHARE else None
 
 
 def _repeated(site: Site, active: Calibration, observations: Sequence[Observations]) -> set[int]:
@@ -126,7 +131,7 @@ def _harm(before: Sequence[Track], after: Sequence[Track], was: Score, now: Scor
     return None
 
 
-def _contradiction(site: Site, tracks: Sequence[Track]) -> str | None:
+def _contradiction(site: Site, tracks: Sequence[Track], most: float) -> str | None:
     """Waypoints that are all wrong in one way agree with each other. Only what is known already can show them up.
 
     That is the ground which the active survey has covered; with none, the floors that have beacons.
@@ -140,9 +145,9 @@ def _contradiction(site: Site, tracks: Sequence[Track]) -> str | None:
     judged = [(p, floor, error) for (_, p, floor, error), sure in zip(rows, known, strict=True) if sure and p]
     if len(judged) < _FEWEST_JUDGED:
         return None
-    if (share := np.mean([p.floor != floor for p, floor, _ in judged])) > _MOST:
+    if (share := np.mean([p.floor != floor for p, floor, _ in judged])) > most:
         return f"{share:.0%} of the waypoints are on another floor than they sound like"
-    if calibration and (share := np.mean([error > _FAR_OFF * p.accuracy for p, _, error in judged])) > _MOST:
+    if calibration and (share := np.mean([error > _FAR_OFF * p.accuracy for p, _, error in judged])) > most:
         return f"{share:.0%} of the waypoints on surveyed ground are far from where they sound like"
     return None
 

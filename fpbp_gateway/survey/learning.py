@@ -23,7 +23,7 @@ class Learnt(NamedTuple):
     findings: Findings
     verdict: Verdict | None
     shrinkage: str | None
-    """How much of the active calibration's survey is lost, if that is most of it."""
+    """How much of the active calibration's survey is lost, if that is much of it."""
 
 
 def learn(site: Site, building: Building, walks: Sequence[Walk], folds: int, add: bool, stage: Stage) -> Learnt:
