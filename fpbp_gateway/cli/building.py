@@ -1,6 +1,7 @@
 """`fpbp building`."""
 
 import sys
+from collections import Counter
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -159,7 +160,8 @@ def _summary(db: Database, building_id: str) -> buildings.BuildingSummary | None
 
 
 def _contents(stored: Building) -> str:
-    parts = [counted(len(stored.floors), "floor"), counted(len(stored.beacons), "beacon")]
+    kinds = Counter(one.kind for one in stored.beacons) or {"beacon": 0}
+    parts = [counted(len(stored.floors), "floor"), *(counted(count, kind) for kind, count in sorted(kinds.items()))]
     parts += [counted(len(stored.zones), "zone")] if stored.zones else []
     parts += [counted(len(stored.parameters), "parameter")] if stored.parameters else []
     return ", ".join(parts + ["a calibration"] * (stored.calibration is not None))
