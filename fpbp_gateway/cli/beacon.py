@@ -12,10 +12,9 @@ from fpbp_gateway.cli import editing
 from fpbp_gateway.cli.beacon_health import health
 from fpbp_gateway.cli.editing import NUMBER, TEXT, edit, edit_after_asking, find_floor, given
 from fpbp_gateway.cli.options import Command, accept_db, building_option, db_option, json_option, stacked, yes_option
-from fpbp_gateway.cli.output import counted, print_record, print_records
+from fpbp_gateway.cli.output import counted, export_table, print_record, print_records
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.inventory import HEADER, Identity, inventory_rows, keep_mutes, parse_id, read_inventory
-from fpbp_gateway.formats.table_writer import write_csv, write_table
 from fpbp_gateway.model.beacon_ids import canonical_id
 from fpbp_gateway.model.building import Beacon, BeaconKind, Building
 from fpbp_gateway.model.changes import beacon_fields
@@ -206,12 +205,7 @@ def import_(
 def export(db: Database, building_id: str, file: Path) -> None:
     """Write the inventory to a .csv or .xlsx file. Without FILE, print it as CSV."""
     rows = inventory_rows(load_description(db, building_id).beacons)
-    if str(file) == "-":
-        with click.open_file("-", "w", encoding="utf-8") as output:
-            write_csv(output, HEADER, rows)
-    else:
-        write_table(file, HEADER, rows)
-        click.echo(f"Wrote {counted(len(rows), 'beacon')} to {file}.")
+    export_table(file, HEADER, rows, "beacon")
 
 
 def _merged(stored: Sequence[Beacon], listed: Sequence[Beacon]) -> list[Beacon]:

@@ -9,10 +9,9 @@ import click
 from fpbp_gateway.cli import editing
 from fpbp_gateway.cli.editing import TEXT
 from fpbp_gateway.cli.options import confirm, db_option, json_option, stacked, yes_option
-from fpbp_gateway.cli.output import Record, counted, print_record
+from fpbp_gateway.cli.output import Record, counted, export_table, print_record
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.device_table import HEADER, device_rows, read_devices, tag_of
-from fpbp_gateway.formats.table_writer import write_csv, write_table
 from fpbp_gateway.model.changes import Changes, compare_fields
 from fpbp_gateway.model.enrolment import Enrolment
 from fpbp_gateway.model.tags import shown
@@ -137,12 +136,7 @@ def import_(db: Database, file: Path, encoding: str | None, whole: bool, dry_run
 def export(db: Database, file: Path) -> None:
     """Write the registry to a .csv or .xlsx file, with a label in place of each key. Without FILE, print it as CSV."""
     rows = device_rows(load_registry(db).values())
-    if str(file) == "-":
-        with click.open_file("-", "w", encoding="utf-8") as output:
-            write_csv(output, HEADER, rows)
-    else:
-        write_table(file, HEADER, rows)
-        click.echo(f"Wrote {counted(len(rows), 'device')} to {file}.")
+    export_table(file, HEADER, rows, "device")
 
 
 COMMANDS = add, change, remove, show, import_, export

@@ -4,10 +4,12 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from fpbp_gateway.formats.table_writer import write_csv, write_table
 from fpbp_gateway.model.parameters import retired_notices
 
 if TYPE_CHECKING:
@@ -66,6 +68,16 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     with console.capture() as capture:
         console.print(table)
     click.echo("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def export_table(file: Path, header: Sequence[str], rows: Sequence[Sequence[object]], noun: str) -> None:
+    """The file `-` is standard output, which gets CSV and nothing else. `noun` says what a row is."""
+    if str(file) == "-":
+        with click.open_file("-", "w", encoding="utf-8") as output:
+            write_csv(output, header, rows)
+    else:
+        write_table(file, header, rows)
+        click.echo(f"Wrote {counted(len(rows), noun)} to {file}.")
 
 
 def warn_of_retired(parameters: Mapping[str, object]) -> None:
