@@ -89,6 +89,13 @@ def encode_report(report: Report) -> bytes:
     return _encoder.encode(report)
 
 
+def message_body(payload: bytes) -> bytes:
+    """Refuses a payload that is too large, and takes off the byte order mark that Windows tools put first."""
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise BadMessage("too_large", f"the message has {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+    return payload.removeprefix(codecs.BOM_UTF8)
+
+
 def decode_message(payload: bytes) -> Batch:
     """One message on its own. For a device's stream of them use a `Decoder`."""
     return Decoder().decode(payload)
@@ -110,9 +117,7 @@ class Decoder:
         self._session = 0
 
     def decode(self, payload: bytes) -> Batch:
-        if len(payload) > MAX_MESSAGE_BYTES:
-            raise BadMessage("too_large", f"the message has {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
-        payload = payload.removeprefix(codecs.BOM_UTF8)  # Windows tools put it first
+        payload = message_body(payload)
         try:
             message = _decoder.decode(payload)
             if message.payload and _is_sensor_logger(message):

@@ -1,6 +1,5 @@
-"""What fixed receivers publish, each program's format turned into one. docs/tags.md says how they were checked."""
+"""What fixed receivers publish, each program's format turned into one. docs/receivers.md says how each was checked."""
 
-import codecs
 from collections.abc import Callable, Sequence
 from typing import Annotated, NamedTuple
 
@@ -8,7 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from fpbp_gateway.formats.advertisements import advertised_id, id_in_packet
-from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage, BeaconId, Time, Value
+from fpbp_gateway.formats.messages import BadMessage, BeaconId, Time, Value, message_body
 
 Sighting = tuple[float | None, Sequence[str], float]
 """The receiver's time if it gives one, every id that the packet may go by, and the RSSI in dBm."""
@@ -119,10 +118,8 @@ class Format(NamedTuple):
 
     def read(self, levels: Sequence[str], payload: bytes) -> Heard:
         """Raises a `BadMessage`, which quotes nothing: topics and payloads may hold keys."""
-        if len(payload) > MAX_MESSAGE_BYTES:
-            raise BadMessage("too_large", f"the message has {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
         try:
-            return self.decode(levels, payload.removeprefix(codecs.BOM_UTF8))
+            return self.decode(levels, message_body(payload))
         except msgspec.ValidationError as error:
             raise BadMessage("bad_row", str(error)) from None
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
