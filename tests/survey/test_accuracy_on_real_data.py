@@ -72,11 +72,11 @@ def test_the_mall_is_tracked_with_a_third_of_its_access_points_replaced():
 @pytest.mark.parametrize("calibrated", [False, True])
 @pytest.mark.parametrize("spoil", [replace, recordings.with_ventilation], ids=["as recorded", "ventilation"])
 def test_changes_of_floor_in_the_museum(calibrated, spoil):
-    """By the middle of five runs."""
+    """Each of five runs must have the right floor. The changes are counted by the middle one."""
     sites = reseeded(recordings.building("museum", calibrated), 5)
     walks = [with_time_to_answer(spoil(walk)) for walk in recordings.walks("museum/floors")]
     runs = [run_method(site, walks, "tight") for site in sites]
-    assert median(score(sites[0], tracks).floor for tracks in runs) >= 0.9
+    assert min(score(sites[0], tracks).floor for tracks in runs) >= 0.9
     true, in_time, false = map(median, zip(*map(count_changes, runs), strict=True))
     assert (true, in_time) == (12, 12 if calibrated else 11)  # one walk hears Wi-Fi long before any beacon
     assert false <= (calibrated and spoil is not replace)
