@@ -6,6 +6,7 @@ This is the one module that reaches below Numba's documented interface, which is
 import fcntl
 import hashlib
 import os
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
@@ -21,6 +22,7 @@ from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _cache_folder() -> Path:
@@ -81,12 +83,39 @@ class _Callee(CPUDispatcher):
         return super().get_call_template([types.unliteral(kind) for kind in args], kws)
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """What cannot be read is a miss, and is written anew. Damaged machine code would crash, so it has a checksum."""
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:
+            return {}
+
+    def _dump(self, obj: Any) -> bytes:
+        pickled = super()._dump(obj)
+        return pickled + hashlib.sha256(pickled).digest()
+
+    def _load_data(self, name: str) -> Any:
+        data = Path(self._data_path(name)).read_bytes()
+        return (
+            pickle.loads(data) if hashlib.sha256(data[:-_CHECKSUM_BYTES]).digest() == data[-_CHECKSUM_BYTES:] else None
+        )
+
+
 class _Cache(FunctionCache):
-    """Numba's own first loads all that it needs to compile, SciPy included. That would double the time of a start."""
+    def __init__(self, py_func: Any) -> None:
+        super().__init__(py_func)
+        self._cache_file.__class__ = _CheckedFiles
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first loads all that it needs to compile, SciPy included. That would double a start's time."""
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # with a full disk, each process compiles for itself
+            super().save_overload(sig, data)
 
 
 class _Entry(CPUDispatcher):
