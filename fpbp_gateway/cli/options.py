@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from fpbp_gateway.errors import UserError
+
 Command = Callable[..., Any]
 
 _DB_HELP = "Database: a file, or postgresql://USER:PASSWORD@HOST/NAME. [default: FPBP_DB, or one in your data folder]"
@@ -14,11 +16,20 @@ _DB_HELP = "Database: a file, or postgresql://USER:PASSWORD@HOST/NAME. [default:
 
 def database_url() -> str | None:
     """The last `--db` on the command line, otherwise FPBP_DB. None stands for the default database."""
-    return click.get_current_context().meta.get("db") or os.environ.get("FPBP_DB") or None
+    if (url := click.get_current_context().meta.get("db")) is not None:
+        return not_blank(url, "--db")
+    return not_blank(os.environ["FPBP_DB"], "FPBP_DB") if "FPBP_DB" in os.environ else None
+
+
+def not_blank(url: str, source: str) -> str:
+    """A variable that a script forgot to fill must not pass for the wish to use the default database."""
+    if not url.strip():
+        raise UserError(f"{source} is blank. Give it a file or a PostgreSQL URL, or omit it for the default database.")
+    return url
 
 
 def _remember_db(context: click.Context, _: click.Parameter, url: str | None) -> None:
-    if url:
+    if url is not None:
         context.meta["db"] = url
 
 

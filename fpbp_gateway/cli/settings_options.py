@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import os
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
@@ -10,7 +11,7 @@ import click
 import msgspec
 from msgspec.structs import FieldInfo, fields
 
-from fpbp_gateway.cli.options import Command, database_url
+from fpbp_gateway.cli.options import Command, database_url, not_blank
 from fpbp_gateway.errors import Problems, UserError
 from fpbp_gateway.formats.files import decode_text, read_bytes
 from fpbp_gateway.gateway.mqtt.broker import Broker
@@ -81,6 +82,9 @@ def _is_list(field: FieldInfo) -> bool:
 def _take(kind: type[Kind], arguments: dict[str, Any]) -> Kind:
     """Remove the settings from a command's arguments, and check them."""
     values, problems = {}, []
+    token = arguments.get("token")
+    if issubclass(kind, Settings) and (os.environ.get("FPBP_TOKEN") if token is None else token) == "":
+        problems.append("--token or FPBP_TOKEN is blank, as from a secret that is missing. Give it a value, or omit it")
     for field in fields(kind):
         if (text := arguments.pop(field.name)) is not None:
             try:
@@ -123,6 +127,7 @@ def _use_file(context: click.Context, _option: click.Parameter, path: Path | Non
             )
     if problems:
         raise Problems(f"{path} is not valid:", problems)
-    if (db := defaults.pop("db", None)) and not database_url():
-        context.meta["db"] = db if "://" in db else str(path.parent / Path(str(db)).expanduser())
+    if (db := defaults.pop("db", None)) is not None and not database_url():
+        db = not_blank(str(db), f"db in {path}")
+        context.meta["db"] = db if "://" in db else str(path.parent / Path(db).expanduser())
     context.default_map = defaults

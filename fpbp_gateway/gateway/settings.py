@@ -110,6 +110,10 @@ def is_loopback(host: str) -> bool:
 
 def check_settings(settings: Settings) -> None:
     """Refuse what would expose positions or could never work."""
+    for flag, secret in (("--token", settings.token), ("--setup-token", settings.setup_token)):
+        if secret != secret.strip():
+            fault = "begins or ends with white space, which no client could send" if secret.strip() else "is blank"
+            raise UserError(f"{flag} {fault}.")
     if not is_loopback(Address.parse(settings.http, "--http").host) and not settings.token:
         raise UserError("The live map shows where people are: beyond loopback it needs a token. Set FPBP_TOKEN.")
     if settings.setup_token and (settings.setup_token == settings.token or len(settings.setup_token) < 8):
