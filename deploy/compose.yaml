@@ -14,7 +14,7 @@ services:
       PGPASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
       FPBP_TOKEN: ${FPBP_TOKEN:?set it in .env}
       FPBP_SETUP_TOKEN: ${FPBP_SETUP_TOKEN:-}
-      FPBP_WORKERS: ${FPBP_WORKERS:-1}
+      FPBP_WORKERS: ${FPBP_WORKERS:-0}
       FPBP_HISTORY_DAYS: ${FPBP_HISTORY_DAYS:-0}
     ports: ["127.0.0.1:8080:8080"]
     volumes: ["gateway:/var/lib/fpbp"]
@@ -22,6 +22,7 @@ services:
       mosquitto: {condition: service_started}
       postgres: {condition: service_healthy}
     stop_grace_period: 30s
+    ulimits: {nofile: 65536}
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]

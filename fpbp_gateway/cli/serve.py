@@ -8,6 +8,7 @@ from fpbp_gateway.cli.options import accept_db, database_url
 from fpbp_gateway.cli.settings_options import settings_options
 from fpbp_gateway.cli.stopping import stop_signals
 from fpbp_gateway.gateway.heap import trim_heap
+from fpbp_gateway.gateway.listening import raise_file_limit
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.service import running_gateway
 from fpbp_gateway.gateway.settings import Settings
@@ -22,6 +23,7 @@ def serve(settings: Settings) -> None:
     Without --broker it starts an embedded one. It serves every building in the database, and follows changes to them.
     """
     log_to_stderr()
+    raise_file_limit()
     with stop_signals() as asked_to_stop, running_gateway(settings, database_url()) as gateway:
         announced = False
         while not asked_to_stop(0.1):

@@ -7,17 +7,19 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, ExitStack, closing, contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from fpbp_gateway.gateway.background import until
 from fpbp_gateway.gateway.dispatch.fleet import Fleet
 from fpbp_gateway.gateway.http.live import Live
-from fpbp_gateway.gateway.listening import listen
+from fpbp_gateway.gateway.listening import listen, most_connections
 from fpbp_gateway.gateway.log import logger
 from fpbp_gateway.gateway.mqtt.broker import Broker
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.mqtt.topics import input_filters, status_topic
 from fpbp_gateway.gateway.settings import Settings, check_settings
+from fpbp_gateway.gateway.sync.peers import Peers
 
 if TYPE_CHECKING:
     from fpbp_gateway.store.database import Database
@@ -59,7 +61,8 @@ class Gateway:
         self._fleet = Fleet(settings, self._link)
         tags = self._fleet.tags
         self._link.listen(tags.gatherer.filters, tags.gatherer.wants, tags.receive)
-        self._live = Live(self._fleet, self._link)
+        self._peers = Peers(self._fleet.intake.claims, self._link)
+        self._live = Live(self._fleet, self._link, self._peers)
         self._thread = threading.Thread(target=self._run, name="gateway", daemon=True)
         self._loop = asyncio.new_event_loop()
         self._stopping = asyncio.Event()
@@ -123,13 +126,20 @@ class Gateway:
             from fpbp_gateway.gateway.sync.failover import Failover
 
             await start(Failover(db, self.name, fleet, self._link).running())
-        catalogue = Catalogue(db, settings.building, fleet)
-        enrolments = Enrolments(db, fleet)
-        bookkeeper = Bookkeeper(db, self.name, settings.history_days, fleet, enrolments.read)
+        if fleet.intake.claims.need_locks or fleet.intake.claims.partitioned:
+            await start(self._peers.running())
+        enrolments, tokens = Enrolments(db, fleet), DeviceTokens(db)
+        catalogue = Catalogue(db, settings.building, fleet, enrolments.follow_buildings)
+        self._live.readiness.unreadable = catalogue.unreadable
+
+        async def read_who_may_send() -> None:
+            await enrolments.read()
+            await tokens.read()
+
+        bookkeeper = Bookkeeper(db, self.name, settings.history_days, fleet, read_who_may_send)
         await start(catalogue.running())
         await start(enrolments.running())
         await start(bookkeeper.running())
-        tokens = DeviceTokens(db)
         await start(tokens.running())
 
         from fpbp_gateway.gateway.http.metrics import Metrics
@@ -137,19 +147,24 @@ class Gateway:
         from fpbp_gateway.gateway.http.server import web_server
 
         metrics = Metrics(fleet, self._link, catalogue, bookkeeper)
-        push = Push(fleet, tokens, open_locally=not settings.token)
+        push = Push(fleet, tokens, not settings.token, self._peers)
         routes = push.routes
         if settings.setup_token:
             from fpbp_gateway.gateway.setup.unit import setup_routes
 
             routes += await start(setup_routes(settings, db, fleet))
             logger.info("Set-up is on: open %s/?token= with the set-up token", self.http_url)
-        await start(web_server(self._http_listener, settings.token, self._live, metrics, routes, settings.setup_token))
+        connections = most_connections() // (2 if self._mqtt_listener else 1)
+        limit = connections, partial(fleet.tally.dropped.update, ["http_connections"])
+        await start(
+            web_server(self._http_listener, settings.token, self._live, metrics, routes, settings.setup_token, *limit)
+        )
         logger.info("Live map and metrics at %s", self.http_url)
         if self._mqtt_listener:
             from fpbp_gateway.gateway.mqtt.embedded_broker import embedded_broker
 
-            await start(embedded_broker(self._mqtt_listener, settings.username, settings.password))
+            login = settings.username, settings.password
+            await start(embedded_broker(self._mqtt_listener, *login, fleet.tally.dropped, self._link.client_id))
             logger.info("Embedded broker at mqtt://%s", self._mqtt_address)
         if not await until(lambda: fleet.prepared, timeout_s=5):
             logger.info("Preparing the buildings")

@@ -120,7 +120,7 @@ def test_each_partition_is_served_once_and_the_rest_stands_by(postgres_url, mosq
         [1, 0, 1],
         [0, 1, 0],
     ]
-    assert [one.push("hall", "ann", {}).status_code for one in (first, second)] == [200, 503]
+    assert [one.push("hall", "ann", {}).status_code for one in (first, second)] == [200, 200]
     first.kill()
     second.wait_metric("fpbp_serving", 3)
 
@@ -134,3 +134,48 @@ def test_one_alone_needs_no_right_to_the_claims_topic(own_postgres, start_mosqui
     own_postgres.stop()
     with visitor(listen(broker.url)):
         tracks(gateway, 40)
+
+
+def on_the_map(gateway, building):
+    return sorted(row[0] for row in gateway.get(f"/map/api/buildings/{building}/positions").json()["devices"])
+
+
+def test_a_new_building_goes_to_the_one_that_serves(postgres_url, pair):
+    first, second, _ = pair(store(postgres_url, hall()))
+    for name in ("annex", "barn", "cellar"):
+        store(postgres_url, hall(name))
+    first.wait_for(lambda: len(first.get("/map/api/buildings").json()) == 4)
+    assert [first.push("cellar", "bob", message).status_code for message in standing()] == [200] * 16
+    first.wait_metric("fpbp_serving", 4)
+    second.wait_for(lambda: second.metric("fpbp_building_loaded") == 4 and "standing by" in second.get("/readyz").text)
+    second.wait_for(lambda: on_the_map(second, "cellar") == ["bob"])
+
+
+def test_gateways_that_share_the_buildings_each_answer_for_all(postgres_url, mosquitto, serve, fpbp):
+    store(postgres_url, hall("north"), hall("south"))
+    flags = "--broker", mosquitto.url
+    north, both = serve(postgres_url, *flags, "--building", "north"), serve(postgres_url, *flags)
+    assert [both.metric("fpbp_serving", building=name) for name in ("north", "south")] == [0, 1]
+    token = fpbp("--db", postgres_url, "device", "token", "add", "ann").stdout.strip()
+    answers = [(north, both)[turn % 2].push("north", "ann", message, token) for turn, message in enumerate(standing())]
+    assert {answer.status_code for answer in answers} == {200} and answers[-1].json()["position"]["zone"] == "West"
+    assert [one.metric("fpbp_processing_seconds_count") for one in (north, both)] == [16, 0]
+    assert on_the_map(north, "north") == on_the_map(both, "north") == ["ann"]
+    assert {state for state, _ in both.get("/map/api/buildings/north/beacons").json().values()} == {"ok"}
+    assert both.push("north", "ann", b"{", token).json()["error"] == "not_json"
+
+    north.popen.send_signal(signal.SIGSTOP)
+    assert both.push("north", "ann", {}, token).json()["error"] == "peer_silent"
+    both.wait_metric("fpbp_serving", 2)
+    assert both.push("north", "ann", {}, token).status_code == 200
+
+
+def test_one_that_cannot_reach_the_other_is_not_ready(postgres_url, start_mosquitto, serve, tmp_path):
+    leaves = "ble", "imu", "sensors", "position", "event", "status", "claims"
+    (tmp_path / "acl").write_text("".join(f"topic readwrite fpbp/v1/+/+/{leaf}\n" for leaf in leaves))
+    flags = "--broker", start_mosquitto("allow_anonymous true", f"acl_file {tmp_path}/acl").url
+    serve(store(postgres_url, hall("north"), hall("south")), *flags, "--building", "north")
+    both = serve(postgres_url, *flags, ready=False)
+    both.wait_for(lambda: "read and write fpbp/v1/gateways/+/peers" in both.get("/readyz").text)
+    both.wait_for(lambda: both.get("/readyz?building=south").status_code == 200)
+    assert both.get("/readyz").status_code == 503

@@ -137,3 +137,31 @@ def test_a_killed_worker_comes_back_and_the_other_never_notices(hall_url, mosqui
     assert all(client.positions(device)[-1]["t"] > START_T + 12 for device in devices)
     assert gateway.metric("fpbp_active_devices") == 10
     assert gateway.get("/readyz").status_code == 200
+
+
+def test_a_broker_that_hangs_or_is_killed_is_named_as_such(hall_url, mosquitto, serve):
+    gateway = serve(hall_url, "--broker", mosquitto.url)
+    mosquitto.popen.send_signal(signal.SIGSTOP)
+    gateway.wait_for(lambda: "does not answer" in gateway.get("/readyz").text)
+    mosquitto.popen.send_signal(signal.SIGCONT)
+    gateway.wait_ready()
+    mosquitto.kill()
+    gateway.wait_for(lambda: "connection refused" in gateway.log)
+    assert "it closed the connection" in gateway.log and "its login needs" not in gateway.log
+
+
+def test_without_the_broker_a_push_is_stored_or_else_refused_and_counted(database_url, mosquitto, serve):
+    flags = "--history-days", "1", "--idle-timeout-s", "1", "--max-idle-timeout-s", "2"
+    gateway = serve(store(database_url, hall()), "--broker", mosquitto.url, *flags)
+    mosquitto.kill()
+    if locks := database_url.startswith("postgres"):
+        gateway.wait_metric("fpbp_serving", 0)
+    answers = [gateway.push("hall", "ann", message) for message in standing()]
+    assert {answer.status_code for answer in answers} == {503 if locks else 200}
+    if locks:
+        assert "has no broker" in answers[0].json()["message"]
+        assert gateway.metric("fpbp_messages_shed_total", reason="not_serving") == len(answers)
+    else:
+        gateway.wait_metric("fpbp_history_written_total", gateway.metric("fpbp_unpublished_total", kind="position"))
+        assert gateway.metric("fpbp_history_written_total") > 5
+    gateway.wait_metric("fpbp_worker_devices", 0)

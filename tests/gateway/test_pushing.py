@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
+import pytest
 
 from tests.support.hall import START_T, hall, standing, store, walking
 from tests.support.sensor_logger import rewrite
@@ -120,3 +121,21 @@ def test_a_page_of_another_origin_cannot_post(hall_url, serve, open_page):
     assert gateway.metric("fpbp_messages_total") == 0
     assert open_page(f"{gateway.http}/healthz").evaluate(post, [url, body])
     assert gateway.metric("fpbp_processing_seconds_count") == 1
+
+
+@pytest.mark.long
+def test_a_device_that_is_forgotten_while_it_pushes_leaves_nothing(hall_url, serve, fpbp):
+    gateway = serve(hall_url, "--history-days", "1", env={"FPBP_TOKEN": "for-the-map"})
+    for device in ("ann", "bob", "cyd"):  # it is a race
+        token = fpbp("--db", hall_url, "device", "token", "add", device).stdout.strip()
+        messages = standing(seconds=5000)
+        pushes = (gateway.push("hall", device, message, token).status_code for message in messages)
+        with ThreadPoolExecutor() as pool:
+            refusal = pool.submit(next, (status for status in pushes if status == 401))
+            gateway.wait_metric("fpbp_active_devices", 1)
+            fpbp("--db", hall_url, "device", "forget", device, "--yes")
+            assert refusal.result() == 401
+        assert gateway.metric("fpbp_worker_devices") == gateway.metric("fpbp_history_queued_positions") == 0
+        assert json.loads(fpbp("--db", hall_url, "device", "list", "--json").stdout) == []
+        assert device not in fpbp("--db", hall_url, "history", "export", "-b", "hall").stdout
+    assert gateway.metric("fpbp_events_total", type="acquired") == 3

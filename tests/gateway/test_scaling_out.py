@@ -94,3 +94,9 @@ def test_nats_gives_every_device_to_exactly_one_gateway(hall_url, nats, serve, l
     assert [(device["device"], device["messages"]) for device in devices] == [(name, 18) for name in sorted(DEVICES)]
     assert len({device["gateway"] for device in devices}) == 2
     assert client.statuses() == ["online", "online"]
+
+    for turn, message in enumerate(standing()):
+        assert gateways[turn % 2].push("hall", "pusher", message).status_code == 200
+    assert sum(gateway.metric("fpbp_worker_devices") for gateway in gateways) == 13
+    for gateway in gateways:
+        assert len(gateway.get("/map/api/buildings/hall/positions").json()["devices"]) == 13

@@ -1,5 +1,6 @@
 import asyncio
 import subprocess
+from pathlib import Path
 
 import httpx
 import psutil
@@ -43,6 +44,8 @@ def test_the_map_needs_its_token_and_the_embedded_broker_its_login(hall_url, ser
     assert (login.status_code, login.headers["location"]) == (303, "./")
     assert "HttpOnly" in login.headers["set-cookie"] and "s3cret" not in login.headers["set-cookie"]
     assert gateway.get(positions, cookies=login.cookies).status_code == 200
+    from_its_twin = {"fpbp_1": value for value in login.cookies.values()}
+    assert gateway.get(positions, cookies=from_its_twin).status_code == 200
 
     public = "".join(gateway.get(path).raise_for_status().text for path in ("/metrics", "/healthz", "/readyz"))
     assert "s3cret" not in public + gateway.log
@@ -72,16 +75,88 @@ def test_with_a_token_metrics_are_open_on_the_network_but_not_through_loopback()
     assert status("/metrics", {"Via": "proxy", "Authorization": f"Bearer {TOKEN}"}, TOKEN) == 200
 
 
-def test_nginx_with_nothing_but_proxy_pass_opens_nothing(hall_url, serve, spawn, tmp_path):
-    gateway, port = serve(hall_url), free_port()
-    folders = "".join(f"{kind}_temp_path {tmp_path};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    (tmp_path / "nginx.conf").write_text(
-        f"daemon off; master_process off; pid {tmp_path}/pid; events {{}} http {{ access_log off; {folders} "
-        f"server {{ listen 127.0.0.1:{port}; location / {{ proxy_pass {gateway.http}; }} }} }}"
-    )
-    command = [program("nginx"), "-e", "stderr", "-c", tmp_path / "nginx.conf"]
-    spawn(command, kind=BrokerProcess).wait_until_listening(port)
-    gateway.http = f"http://127.0.0.1:{port}"
+@pytest.fixture
+def nginx(spawn, tmp_path):
+    """`nginx(text of its http block, in which PORT stands for a free one)` returns that port."""
+
+    def start(block):
+        port, kinds = free_port(), ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        folders = "".join(f"{kind}_temp_path {tmp_path};" for kind in kinds)
+        (tmp_path / "nginx.conf").write_text(
+            f"daemon off; master_process off; pid {tmp_path}/pid; events {{}} http {{ access_log off; {folders}\n"
+            f"{block.replace('PORT', str(port))}\n}}"
+        )
+        command = [program("nginx"), "-e", "stderr", "-c", tmp_path / "nginx.conf"]
+        return spawn(command, kind=BrokerProcess).wait_until_listening(port).port
+
+    return start
+
+
+def plain_proxy(nginx, gateway):
+    port = nginx(f"server {{ listen 127.0.0.1:PORT; location / {{ proxy_pass {gateway.http}; }} }}")
+    return f"http://127.0.0.1:{port}"
+
+
+def add_building(url, cookies, origin):
+    """As a browser would that sends no Sec-Fetch-Site, which none does without TLS."""
+    options = {"cookies": cookies, "headers": {"Origin": origin}, "trust_env": False, "verify": False}
+    return httpx.post(f"{url}/setup/api/buildings", json={"id": "annex", "name": "Annex"}, **options)
+
+
+def test_behind_a_plain_proxy_the_missing_headers_are_named(hall_url, serve, nginx):
+    gateway = serve(hall_url, env={"FPBP_TOKEN": TOKEN, "FPBP_SETUP_TOKEN": "for-set-up"})
+    gateway.http = plain_proxy(nginx, gateway)
+    refused = add_building(gateway.http, gateway.get("/?token=for-set-up").cookies, gateway.http)
+    assert refused.status_code == 403 and "must pass Host on" in refused.json()["message"]
+    assert "The proxy sends no X-Forwarded-Proto" in gateway.log
+
+
+def test_the_shipped_proxy_configuration_serves_set_up_and_pushes(hall_url, serve, nginx, certificates, tmp_path, fpbp):
+    gateway = serve(hall_url, env={"FPBP_TOKEN": TOKEN, "FPBP_SETUP_TOKEN": "for-set-up"})
+    shipped = (Path(__file__).parents[2] / "deploy" / "nginx" / "fpbp.conf").read_text()
+    for old, new in {
+        "127.0.0.1:8080": f"127.0.0.1:{free_port()}",  # one that is down
+        "# server 192.0.2.2:8080": f"server {gateway.http.removeprefix('http://')}",
+        "listen 443": "listen 127.0.0.1:PORT",
+        "/etc/ssl/certs/gateway.example": f"{certificates}/broker",
+        "/etc/ssl/private/gateway.example": f"{certificates}/broker",
+        "/var/log/nginx": str(tmp_path),
+    }.items():
+        assert old in shipped
+        shipped = shipped.replace(old, new)
+    gateway.http = f"https://127.0.0.1:{nginx(shipped)}"
+    login = gateway.get("/?token=for-set-up")
+    assert "Secure" in login.headers["set-cookie"]
+    assert add_building(gateway.http, login.cookies, gateway.http).status_code == 200
+    assert add_building(gateway.http, login.cookies, "https://elsewhere.example").status_code == 403
+    assert [gateway.get(path).status_code for path in ("/readyz", "/", "/metrics")] == [200, 401, 401]
+    token = fpbp("--db", hall_url, "device", "token", "add", "ann").stdout.strip()
+    assert gateway.push("hall", "ann", standing()[0], token).status_code == 200
+    logs = "".join(path.read_text() for path in tmp_path.glob("fpbp*.log"))
+    assert "/readyz" in logs and "for-set-up" not in logs and "X-Forwarded-Proto" not in gateway.log
+
+
+@pytest.mark.parametrize(
+    ("flags", "variables", "named"),
+    [
+        (["--token", ""], {}, "--token or FPBP_TOKEN is blank"),
+        ([], {"FPBP_TOKEN": ""}, "--token or FPBP_TOKEN is blank"),
+        ([], {"FPBP_TOKEN": "  "}, "--token is blank"),
+        ([], {"FPBP_TOKEN": "secret\n"}, "ends with white space"),
+        (["--setup-token", " " * 8], {}, "--setup-token is blank"),
+        (["--db", ""], {}, "--db is blank"),
+        ([], {"FPBP_DB": " "}, "FPBP_DB is blank"),
+    ],
+)
+def test_a_blank_token_or_database_is_refused(fpbp, monkeypatch, flags, variables, named):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert named in fpbp("serve", "--http", "127.0.0.1:0", "--embedded-broker", "127.0.0.1:0", *flags, code=1).output
+
+
+def test_nginx_with_nothing_but_proxy_pass_opens_nothing(hall_url, serve, nginx):
+    gateway = serve(hall_url)
+    gateway.http = plain_proxy(nginx, gateway)
     paths = "/healthz", "/", "/metrics", "/map/api/buildings/hall/positions"
     assert [gateway.get(path).status_code for path in paths] == [200, 403, 403, 403]
     assert gateway.push("hall", "ann", {}).status_code == 401

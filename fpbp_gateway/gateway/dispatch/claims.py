@@ -30,11 +30,16 @@ class Claims:
         roots = input_roots(input_prefixes)
         self.push_source = ROOT if ROOT in roots else _PUSHED
         """No broker puts pushes into partitions, so beside partitions they are a source of their own."""
+        self.partitioned = roots != [ROOT]
         self._sources = [*roots, self.push_source]
 
     @property
     def all_standby(self) -> bool:
         return bool(self.all) and all(claim.standby for claim in self.all.copy().values())
+
+    def of_pushes(self, building_id: str) -> Claim | None:
+        """Tags go with it."""
+        return self.all.get((building_id, self.push_source))
 
     def served(self) -> dict[tuple[str, str], bool]:
         now = time.monotonic()

@@ -5,6 +5,10 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60)
+_LISTENERS_LIMITS = (
+    *("http_connections", "mqtt_connections"),
+    *("too_large", "stalled_reader", "absent_queue", "absent_sessions", "retained"),
+)
 
 
 class Histogram:
@@ -37,8 +41,14 @@ class Counters:
             *("unauthorized", "forbidden", "bad_encoding", "too_slow"),
         )
     )
-    shed: defaultdict[str, int] = field(default_factory=lambda: _zeros("too_old", "queue_full", "worker_died"))
+    shed: defaultdict[str, int] = field(
+        default_factory=lambda: _zeros(
+            "too_old", "queue_full", "worker_died", "not_prepared", "not_serving", "peer_silent", "shutdown"
+        )
+    )
     unpublished: defaultdict[str, int] = field(default_factory=lambda: _zeros("position", "event"))
+    dropped: Counter[str] = field(default_factory=lambda: Counter(dict.fromkeys(_LISTENERS_LIMITS, 0)))
+    """Connections, and what the embedded broker has no room for, by the limit that was met."""
     trackers: Counter[str] = field(default_factory=Counter)
     """The sum of `Tracker.counts`."""
     processing: Histogram = field(default_factory=Histogram)

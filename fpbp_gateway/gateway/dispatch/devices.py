@@ -65,6 +65,8 @@ class Device:
     has_tag: bool = False
     """Receivers have heard it."""
     sends_itself: bool = False
+    pushes: bool = False
+    """Its last message came by HTTP, so it can be heard without the broker."""
     unwatched_at: float = -math.inf
     """When it was last overdue for want of the broker, or of the receivers that could hear it."""
     first_message_at: float = field(init=False)

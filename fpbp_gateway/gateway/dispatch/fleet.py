@@ -1,14 +1,17 @@
 """All devices: their messages go to the workers, and what comes back goes to the broker."""
 
 import asyncio
+import math
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
+from typing import NoReturn
 
 from fpbp_gateway.formats.messages import BadMessage
 from fpbp_gateway.gateway.background import background, every, until
 from fpbp_gateway.gateway.dispatch.beacon_watch import BeaconWatch
+from fpbp_gateway.gateway.dispatch.claims import Claim
 from fpbp_gateway.gateway.dispatch.counters import Counters
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.diagnosis import Diagnosis
@@ -53,7 +56,7 @@ class Fleet:
         self.diagnosis = Diagnosis(self.buildings, self._outlet.findings)
         self.pool.on_suspicions = self.diagnosis.start_afresh
         self._offline_at = 0.0
-        self._stopping = False
+        self.stopping = False
         self._leaving: set[Device] = set()
         self._log = ThrottledLog()
 
@@ -61,6 +64,10 @@ class Fleet:
     def prepared(self) -> bool:
         """Whether every worker runs, and has every building."""
         return self.pool.prepared
+
+    @property
+    def online(self) -> bool:
+        return self._link.online
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -71,7 +78,7 @@ class Fleet:
     async def drain(self) -> None:
         """Take no more messages, finish those that wait, and end every track."""
         await self._relay()
-        self._stopping = True
+        self.stopping = True
         await until(lambda: all(worker.idle for worker in self.workers), _DRAIN_S)
         self.remove(lambda device: True, "shutdown")
         await until(lambda: all(worker.idle for worker in self.workers), _DRAIN_S)
@@ -104,7 +111,10 @@ class Fleet:
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         now = time.monotonic()
-        if not self._stopping and (device := self.intake.admit(topic, payload, retained, now)):
+        if self.stopping:
+            self.tally.shed["shutdown"] += 1
+        elif device := self.intake.admit(topic, payload, retained, now):
+            device.pushes = False
             self._hand_on(device, payload, now)
 
     async def push(self, key: tuple[str, str], payload: bytes, flaw: str = "") -> Device:
@@ -112,17 +122,33 @@ class Fleet:
 
         `key` is the building and the device. `flaw` is what kept the message from being unpacked, if anything did.
         """
-        now = time.monotonic()
-        if self._stopping:
-            raise BadMessage("shutdown", "the gateway is stopping")
+        now, claim = time.monotonic(), self.intake.claims.of_pushes(key[0])
+        if self.stopping:
+            self.give_up("shutdown", "the gateway is stopping")
+        if claim and not claim.standby:
+            self._require(claim)
         device = self.intake.let_in(self.intake.claims.push_source, key, len(payload), now)
+        device.pushes = True
         if flaw:
             self.intake.refuse(device, "not_json", flaw)
         answer = device.askers[now] = asyncio.get_running_loop().create_future()
         self._hand_on(device, payload, now)
         if refusal := await answer:
             raise refusal
+        self._require(device.claim)
         return device
+
+    def give_up(self, reason: str, detail: str) -> NoReturn:
+        """On a push that has nothing wrong with it."""
+        self.tally.shed[reason] += 1
+        self._log.warn(reason, "Cannot take a push: %s", detail)
+        raise BadMessage(reason, detail)
+
+    def _require(self, claim: Claim) -> None:
+        """Or the results would be withheld, and might never be published or stored."""
+        if time.monotonic() >= claim.sure_until:
+            cause = "is making sure" if self._link.online else "has no broker, and so cannot make sure"
+            self.give_up("not_serving", f"this gateway {cause} that no other serves the building")
 
     def remove(self, chosen: Callable[[Device], bool], reason: str) -> None:
         for key in [key for key, stranger in self.intake.strangers.items() if chosen(stranger)]:
@@ -130,6 +156,8 @@ class Fleet:
         for key in [key for key, device in self.intake.devices.items() if chosen(device)]:
             device = self.intake.devices.pop(key)
             device.gone = True
+            if reason == "shutdown":
+                self.tally.shed[reason] += len(device.waiting)
             self.workers[device.worker].inbox.discard(device)
             self.workers[device.worker].end_track(device, reason)
             self._leaving.add(device)
@@ -139,11 +167,10 @@ class Fleet:
     async def _relay(self) -> None:
         """No broker puts a tag into a partition, so tags go with the devices that push."""
         now = time.monotonic()
-        for key, payload in self.tags.messages():
+        for key, payload in () if self.stopping else self.tags.messages():
             with suppress(BadMessage):  # it has been counted
-                if not self._stopping:
-                    device = self.intake.let_in(self.intake.claims.push_source, key, len(payload), now)
-                    self._hand_on(device, payload, now, of_tag=True)
+                device = self.intake.let_in(self.intake.claims.push_source, key, len(payload), now)
+                self._hand_on(device, payload, now, of_tag=True)
 
     def _hand_on(self, device: Device, payload: bytes, now: float, of_tag: bool = False) -> None:
         if of_tag:
@@ -165,7 +192,7 @@ class Fleet:
         for worker in self.workers:
             worker.inbox.shed_old(now)
             worker.kill_if_stuck(now)
-        if not self._link.subscribed:
+        if not self._link.subscribed or self._link.silent:
             self._offline_at = now
         self.tags.note_health(now - self._offline_at)
         for name, building in self.buildings.items():
@@ -175,9 +202,10 @@ class Fleet:
         def overdue(device: Device, last_at: float) -> bool:
             if now - last_at < self._timeouts.shortest_s or device.busy:
                 return False
-            if not self._link.subscribed or self.tags.is_unwatched(device):
+            offline_at = -math.inf if device.pushes and not device.has_tag else self._offline_at
+            if offline_at == now or self.tags.is_unwatched(device):
                 device.unwatched_at = now
-            silent_s = now - max(last_at, self._offline_at, device.unwatched_at)  # one that can't be heard has not left
+            silent_s = now - max(last_at, offline_at, device.unwatched_at)  # one that can't be heard has not left
             return silent_s > self._timeouts.allowed_s(device)
 
         def gone(device: Device) -> bool:
@@ -262,7 +290,13 @@ class Fleet:
                 device.begun = False
                 self._end(device, device.farewell("restart"))
 
-    def _shed(self, device: Device, reason: str) -> None:
+    def _shed(self, device: Device, reason: str) -> BadMessage:
+        if self.workers[device.worker].tracks(device.building):
+            cause = "the gateway is overloaded"
+            self._log.warn(reason, "Overloaded: shed a message from %s/%s (%s)", device.building, device.id, reason)
+        else:
+            reason, cause = "not_prepared", self.pool.problem(device.building)
+            self._log.warn(reason, "Shed a message from %s/%s: %s", device.building, device.id, cause)
         self.tally.shed[reason] += 1
-        device.problem = f"{reason}: the gateway is overloaded, and shed some of its messages"
-        self._log.warn(reason, "Overloaded: shed a message from %s/%s (%s)", device.building, device.id, reason)
+        device.problem = f"{reason}: {cause}, and some of its messages were given up"
+        return BadMessage(reason, f"{cause}, so this message was given up")

@@ -21,10 +21,13 @@ class Inbox:
     """Devices take turns, so a flood delays only its sender.
 
     A turn is limited by work. Those that keep using theirs up wait in a line of their own, and together get a
-    quarter of the worker's time while others wait. `shed(device, reason)` is called for each message that is given up.
+    quarter of the worker's time while others wait. `shed(device, reason)` is called for each message that is given up,
+    and returns what to tell one who waits for it.
     """
 
-    def __init__(self, most_bytes: int, longest_wait_s: float, shed: Callable[[Device, str], None]) -> None:
+    def __init__(
+        self, most_bytes: int, longest_wait_s: float, shed: Callable[[Device, str], BadMessage | None]
+    ) -> None:
         self.messages = 0
         self._bytes = 0
         self._most_bytes = most_bytes
@@ -115,9 +118,8 @@ class Inbox:
             room_bytes -= device.waiting_bytes
 
     def _give_up(self, device: Device, reason: str) -> None:
-        device.answer(self._pop(device)[0], BadMessage(reason, "the gateway is overloaded, and gave this message up"))
+        device.answer(self._pop(device)[0], self._shed(device, reason) or BadMessage(reason, "it was given up"))
         device.begun = False
-        self._shed(device, reason)
 
     def _count_in(self, device: Device, payload: bytes) -> None:
         size = len(payload) + _OVERHEAD_BYTES

@@ -48,8 +48,25 @@ class Pool:
 
     def starting(self) -> list[int]:
         """The workers for which devices may have to wait."""
-        needed = (one for one in self.workers if one.number < self._first or self._devices[one.number])
-        return [worker.number for worker in needed if not worker.ready]
+        return [worker.number for worker in self._needed() if not worker.ready]
+
+    def stalled(self) -> list[int]:
+        return [worker.number for worker in self._needed() if worker.stalled]
+
+    def error(self, building_id: str) -> str:
+        """Why its latest version is not in use, if that has failed."""
+        errors = self.errors, *(worker.errors for worker in self.workers)
+        return next((error for one in errors if (error := one.get(building_id))), "")
+
+    def problem(self, building_id: str) -> str:
+        """Why its messages cannot be tracked now. While a new version fails, the one before stays in use."""
+        if all(worker.tracks(building_id) for worker in self._needed()):
+            return ""
+        error = self.error(building_id)
+        return f"building {building_id} " + (f"could not be prepared: {error}" if error else "is being prepared")
+
+    def _needed(self) -> list[WorkerHandle]:
+        return [one for one in self.workers if one.number < self._first or self._devices[one.number]]
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -104,7 +121,6 @@ class Pool:
         self.errors.pop(building_id, None)
         if error:
             self.errors[building_id] = error
-            logger.error("Cannot prepare building %s: %s", building_id, error)
             if building_id in self._sites:
                 return  # the version before stays in use
         else:

@@ -39,7 +39,7 @@ class Tags:
         return ((key, payload) for key, payload in self.gatherer.messages() if self.serves(key[0]))
 
     def serves(self, building_id: str) -> bool:
-        claim = self._claims.all.get((building_id, self._claims.push_source))
+        claim = self._claims.of_pushes(building_id)
         return bool(claim and not claim.standby)
 
     def is_unwatched(self, device: Device) -> bool:

@@ -8,12 +8,24 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 
 from fpbp_gateway.gateway.background import background
+from fpbp_gateway.gateway.dispatch.attempts import Attempts
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.log import logger
 from fpbp_gateway.gateway.processes import end, spawn_apart
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
-from fpbp_gateway.gateway.workers.protocol import BEGUN, FINISHED, Done, Load, Loaded, Task, frame_request, next_answer
+from fpbp_gateway.gateway.workers.protocol import (
+    BEGUN,
+    FINISHED,
+    Answer,
+    Compiling,
+    Done,
+    Load,
+    Loaded,
+    Task,
+    frame_request,
+    next_answer,
+)
 from fpbp_gateway.model.parameters import TrackerName
 
 Given = list[tuple[Device, float, bytes | str]]
@@ -23,7 +35,8 @@ _Version = tuple[Load, MemoryFile | None]
 
 _JOBS_AHEAD = 2  # one being worked on and one behind it; all else waits in the inbox, where it can be shed
 _SEND_BUFFER_BYTES = 2**20  # room for those jobs, or the worker would wait for the rest of each
-_STUCK_AFTER_S = 60.0
+_ASKED_EVERY_S = 1.0  # one that has no work gets an empty job, to show that it is alive
+_STALLED_AFTER_S, _STUCK_AFTER_S = 5.0, 60.0
 _RESTART_INTERVAL_S = 1.0
 
 
@@ -47,8 +60,11 @@ class WorkerHandle:
         self._on_death = on_death
         self._buildings: dict[str, _Version] = {}
         self._unsent: dict[str, _Version] = {}
-        self._loading = False
-        self._loaded: set[str] = set()
+        self._loading: _Version | None = None
+        self._loading_since = 0.0
+        self._attempts = Attempts()
+        self._loaded: set[str] = set()  # with those that failed, whose messages it rejects
+        self._usable: set[str] = set()
         self._warm = False
         self._endings: Given = []
         self._jobs: deque[Given] = deque()
@@ -66,6 +82,14 @@ class WorkerHandle:
         return self._writer is not None and self._loaded >= self._buildings.keys()
 
     @property
+    def stalled(self) -> bool:
+        return bool(self._jobs) and time.monotonic() - self._progress_at > _STALLED_AFTER_S
+
+    def tracks(self, building_id: str) -> bool:
+        """Whether it has any version of the building."""
+        return building_id in self._usable
+
+    @property
     def idle(self) -> bool:
         return not (self.inbox.messages or self._endings or self._jobs)
 
@@ -78,6 +102,7 @@ class WorkerHandle:
         if load.pickled is None:
             self._buildings.pop(load.building, None)
             self._loaded.discard(load.building)
+            self._usable.discard(load.building)
         else:
             self._buildings[load.building] = load, site
         self._unsent[load.building] = load, site
@@ -92,15 +117,27 @@ class WorkerHandle:
         self._dispatch_soon()
 
     def kill_if_stuck(self, now: float) -> None:
+        """It is called twice a second."""
+        if not self._writer:
+            return
         if self._jobs and now - self._progress_at > _STUCK_AFTER_S:
             logger.error("Worker %d has not answered for %.0f s", self.number, _STUCK_AFTER_S)
             self._process.kill()
+        elif self._loading and now - self._loading_since > self._attempts.deadline_s:
+            building, deadline_s = self._loading[0].building, self._attempts.deadline_s
+            logger.error("Worker %d has not loaded %s within %.0f s", self.number, building, deadline_s)
+            self._attempts.allow_longer()
+            self._process.kill()
+        elif self._warm and not self._jobs and now - self._progress_at > _ASKED_EVERY_S:
+            self._progress_at = now
+            self._jobs.append([])
+            self._writer.write(frame_request([]))
 
     def _send_next_load(self) -> None:
         """One at a time, since a socket holds only so many files."""
         if self._writer and self._unsent and not self._loading:
-            self._loading = True
-            load, site = self._unsent.pop(next(iter(self._unsent)))
+            load, site = self._loading = self._unsent.pop(next(iter(self._unsent)))
+            self._loading_since = time.monotonic()
             if site:
                 with suppress(ConnectionError):  # its death will be noticed
                     socket.send_fds(self._files, [b"."], [site.descriptor])
@@ -157,7 +194,7 @@ class WorkerHandle:
                 descriptors = [theirs.fileno(), their_files.fileno()]
                 self._process = spawn_apart("worker", *descriptors, self._tracker_name, pass_fds=descriptors)
             self.pid = self._process.pid
-            self._writer, self._unsent, self._loading = writer, self._buildings.copy(), False
+            self._writer, self._unsent, self._loading = writer, self._buildings.copy(), None
             self._send_next_load()
             with suppress(asyncio.IncompleteReadError, ConnectionError):
                 while True:
@@ -169,6 +206,7 @@ class WorkerHandle:
                 end(self._process)
             self._writer, self._warm, self.pid = None, False, 0
             self._loaded.clear()
+            self._usable.clear()
 
     def _end_turns(self, given: Given, done: Done) -> None:
         overran = {given[index][0]: seconds for index, seconds in done.overran.items()}
@@ -182,21 +220,36 @@ class WorkerHandle:
                 if outcome.progress != FINISHED and isinstance(content, bytes) and not device.gone:
                     self.inbox.give_back(device, (arrived, content), outcome.progress == BEGUN)
 
-    def _handle(self, answer: Loaded | Done) -> None:
+    def _handle(self, answer: Answer) -> None:
         if isinstance(answer, Done):
             self._progress_at = time.monotonic()
             given = self._jobs.popleft()
             self._end_turns(given, answer)
             self._dispatch()
             self._on_done(given, answer)
-            return
-        self._loading = False
+        elif isinstance(answer, Compiling):
+            self._loading_since = time.monotonic()
+        elif self._loading:
+            self._on_loaded(self._loading, answer)
+
+    def _on_loaded(self, version: _Version, answer: Loaded) -> None:
+        name, self._loading = answer.building, None
+        self.errors.pop(name, None)
+        if name in self._buildings and version[0].pickled is not None:
+            self._loaded.add(name)
+            if not answer.error:
+                self._usable.add(name)
+            elif not version[0].error:  # else the builder has failed, and tries again itself
+                self.errors[name], pause_s = answer.error, self._attempts.fail()
+                failure = "Worker %d cannot load %s: %s. Trying again in %.0f s."
+                logger.error(failure, self.number, name, answer.error, pause_s)
+                asyncio.get_running_loop().call_later(pause_s, self._load_again, name)
+        if not self.errors:
+            self._attempts.failures = 0
         self._send_next_load()
-        self.errors.pop(answer.building, None)
-        if answer.error:
-            self.errors[answer.building] = answer.error
-            logger.error("Worker %d has no site for %s: %s", self.number, answer.building, answer.error)
-        if answer.building in self._buildings and answer.building not in self._unsent:
-            self._loaded.add(answer.building)
         self._warm = self._warm or self.prepared
         self._dispatch()
+
+    def _load_again(self, building_id: str) -> None:
+        if building_id in self.errors and building_id in self._buildings:
+            self.load(*self._buildings[building_id])

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import re
 from urllib.parse import urlencode
 
 from starlette.datastructures import MutableHeaders
@@ -9,6 +10,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from fpbp_gateway.gateway.log import logger
 from fpbp_gateway.gateway.settings import is_loopback
 
 OPEN_PATHS = ("/metrics", "/healthz", "/readyz")  # they tell nothing of any one person
@@ -31,15 +33,18 @@ class _Key:
         return bool(self.token) and _same(given.replace(" ", "+"), self.token.replace(" ", "+"))
 
     def is_held(self, request: Request) -> bool:
-        cookie = request.cookies.get(self._cookie_name, "")
-        return bool(self.token) and (_same(bearer_token(request), self.token) or _same(cookie, self._cookie))
+        """The cookie counts under any name, since another gateway behind the same proxy may have set it."""
+        has_cookie = any(_same(cookie, self._cookie) for cookie in request.cookies.values())
+        return bool(self.token) and (has_cookie or _same(bearer_token(request), self.token))
 
     def log_in(self, request: Request) -> Response:
         """Moves the token out of the address bar."""
         rest = urlencode([item for item in request.query_params.multi_items() if item[0] != "token"])
         response = RedirectResponse(f"./?{rest}" if rest else "./", 303)
-        secure = request.headers.get("x-forwarded-proto") == "https"
-        response.set_cookie(self._cookie_name, self._cookie, httponly=True, samesite="lax", secure=secure)
+        scheme = _forwarded(request, "proto")
+        if not scheme and _is_relayed(request):
+            logger.warning("The proxy sends no X-Forwarded-Proto, so the login's cookie is not marked Secure")
+        response.set_cookie(self._cookie_name, self._cookie, httponly=True, samesite="lax", secure=scheme == "https")
         return response
 
 
@@ -92,7 +97,8 @@ class Access:
         if not self._editor.token:
             return JSONResponse({"message": "set-up in the browser is off; FPBP_SETUP_TOKEN turns it on"}, 404)
         if is_from_another_origin(request):
-            return JSONResponse({"message": "a web page of another origin may not set buildings up"}, 403)
+            refusal = f"a web page of another origin may not set buildings up{origin_advice(request)}"
+            return JSONResponse({"message": refusal}, 403)
         if not request.scope["may_set_up"]:
             return JSONResponse({"message": "open /?token= with the set-up token"}, 401, {"WWW-Authenticate": "Bearer"})
         return None
@@ -102,13 +108,23 @@ def is_local(request: Request) -> bool:
     """Whether a request to a loopback address was meant for it, and came straight from this machine.
 
     Any web site can point a name of its own at 127.0.0.1 and then read the answers (DNS rebinding).
-    A proxy shows by the headers that it adds; nginx may add none, but speaks HTTP/1.0 unless it is told otherwise.
     """
     host = request.headers.get("host", "").lower()
-    relayed = request.scope.get("http_version") == "1.0" or any(
-        name.startswith(_PROXY_HEADERS) for name in request.headers
-    )
-    return not relayed and is_loopback(host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0])
+    host = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+    return is_loopback(host) and not _is_relayed(request)
+
+
+def _is_relayed(request: Request) -> bool:
+    """A proxy shows by the headers that it adds; nginx may add none, but speaks HTTP/1.0 unless told otherwise."""
+    by_headers = any(name.startswith(_PROXY_HEADERS) for name in request.headers)
+    return by_headers or request.scope.get("http_version") == "1.0"
+
+
+def _forwarded(request: Request, field: str) -> str:
+    """What the first proxy says of the client's request, in X-Forwarded-FIELD or in Forwarded (RFC 7239)."""
+    standard = re.search(rf'(?:^|;)\s*{field}="?([^";]+)', request.headers.get("forwarded", "").lower().split(",")[0])
+    given = request.headers.get(f"x-forwarded-{field}") or (standard[1] if standard else "")
+    return given.partition(",")[0].strip().lower()
 
 
 def is_from_another_origin(request: Request) -> bool:
@@ -116,7 +132,18 @@ def is_from_another_origin(request: Request) -> bool:
     if site := request.headers.get("sec-fetch-site"):
         return site not in ("same-origin", "none")
     origin = request.headers.get("origin")
-    return origin is not None and origin.partition("://")[2].lower() != request.headers.get("host", "?").lower()
+    hosts = request.headers.get("host", "?").lower(), _forwarded(request, "host") or "?"
+    return origin is not None and origin.partition("://")[2].lower() not in hosts
+
+
+def origin_advice(request: Request) -> str:
+    """To append to such a refusal. Without TLS, a browser's page is told by its address alone."""
+    if "sec-fetch-site" in request.headers:
+        return ""
+    return (
+        ". Its Origin header does not match the Host header; a proxy must pass Host on with its port, "
+        "or send X-Forwarded-Host, as deploy/nginx/fpbp.conf does"
+    )
 
 
 def bearer_token(request: Request) -> str:

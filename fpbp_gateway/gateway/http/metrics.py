@@ -41,9 +41,10 @@ class Metrics(Collector):
         tally, zeros = self._fleet.tally, dict.fromkeys(self._fleet.buildings, 0)
         yield _family("messages_total", "Messages received.", zeros | tally.messages, "building")
         yield _family("messages_rejected_total", "Messages refused as bad or over a limit.", tally.rejected, "reason")
-        yield _family("messages_shed_total", "Messages given up for lack of capacity.", tally.shed, "reason")
+        yield _family("messages_shed_total", "Sound messages that were given up.", tally.shed, "reason")
         yield _family("positions_total", "Positions published.", zeros | tally.positions, "building")
         yield _family("unpublished_total", "Results that the broker could not take.", tally.unpublished, "kind")
+        yield _family("dropped_total", "Connections, and the embedded broker's messages.", tally.dropped, "limit")
         yield _histogram("processing_seconds", "Decoding and tracking one message.", tally.processing)
         yield _histogram("latency_seconds", "From receiving a message to publishing its results.", tally.latency)
         yield _histogram("position_age_seconds", "From a position's t to its publication.", tally.position_age)
@@ -112,14 +113,16 @@ class Metrics(Collector):
             yield _family(name, meaning, values, "building", "code")
 
     def _services(self) -> Iterator[Metric]:
-        workers, books, catalogue = self._fleet.workers, self._bookkeeper, self._catalogue
-        broken = catalogue.unreadable.union(self._fleet.pool.errors, *(worker.errors for worker in workers))
-        loaded = dict.fromkeys(self._fleet.buildings, 1) | dict.fromkeys(broken, 0)
+        pool, books, catalogue = self._fleet.pool, self._bookkeeper, self._catalogue
+        loaded = {name: not (pool.problem(name) or pool.error(name)) for name in self._fleet.buildings}
+        loaded |= dict.fromkeys(catalogue.unreadable, False)
         yield _family("build_info", "The gateway's version.", {self._version: 1}, "version")
-        yield _family("broker_connected", "1 while connected and subscribed.", self._link.online)
+        yield _family(
+            "broker_connected", "1 while connected and subscribed.", self._link.online and not self._link.silent
+        )
         yield _family("broker_connections_total", "Connections made to the broker.", self._link.connections)
         yield _family("database_up", "1 while the database answers.", catalogue.database_up)
-        yield _family("building_loaded", "0 if its latest version could not be loaded.", loaded, "building")
+        yield _family("building_loaded", "0 until it is prepared, or if its latest version fails.", loaded, "building")
         served = self._fleet.intake.claims.served()
         yield _family("serving", "1 while it is this gateway that publishes for them.", served, "building", "source")
         yield _family("history_written_total", "Positions stored.", books.written)

@@ -1,7 +1,10 @@
 """`POST /api/v1/BUILDING/DEVICE/sensors`: a device's message, answered with what became of it."""
 
 import asyncio
+import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import msgspec
@@ -12,14 +15,18 @@ from starlette.routing import BaseRoute, Route
 
 from fpbp_gateway.formats.gzipped import MAGIC, gunzip
 from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage
-from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.background import until
 from fpbp_gateway.gateway.dispatch.fleet import Fleet
-from fpbp_gateway.gateway.http.access import DEVICE_API, bearer_token, is_from_another_origin, is_local
+from fpbp_gateway.gateway.http.access import DEVICE_API, bearer_token, is_from_another_origin, is_local, origin_advice
 from fpbp_gateway.gateway.http.bodies import read_body
 from fpbp_gateway.gateway.log import ThrottledLog, printable
 from fpbp_gateway.gateway.sync.device_tokens import DeviceTokens
+from fpbp_gateway.gateway.sync.peers import Peers
+from fpbp_gateway.store.device_tokens import token_digest
 
 _UPLOAD_S = 30.0
+_CLAIM_S = 5.0  # for the gateways to agree which of them serves a building
+_FORWARDED_S = 60.0
 _MOST_UPLOADS = 16  # of one device at once, which bounds the memory that it can take
 _QUICK_BYTES = 16_000  # unpacked on the spot; more may be made to take long
 _STATUS_CODES = {
@@ -37,8 +44,27 @@ _STATUS_CODES = {
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 
 
+class _Pushed(msgspec.Struct):
+    building: str
+    device: str
+    digest: str
+    """Of its token; empty if it needs none."""
+    payload: bytes = b""
+    flaw: str = ""
+    """What kept it from being unpacked."""
+
+
+Answer = tuple[int, bytes]
+"""An HTTP status, and its JSON."""
+
+
+def _refusal(refusal: BadMessage) -> Answer:
+    body = msgspec.json.encode({"error": refusal.reason, "message": str(refusal)})
+    return _STATUS_CODES.get(refusal.reason, 503), body
+
+
 class Push:
-    def __init__(self, fleet: Fleet, tokens: DeviceTokens, open_locally: bool) -> None:
+    def __init__(self, fleet: Fleet, tokens: DeviceTokens, open_locally: bool, peers: Peers | None = None) -> None:
         """With `open_locally`, programs on this machine need no token."""
         path = DEVICE_API + "{building}/{device}/sensors"
         self.routes: list[BaseRoute] = [Route(path, self._answer, methods=["POST"])]
@@ -47,46 +73,97 @@ class Push:
         self._open_locally = open_locally
         self._uploads: Counter[str] = Counter()
         self._log = ThrottledLog()
+        self._peers = peers
+        if peers:
+            peers.answerers["push"] = self._answer_peer
 
     async def _answer(self, request: Request) -> Response:
         try:
-            device = await self._take(request, request.path_params["building"], request.path_params["device"])
-            code, answer = (
-                200,
-                {"status": device.explanation(), "position": device.position, "findings": device.findings},
-            )
+            code, body = await self._route(await self._receive(request))
         except BadMessage as refusal:
-            code, answer = _STATUS_CODES.get(refusal.reason, 503), {"error": refusal.reason, "message": str(refusal)}
-        return Response(msgspec.json.encode(answer), code, _HEADERS.get(code), "application/json")
+            code, body = _refusal(refusal)
+        return Response(body, code, _HEADERS.get(code), "application/json")
 
-    async def _take(self, request: Request, building: str, name: str) -> Device:
+    async def _answer_peer(self, question: bytes) -> bytes:
         try:
-            await self._authorise(request, name)
-            payload = await self._upload(request, name)
-        except BadMessage as refusal:  # it gets no further, so nothing else tells the operator
-            self._fleet.tally.rejected[refusal.reason] += 1
-            self._log.warn(refusal.reason, "Refused a push for %s: %s", printable(f"{building}/{name}"), refusal)
-            raise
+            pushed = msgspec.msgpack.decode(question, type=_Pushed)
+            await self._await_claim(pushed.building)
+            return msgspec.msgpack.encode(await self._track(pushed))
+        except BadMessage as refusal:
+            return msgspec.msgpack.encode(_refusal(refusal))
+
+    async def _receive(self, request: Request) -> _Pushed:
+        token = request.query_params.get("token") or bearer_token(request)
+        pushed = _Pushed(request.path_params["building"], request.path_params["device"], token and token_digest(token))
+        with self._counting(pushed):
+            if is_from_another_origin(request):
+                raise BadMessage("forbidden", f"a web page of another origin may not post here{origin_advice(request)}")
+            if not (token or (self._open_locally and is_local(request))):
+                advice = "make one with `fpbp device token add DEVICE`, and send it as a bearer token or as ?token="
+                raise BadMessage("unauthorized", f"the device needs its token: {advice}")
+            await self._check_token(pushed)
+            payload = await self._upload(request, pushed.device)
         try:
             if payload.startswith(MAGIC) and len(payload) <= MAX_MESSAGE_BYTES:
                 unpack = partial(gunzip, payload, MAX_MESSAGE_BYTES)
                 payload = unpack() if len(payload) < _QUICK_BYTES else await run_in_threadpool(unpack)
+            pushed.payload = payload[: MAX_MESSAGE_BYTES + 1]
         except ValueError as error:
-            return await self._fleet.push((building, name), b"", str(error))
-        return await self._fleet.push((building, name), payload)
+            pushed.flaw = str(error)
+        return pushed
 
-    async def _authorise(self, request: Request, name: str) -> None:
-        if is_from_another_origin(request):
-            raise BadMessage("forbidden", "a web page of another origin may not post here")
-        if token := request.query_params.get("token") or bearer_token(request):
-            owner = await self._tokens.owner(token)
-            if owner is None:
-                raise BadMessage("unauthorized", "this is no device's token, or it was revoked")
-            if owner != name:
-                raise BadMessage("forbidden", "this token is for another device")
-        elif not (self._open_locally and is_local(request)):
-            advice = "make one with `fpbp device token add DEVICE`, and send it as a bearer token or as ?token="
-            raise BadMessage("unauthorized", f"the device needs its token: {advice}")
+    async def _route(self, pushed: _Pushed) -> Answer:
+        """A standby passes nothing on, so that a load balancer turns to the gateway that serves."""
+        await self._await_claim(pushed.building)
+        peer = self._peers and not self._fleet.intake.claims.all_standby and self._peers.taking_pushes(pushed.building)
+        if not (self._peers and peer):
+            return await self._track(pushed)
+        try:
+            answer = await self._peers.ask(peer, "push", msgspec.msgpack.encode(pushed), _FORWARDED_S)
+        except BadMessage as silence:
+            self._fleet.give_up(silence.reason, str(silence))
+        return msgspec.msgpack.decode(answer, type=Answer)
+
+    async def _await_claim(self, building_id: str) -> None:
+        """As with a building that has just been added. Without the broker there is nothing to wait for."""
+        claims = self._fleet.intake.claims
+
+        def settled() -> bool:
+            claim = claims.of_pushes(building_id)
+            if not claim or claims.all_standby or not self._fleet.online:
+                return True
+            if claim.standby:
+                return not self._peers or bool(self._peers.taking_pushes(building_id))
+            return time.monotonic() < claim.sure_until
+
+        if not settled():
+            await until(settled, _CLAIM_S)
+
+    async def _track(self, pushed: _Pushed) -> Answer:
+        """The token may have been revoked on the way, and a device that is being forgotten must not come back."""
+        with self._counting(pushed):
+            await self._check_token(pushed)
+        device = await self._fleet.push((pushed.building, pushed.device), pushed.payload, pushed.flaw)
+        answer = {"status": device.explanation(), "position": device.position, "findings": device.findings}
+        return 200, msgspec.json.encode(answer)
+
+    @contextmanager
+    def _counting(self, pushed: _Pushed) -> Iterator[None]:
+        """Refusals that get no further, so that nothing else would tell the operator."""
+        try:
+            yield
+        except BadMessage as refusal:
+            self._fleet.tally.rejected[refusal.reason] += 1
+            sender = printable(f"{pushed.building}/{pushed.device}")
+            self._log.warn(refusal.reason, "Refused a push for %s: %s", sender, refusal)
+            raise
+
+    async def _check_token(self, pushed: _Pushed) -> None:
+        owner = await self._tokens.owner_by_digest(pushed.digest) if pushed.digest else pushed.device
+        if owner is None:
+            raise BadMessage("unauthorized", "this is no device's token, or it was revoked")
+        if owner != pushed.device:
+            raise BadMessage("forbidden", "this token is for another device")
 
     async def _upload(self, request: Request, name: str) -> bytes:
         """The body, or enough of it to show that it is too large."""

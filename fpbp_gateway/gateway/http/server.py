@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 
 import uvicorn
@@ -13,10 +13,14 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import BaseRoute, Route
+from starlette.types import Receive, Scope, Send
 
+from fpbp_gateway.gateway.background import background, every
 from fpbp_gateway.gateway.http.access import Access
 from fpbp_gateway.gateway.http.live import Live
 from fpbp_gateway.gateway.http.livemap.routes import live_map_routes
+from fpbp_gateway.gateway.listening import BoundedListener, most_connections
+from fpbp_gateway.gateway.log import printable
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -37,7 +41,11 @@ async def web_server(
     collector: Collector,
     more_routes: Sequence[BaseRoute] = (),
     setup_token: str = "",
+    connections: int = 0,
+    on_drop: Callable[[], None] = lambda: None,
 ) -> AsyncIterator[None]:
+    """`on_drop` is called for each connection that is closed because there are more than `connections`."""
+
     async def metrics(_: Request) -> Response:
         # Read on the loop, where the figures agree with each other; formatted beside it, which takes longer.
         text = await run_in_threadpool(generate_latest, _Snapshot(collector))
@@ -46,13 +54,22 @@ async def web_server(
     async def healthz(_: Request) -> Response:
         return PlainTextResponse("ok\n")
 
-    async def readyz(_: Request) -> Response:
-        problems = live.problems()
-        return PlainTextResponse("\n".join(problems or ["ready"]) + "\n", 503 if problems else 200)
+    async def readyz(request: Request) -> Response:
+        building_id = request.query_params.get("building")
+        problems = live.problems(building_id and printable(building_id))
+        lines = problems or ["ready", *(f"but {fault}" for fault in live.readiness.faults() if not building_id)]
+        return PlainTextResponse("\n".join(lines) + "\n", 503 if problems else 200)
+
+    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+        with bounded.busy(scope["client"]):
+            await app(scope, receive, send)
 
     routes = [Route("/metrics", metrics), Route("/healthz", healthz), Route("/readyz", readyz), *live_map_routes(live)]
+    app = Access(Starlette(routes=[*more_routes, *routes]), token, listener.getsockname()[1], setup_token)
+    bounded = BoundedListener(listener, connections or most_connections(), on_drop)
     config = uvicorn.Config(
-        Access(Starlette(routes=[*more_routes, *routes]), token, listener.getsockname()[1], setup_token),
+        answer,
+        proxy_headers=False,  # it would put another address in the place of the client's
         log_config=None,
         log_level="error",
         access_log=False,  # it would show tokens
@@ -62,9 +79,10 @@ async def web_server(
         timeout_graceful_shutdown=1,
     )
     server = uvicorn.Server(config)
-    serving = asyncio.create_task(server.serve([listener]))
+    serving = asyncio.create_task(server.serve([bounded]))
     try:
-        yield
+        async with background(every(1, bounded.close_idle)):
+            yield
     finally:
         server.should_exit = True
         await serving

@@ -57,12 +57,16 @@ class Broker:
         tls = _tls_context(settings) if parts.scheme == "mqtts" else None
         return cls(Address(parts.hostname, port), username, password, tls)
 
-    def new_client(self, kind: type[AnyClient]) -> AnyClient:
+    def new_client(self, kind: type[AnyClient], client_id: str = "") -> AnyClient:
         """An MQTT 3.1.1 client with these credentials, not yet connected."""
-        client = kind(CallbackAPIVersion.VERSION2, client_id=f"fpbp{secrets.token_hex(9)}")
+        client = kind(CallbackAPIVersion.VERSION2, client_id=client_id or new_client_id())
         if self.username:
             client.username_pw_set(self.username, self.password or None)
         return client
+
+
+def new_client_id() -> str:
+    return f"fpbp{secrets.token_hex(9)}"
 
 
 def why_unreachable(error: OSError) -> str:

@@ -12,13 +12,16 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from fpbp_gateway.gateway.background import background, until
 from fpbp_gateway.gateway.log import ThrottledLog, logger
-from fpbp_gateway.gateway.mqtt.broker import KEEPALIVE_S, Broker, why_unreachable
-from fpbp_gateway.gateway.mqtt.topics import claims_topic, subscriptions
+from fpbp_gateway.gateway.mqtt.broker import KEEPALIVE_S, Broker, new_client_id, why_unreachable
+from fpbp_gateway.gateway.mqtt.topics import ROOT, claims_topic, subscriptions
 from fpbp_gateway.gateway.mqtt.transport import Receiver, Transport, TransportClient
 
 _MOST_UNCONFIRMED_EVENTS = 30_000
 _RETRY_S = 1.0
 _ECHO_S = 3
+_PING_AFTER_S, _SILENT_AFTER_S = 2, 5
+_PING = b"\xc0\x00"
+_CLOSED = "it closed the connection or does not answer"
 
 
 class _Listener(NamedTuple):
@@ -36,20 +39,27 @@ class Connection:
         self.problem = "not tried yet"
         """Why it is not online."""
         self.connections = 0
+        self.client_id = new_client_id()
+        self.refused: set[str] = set()
+        """Filters. A broker that refuses a subscription may hang up on whoever publishes there."""
         self._broker = broker
         self._status_topic = status_topic
         self._filters = filters
         self._unanswered: dict[int | None, list[str]] = {}  # the filters of each SUBSCRIBE
         self._claims_listener: Callable[[bytes], None] | None = None
         self._listeners: list[_Listener] = []
-        self._hears_claims = False
         self._log = ThrottledLog()
-        self._client = broker.new_client(TransportClient)
+        self._client = broker.new_client(TransportClient, self.client_id)
         self._client.will_set(status_topic, "offline", qos=1, retain=True)
         self._client.max_inflight_messages_set(0)  # else events would fall behind the positions that follow them
         self._client.max_queued_messages_set(_MOST_UNCONFIRMED_EVENTS)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
+
+    @property
+    def silent(self) -> bool:
+        """The broker has not answered for seconds. The connection is kept for longer, in case it does."""
+        return self.subscribed and self._client.wire.silent_s >= _SILENT_AFTER_S
 
     @asynccontextmanager
     async def running(self, receive: Receiver) -> AsyncIterator[None]:
@@ -94,7 +104,7 @@ class Connection:
         self._claims_listener = listener
 
     def publish_claims(self, gateway: str, payload: bytes) -> None:
-        if self._hears_claims:  # a broker that refuses the subscription may hang up on whoever publishes there
+        if claims_topic("+") not in self.refused:
             self.publish_position(claims_topic(gateway), payload)
 
     async def _stay_connected(self) -> None:
@@ -115,7 +125,7 @@ class Connection:
                 lambda: Transport(self._client, self._on_message), *self._broker.address, ssl=self._broker.tls
             )
         try:
-            self.problem = "it closed the connection or does not answer"
+            self.problem = _CLOSED
             self._client.wire = wire
             self._client.connect(*self._broker.address, keepalive=KEEPALIVE_S)
             async with background(self._keep_alive()):
@@ -128,6 +138,9 @@ class Connection:
         for second in count(1):
             await asyncio.sleep(1)
             self._client.loop_misc()
+            self._client.wire.silent_s += 1
+            if self.subscribed and self._client.wire.silent_s == _PING_AFTER_S:
+                self._client.wire.send(_PING)
             if self.subscribed and not self.online and second % _ECHO_S == 0:
                 self._log.warn("echo", "No answer from %s: %s", self._broker.url, self.problem)
                 self._say_online()
@@ -152,18 +165,19 @@ class Connection:
             filters += listener.filters
             listener.on_connect()
         self._unanswered = {self._client.subscribe(lot)[1]: [one for one, _ in lot] for lot in subscriptions(filters)}
-        self._hears_claims = True
+        self.refused.clear()
 
     def _on_subscribe(self, _client: Client, _data: Any, mid: int, reasons: list[ReasonCode], _more: Any) -> None:
         for topic, reason in zip(self._unanswered.pop(mid, ()), reasons, strict=False):
-            if reason.is_failure and topic == claims_topic("+"):
-                self._hears_claims = False
-            elif reason.is_failure and any(topic in listener.filters for listener in self._listeners):
-                self._log.warn(topic, "The broker refused the subscription to %s; nothing is heard there", topic)
-            elif reason.is_failure and topic != self._status_topic:
+            if not reason.is_failure:
+                continue
+            self.refused.add(topic)
+            if topic in self._filters:
                 self.problem = f"it refused the subscription to {topic}"
                 self._client.wire.close()
                 return
+            if not topic.startswith(f"{ROOT}/gateways/"):  # those who need these say so
+                self._log.warn(topic, "The broker refused the subscription to %s; nothing is heard there", topic)
         if not self._unanswered:
             self.subscribed = True
             self.problem = (
@@ -187,7 +201,7 @@ class Connection:
             # After a power cut the broker may notice the old connection's death only now, and send its last will.
             self._say_online()
         elif not self.online:
-            self.online = True
+            self.online, self.problem = True, _CLOSED  # for when it is no longer
             self.connections += 1
             self._log = ThrottledLog()
             logger.info("Connected to %s", self._broker.url)

@@ -4,22 +4,28 @@ import asyncio
 import hmac
 import logging
 import socket
+from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any, cast
 
-from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.broker import Broker
+from amqtt.mqtt.connect import ConnectPacket
 from amqtt.plugins.base import BaseAuthPlugin
 from amqtt.session import Session
 
+from fpbp_gateway.gateway.background import background, every
+from fpbp_gateway.gateway.listening import BoundedListener, most_connections
 from fpbp_gateway.gateway.log import ThrottledLog, printable
+from fpbp_gateway.gateway.mqtt.embedded_client import ClientReader, ClientWriter
 
-_GREETING_S = 10.0
-_PATIENCE = 1.5  # times a client's keepalive (MQTT 3.1.1, 3.1.2.10)
-_CONNECT = 0x10
-_UNACCEPTABLE_VERSION = bytes([0x20, 2, 0, 1])  # a CONNACK that clients of every version understand
-_VERSIONS = {3: "MQTT 3.1", 5: "MQTT 5"}
+_NOT_AUTHORISED = bytes([0x20, 2, 0, 5])
+_MOST_ABSENT, _MOST_QUEUED_BYTES = 100, 2**20
+_MOST_RETAINED_BYTES = 2**23
+_OVERHEAD_BYTES = 500  # what Python spends on holding a message, so that tiny ones are bounded too
+_HANDOVER_S = 2.0
 _log = ThrottledLog()
 
 
@@ -31,17 +37,105 @@ class OneLogin(BaseAuthPlugin):
         username: str = ""
         password: str = field(default="", repr=False)
 
+        def admits(self, client: Session | ConnectPacket) -> bool:
+            expected, given = f"{self.username}\0{self.password}", f"{client.username}\0{client.password}"
+            return not self.username or hmac.compare_digest(given.encode(), expected.encode())
+
     async def authenticate(self, *, session: Session) -> bool:
-        expected = f"{self.config.username}\0{self.config.password}"
-        given = f"{session.username}\0{session.password}"
-        if not self.config.username or hmac.compare_digest(given.encode(), expected.encode()):
-            return True
-        _log.warn("login", "The embedded broker refused %s: wrong user name or password", session.remote_address)
-        return False
+        return self.config.admits(session)
+
+
+def _size(topic: str, data: bytes | bytearray) -> int:
+    return len(topic) + len(data) + _OVERHEAD_BYTES
 
 
 class _Broker(Broker):
-    """Overrides a private method, which is why amqtt's version has an upper bound."""
+    """Overrides private methods, which is why amqtt's version has an upper bound."""
+
+    def __init__(self, login: OneLogin.Config, losses: Counter[str]) -> None:
+        plugins = {f"{__name__}.OneLogin": vars(login)}
+        listeners = {"default": {"type": "external"}}
+        super().__init__({"listeners": listeners, "session_expiry_interval": 3600, "plugins": plugins})
+        self._login, self._losses = login, losses
+        self._connected: dict[str, tuple[asyncio.Task, ClientWriter]] = {}  # by client id
+        self._retained_bytes = 0
+
+    async def converse(
+        self, listener: BoundedListener, own_id: str, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        """The login is checked here, since amqtt would first let a stranger take a client's session."""
+        with suppress(Exception, asyncio.CancelledError):  # whatever a client sends ends its connection only
+            client = ClientReader(reader, writer, self._drop)
+            if (connect := await client.greet()) and not self._login.admits(connect):
+                _log.warn("login", "The embedded broker refused %s: wrong user name or password", client.host)
+                writer.write(_NOT_AUTHORISED)
+            elif connect:
+                with listener.busy(writer.get_extra_info("peername"), for_good=connect.client_id == own_id):
+                    await self._serve(connect, client, ClientWriter(writer, self._drop))
+        writer.close()
+
+    async def _serve(self, connect: ConnectPacket, reader: ClientReader, writer: ClientWriter) -> None:
+        """An earlier connection with its id has ended wholly before amqtt hears of this one."""
+        client_id = connect.client_id
+        while earlier := self._connected.get(client_id):
+            await earlier[1].close()
+            if (await asyncio.wait([earlier[0]], timeout=_HANDOVER_S))[1]:
+                earlier[0].cancel()
+
+        @cache
+        def own() -> tuple[Session, Any] | None:
+            """By its reader, since amqtt makes up an id for a client that has none."""
+            return next((entry for entry in self.sessions.values() if entry[1].reader is reader), None)
+
+        def undelivered() -> int:
+            entry = own()
+            return self._broadcast_queue.qsize() + entry[0].delivered_message_queue.qsize() if entry else 0
+
+        reader.undelivered = undelivered
+        self._connected[client_id] = cast(asyncio.Task, asyncio.current_task()), writer
+        try:
+            await self.external_connected(reader, writer, "default")
+        finally:
+            try:
+                if entry := own():
+                    await self._release(*entry)
+            finally:
+                del self._connected[client_id]
+
+    async def _release(self, session: Session, handler: Any) -> None:
+        """amqtt keeps clean sessions too, and leaves one connected if it was the broker that hung up."""
+        await self._stop_handler(handler)
+        session.transitions.disconnect()
+        if session.clean_session:
+            await self._delete_session(session.client_id or "")
+            return
+        session.attributes["queued_bytes"] = 0
+        absent = [one for one, _ in self.sessions.values() if one.last_disconnect_time]
+        if len(absent) > _MOST_ABSENT:
+            oldest = min(absent, key=lambda one: one.last_disconnect_time or 0).client_id or ""
+            self._drop("absent_sessions", f"keeps {_MOST_ABSENT} absent clients, and forgot {printable(oldest)}")
+            await self._delete_session(oldest)
+
+    async def _retain_broadcast_message(self, broadcast: dict[str, Any], qos: int, target_session: Session) -> None:
+        """For a client that is away."""
+        queued_bytes = target_session.attributes.get("queued_bytes", 0) + _size(broadcast["topic"], broadcast["data"])
+        if queued_bytes > _MOST_QUEUED_BYTES:
+            self._drop("absent_queue", f"keeps no more messages for {printable(target_session.client_id or '')}")
+        else:
+            target_session.attributes["queued_bytes"] = queued_bytes
+            await super()._retain_broadcast_message(broadcast | {"session": None}, qos, target_session)
+
+    async def retain_message(
+        self, source_session: Session | None, topic_name: str | None, data: Any, qos: int | None = None
+    ) -> None:
+        """When a topic's new message has no room, its old one goes too, since that is no longer true."""
+        if old := self.retained_messages.get(topic := topic_name or ""):
+            self._retained_bytes -= _size(topic, old.data)
+        if data and self._retained_bytes + _size(topic, data) > _MOST_RETAINED_BYTES:
+            self._drop("retained", f"has no room to retain a message on {printable(topic)}")
+            data = b""
+        self._retained_bytes += _size(topic, data) if data else 0
+        await super().retain_message(None, topic, data, qos)
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
@@ -50,83 +144,26 @@ class _Broker(Broker):
         if any(subscriber is session for subscriber, _ in self.subscriptions.get(subscription[0], ())):
             await super()._publish_retained_messages_for_subscription(subscription, session)
 
-
-class _Caller(StreamReaderAdapter):
-    """What a client sends. Its first packet is looked at, and it is hung up on when it falls silent: amqtt does not."""
-
-    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        super().__init__(reader)
-        self._stream, self._writer = reader, writer
-        self._loop = asyncio.get_running_loop()
-        self._first_bytes = b""
-        self._heard_at, self._patience_s = self._loop.time(), _GREETING_S
-        self.watch = self._loop.call_later(_GREETING_S, self._check)
-
-    async def greet(self) -> bool:
-        """Reads a CONNECT up to its keepalive. False, with a line in the log, if that is not MQTT 3.1.1."""
-        version = "no MQTT, or TLS"
-        if (await self._peek(1))[0] == _CONNECT:
-            while (await self._peek(1))[0] > 127 and len(self._first_bytes) < 5:
-                pass
-            name = await self._peek(min(int.from_bytes(await self._peek(2)), 6))
-            level = (await self._peek(2))[0] & 127
-            if (name, level) == (b"MQTT", 4):
-                self._patience_s = _PATIENCE * int.from_bytes(await self._peek(2))
-                self.watch.cancel()
-                self._check()
-                return True
-            version = _VERSIONS.get(level, version)
-            self._writer.write(_UNACCEPTABLE_VERSION)
-        host = printable(self._writer.get_extra_info("peername")[0])
-        advice = "It takes MQTT 3.1.1 over plain TCP: set that in the client, or use Mosquitto"
-        _log.warn(version, "The embedded broker refused %s, which speaks %s. %s", host, version, advice)
-        return False
-
-    async def read(self, n: int = -1) -> bytes:
-        early, self._first_bytes = self._first_bytes[:n], self._first_bytes[n:]
-        data = early + await super().read(n - len(early))
-        self._heard_at = self._loop.time()
-        return data
-
-    async def _peek(self, count: int) -> bytes:
-        data = await self._stream.readexactly(count)
-        self._first_bytes += data
-        return data
-
-    def _check(self) -> None:
-        left_s = self._heard_at + self._patience_s - self._loop.time()
-        if left_s > 0:
-            self.watch = self._loop.call_later(left_s, self._check)
-        elif self._patience_s:
-            self._writer.transport.abort()
+    def _drop(self, reason: str, deed: str) -> None:
+        self._losses[reason] += 1
+        _log.warn(reason, "The embedded broker %s", deed)
 
 
 @asynccontextmanager
-async def embedded_broker(listener: socket.socket, username: str, password: str) -> AsyncIterator[None]:
+async def embedded_broker(
+    listener: socket.socket, username: str, password: str, losses: Counter[str] | None = None, own_id: str = ""
+) -> AsyncIterator[None]:
+    """It takes half of the connections that the process may have. That of the client `own_id` never makes way."""
     for noisy in ("amqtt", "transitions"):  # they log each phone that leaves as an error, and packets in full
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
-    broker = _Broker(
-        {
-            "listeners": {"default": {"type": "external"}},
-            "session_expiry_interval": 3600,
-            "plugins": {f"{__name__}.OneLogin": {"username": username, "password": password}},
-        }
-    )
-
-    async def converse(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        caller = _Caller(reader, writer)
-        try:
-            with suppress(Exception, asyncio.CancelledError):  # whatever a client sends ends its connection only
-                if await caller.greet():
-                    await broker.external_connected(caller, StreamWriterAdapter(writer), "default")
-        finally:
-            caller.watch.cancel()
-            writer.close()
-
+    losses = Counter() if losses is None else losses
+    broker = _Broker(OneLogin.Config(username, password), losses)
     await broker.start()
-    server = await asyncio.start_server(converse, sock=listener)
+    bounded = BoundedListener(listener, most_connections() // 2, partial(losses.update, ["mqtt_connections"]))
+    server = await asyncio.start_server(partial(broker.converse, bounded, own_id), sock=bounded)
     try:
-        yield
+        async with background(every(1, bounded.close_idle)):
+            yield
     finally:
         server.close()
         with suppress(TimeoutError):

@@ -19,6 +19,10 @@ def claims_topic(gateway: str) -> str:
     return f"{ROOT}/gateways/{gateway}/claims"
 
 
+def peers_topic(to: str) -> str:
+    return f"{ROOT}/gateways/{to}/peers"
+
+
 def input_roots(prefixes: Sequence[str]) -> list[str]:
     """How devices' topics begin. A prefix is what a partitioning broker puts before `fpbp/v1`."""
     return [f"{prefix.strip('/').removesuffix(ROOT).strip('/')}/{ROOT}".lstrip("/") for prefix in prefixes or [""]]

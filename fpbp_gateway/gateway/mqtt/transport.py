@@ -26,6 +26,8 @@ class Transport(asyncio.Protocol):
     def __init__(self, client: Client, receive: Receiver | None = None) -> None:
         self.closed = asyncio.Event()
         self.congested = False
+        self.silent_s = 0
+        """For its owner to count up. Whatever arrives sets it back."""
         self._client = client
         self._receive = receive
         self._loop = asyncio.get_running_loop()
@@ -48,6 +50,7 @@ class Transport(asyncio.Protocol):
         self.congested = False
 
     def data_received(self, data: bytes) -> None:
+        self.silent_s = 0
         if len(data) < _BURST_BYTES:
             self.transport.pause_reading()
             self._loop.call_later(_GATHER_S, self._resume)

@@ -132,7 +132,7 @@ class Bookkeeper:
         requests = await in_thread(forgetting.open_requests, self._db)
         seen = set(self._requests)
         if new := [request for request in requests if request.salt not in seen]:
-            await self._read_registry()  # first, or a tag that is still heard would be tracked anew
+            await self._read_registry()  # first, or its tag or its token would bring the device back
             known = [*self._fleet.intake.devices, *self._fleet.intake.strangers]
             names = {name for _, name in known} | {position.device for position in self._unwritten}
             names |= self._written_since | self._fleet.strides.known.keys()

@@ -2,7 +2,7 @@
 
 import pickle
 import time
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
@@ -23,7 +23,15 @@ _SLOW_AFTER_S = 10.0
 
 
 class Catalogue:
-    def __init__(self, db: Database, named: Sequence[str], fleet: Fleet) -> None:
+    def __init__(
+        self,
+        db: Database,
+        named: Sequence[str],
+        fleet: Fleet,
+        on_revisions: Callable[[Mapping[str, object]], Awaitable[None]] | None = None,
+    ) -> None:
+        """`on_revisions` gets those of all buildings in the database, each time that they are read."""
+        self._on_revisions = on_revisions
         self.unreadable: set[str] = set()
         """Buildings whose latest version could not be read."""
         self._db = db
@@ -75,6 +83,8 @@ class Catalogue:
         for name, revision in revisions.items():
             if (name in self._named or not self._named) and self._revisions.get(name) != revision:
                 await self._load(name, revision)
+        if self._on_revisions:
+            await self._on_revisions(revisions)
 
     async def _load(self, name: str, revision: object) -> None:
         try:

@@ -18,6 +18,7 @@ class DeviceTokens:
         self._owners: dict[str, str] = {}
         self._version: object = None
         self._polled = asyncio.Event()
+        self._turn = asyncio.Lock()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -27,16 +28,22 @@ class DeviceTokens:
 
     async def owner(self, token: str) -> str | None:
         """The device. A token that is not known may just have been made, so the answer waits for the next reading."""
-        digest = token_digest(token)
+        return await self.owner_by_digest(token_digest(token))
+
+    async def owner_by_digest(self, digest: str) -> str | None:
         if digest not in self._owners:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._polled.wait(), 4 * _POLL_S)
         return self._owners.get(digest)
 
-    async def _poll(self) -> None:
-        polled, self._polled = self._polled, asyncio.Event()
-        with suppress(UserError):  # the catalogue reports it
+    async def read(self) -> None:
+        async with self._turn:  # or older tokens could overtake newer ones
             if (version := await in_thread(tokens_version, self._db)) != self._version:
                 self._owners = {digest: device for device, digest, _ in await in_thread(list_tokens, self._db)}
                 self._version = version
+
+    async def _poll(self) -> None:
+        polled, self._polled = self._polled, asyncio.Event()
+        with suppress(UserError):  # the catalogue reports it
+            await self.read()
         polled.set()

@@ -1,13 +1,12 @@
 """Keeps the registry, and the receivers of all buildings, in step with the database."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.gateway.background import background, every, in_thread
 from fpbp_gateway.gateway.dispatch.fleet import Fleet
-from fpbp_gateway.store.buildings import building_revisions
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.registry import load_registry, receivers_by_building, registry_revision
 
@@ -34,9 +33,13 @@ class Enrolments:
             if (revision := await in_thread(registry_revision, self._db)) != self._revision:
                 self._fleet.enrol(await in_thread(load_registry, self._db))
                 self._revision = revision
-        if (revisions := await in_thread(building_revisions, self._db)) != self._building_revisions:
-            self._fleet.know_receivers(await in_thread(receivers_by_building, self._db))
-            self._building_revisions, self.buildings = revisions, set(revisions)
+
+    async def follow_buildings(self, revisions: Mapping[str, object]) -> None:
+        self.buildings = set(revisions)
+        if revisions != self._building_revisions:
+            with suppress(UserError):  # the catalogue reports it
+                self._fleet.know_receivers(await in_thread(receivers_by_building, self._db))
+                self._building_revisions = revisions
 
     async def _poll(self) -> None:
         with suppress(UserError):  # the catalogue reports it

@@ -11,7 +11,7 @@ import secrets
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import msgspec
 
@@ -29,6 +29,7 @@ _LOCK_INTERVAL_S, _NOTICE_INTERVAL_S = 0.5, 0.25
 _DOUBT_S = 1.0  # a lock that has not been confirmed for so long may be gone
 _LEASE_S = 2.0  # a gateway publishes for so long after its lock or its notice was confirmed
 _LISTEN_S = 2.25  # longer, so that the lease of any other has run out, or it has objected
+_HEAD_START_S = 5.0  # for a gateway that serves, to take a new building before its standby does
 
 
 class _Notice(msgspec.Struct):
@@ -52,6 +53,7 @@ class _Standing:
     """When the unbroken run of its notices began."""
     noticed_at: float = -math.inf
     rival_at: float = -math.inf
+    added_at: float = field(default_factory=time.monotonic)
 
     def strength(self, now: float) -> int:
         """Whoever is serving is stronger than whoever is about to, and with the lock stronger still."""
@@ -87,6 +89,10 @@ class Failover:
     async def _lock(self) -> None:
         asked_at, standings = time.monotonic(), list(self._standings.values())
         wanted = {one.name for one in standings if self._wants(one, asked_at)}
+        if any(one.claim.standby for one in standings) and not any(one.mine for one in standings):
+            wanted -= {
+                one.name for one in standings if not one.claim.standby and asked_at < one.added_at + _HEAD_START_S
+            }
         try:
             held = await in_thread(self._locks.hold, wanted)
         except UserError:  # the catalogue reports it

@@ -7,6 +7,7 @@ import os
 import pickle
 import socket
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast
@@ -18,7 +19,7 @@ from fpbp_gateway.gateway.heap import collect_seldom
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.workers.compiling import with_compiled_code
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
-from fpbp_gateway.gateway.workers.protocol import Loaded, frame_answer
+from fpbp_gateway.gateway.workers.protocol import Compiling, Loaded, frame_answer
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.plan.suspicions import suspicions
@@ -33,7 +34,7 @@ def _serve(connection: socket.socket, tracker_name: TrackerName) -> None:
         given, result = map(MemoryFile, descriptors)
         building, error = pickle.loads(given.load("pickled")), ""
         try:
-            site = _site_of(building, tracker_name)
+            site = _site_of(building, tracker_name, lambda: connection.sendall(frame_answer(Compiling())))
             features = [floor.features for floor in site.building.floors]
             result.store({"site": site, "features": features, "suspicions": suspicions(building)})
         except Exception as failure:
@@ -43,7 +44,7 @@ def _serve(connection: socket.socket, tracker_name: TrackerName) -> None:
         connection.sendall(frame_answer(Loaded(building.id, error)))
 
 
-def _site_of(building: Building, tracker_name: TrackerName) -> Site:
+def _site_of(building: Building, tracker_name: TrackerName, waiting: Callable[[], None]) -> Site:
     """With all that the tracker reads, and no more. A floor's features and its plan's cells are one array."""
 
     def build() -> Site:
@@ -55,7 +56,7 @@ def _site_of(building: Building, tracker_name: TrackerName) -> Site:
         site.build(tracker_name)
         return site
 
-    site = with_compiled_code(tracker_name, build)
+    site = with_compiled_code(tracker_name, build, waiting)
     site.building = replace(site.building, calibration=None)
     site.beacons = [beacon._replace(heard=()) for beacon in site.beacons]
     return site

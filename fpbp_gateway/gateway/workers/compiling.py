@@ -5,9 +5,10 @@ import os
 import selectors
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 from numba.core import event
@@ -22,6 +23,7 @@ from fpbp_gateway.tracking.warm_up import load_compiled_code, rehearsals
 
 Value = TypeVar("Value")
 _REPORT_INTERVAL_S = 5.0
+_STUCK_AFTER_S = 300.0  # without a further function; the largest takes a twentieth of that on a server
 
 
 class _NotCompiled(Exception):
@@ -46,23 +48,50 @@ def load_tracking_code(name: TrackerName) -> None:
     _read_a_message()
 
 
-def with_compiled_code(name: TrackerName, action: Callable[[], Value]) -> Value:
-    """Run `action`. If it comes to code that has to be compiled, have other processes do that, and start it again."""
+def with_compiled_code(
+    name: TrackerName, action: Callable[[], Value], waiting: Callable[[], None] = lambda: None
+) -> Value:
+    """Run `action`. If it comes to code that has to be compiled, have other processes do that, and start it again.
 
+    Another thread calls `waiting` every few seconds meanwhile, so that this process need not be taken for stuck.
+    """
+    with suppress(_NotCompiled):
+        return _without_compiling(action)
+    with _repeating(waiting), one_process_at_a_time("tracker"):
+        if not _is_compiled(name):
+            _compile_elsewhere(name)
+    return action()
+
+
+def _is_compiled(name: TrackerName) -> bool:
+    with suppress(_NotCompiled):
+        _without_compiling(lambda: load_tracking_code(name))
+        return True
+    return False
+
+
+def _without_compiling(action: Callable[[], Value]) -> Value:
     def refuse() -> None:
         raise _NotCompiled
 
-    def attempt() -> Value:
-        with event.install_listener("numba:compile", _BeforeCompiling(refuse)):
-            return action()
+    with event.install_listener("numba:compile", _BeforeCompiling(refuse)):
+        return action()
 
-    with suppress(_NotCompiled):
-        return attempt()
-    with one_process_at_a_time("tracker"):
-        with suppress(_NotCompiled):
-            return attempt()
-        _compile_elsewhere(name)
-    return action()
+
+@contextmanager
+def _repeating(call: Callable[[], None]) -> Iterator[None]:
+    def repeat() -> None:
+        while not done.wait(_REPORT_INTERVAL_S):
+            call()
+
+    done = threading.Event()
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 def _compile_elsewhere(name: TrackerName) -> None:
@@ -77,7 +106,9 @@ def _compile_elsewhere(name: TrackerName) -> None:
             running.register(cast(Any, process.stdout), selectors.EVENT_READ)
         reported = started
         while running.get_map():
-            for key, _ in running.select():
+            if not (readable := running.select(_STUCK_AFTER_S)):
+                raise UserError(f"the tracker could not be compiled: no progress in {_STUCK_AFTER_S:.0f} s")
+            for key, _ in readable:
                 if not (dots := os.read(key.fd, 1000)):
                     running.unregister(key.fd)
                 functions += len(dots)

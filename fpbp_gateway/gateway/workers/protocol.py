@@ -31,6 +31,10 @@ class Loaded(msgspec.Struct, tag=True):
     error: str
 
 
+class Compiling(msgspec.Struct, tag=True):
+    """Said every few seconds by one whose `Loaded` has to wait for the compilers."""
+
+
 Task = tuple[str, str, bytes | str | None]
 """Building, device, and a message; or the reason to end the device's track; or None to go on with a begun message."""
 
@@ -90,10 +94,11 @@ class Done(msgspec.Struct, tag=True):
     """For each device that used up its turn: the index of a task of it, and the seconds that it took."""
 
 
-read_answer = msgspec.msgpack.Decoder(Loaded | Done).decode
+Answer = Loaded | Compiling | Done
+read_answer = msgspec.msgpack.Decoder(Answer).decode
 
 
-async def next_answer(stream: asyncio.StreamReader) -> Loaded | Done:
+async def next_answer(stream: asyncio.StreamReader) -> Answer:
     return read_answer(await stream.readexactly(int.from_bytes(await stream.readexactly(HEADER_BYTES))))
 
 
@@ -101,7 +106,7 @@ def frame_request(request: Load | Learnt | list[Task]) -> bytes:
     return _framed(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
 
 
-def frame_answer(answer: Loaded | Done) -> bytes:
+def frame_answer(answer: Answer) -> bytes:
     return _framed(msgspec.msgpack.encode(answer))
 
 

@@ -7,6 +7,7 @@ import queue
 import socket
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from typing import cast
 
@@ -15,7 +16,7 @@ from fpbp_gateway.gateway.heap import collect_seldom, trim_heap
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.workers.compiling import load_tracking_code, with_compiled_code
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
-from fpbp_gateway.gateway.workers.protocol import HEADER_BYTES, TURN_S, Done, Load, Loaded, frame_answer
+from fpbp_gateway.gateway.workers.protocol import HEADER_BYTES, TURN_S, Answer, Compiling, Load, Loaded, frame_answer
 from fpbp_gateway.gateway.workers.trackers import Trackers
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.site import Site
@@ -46,14 +47,14 @@ class Worker:
                 else:
                     self._send(self._trackers.work(request))
 
-    def _send(self, answer: Loaded | Done) -> None:
+    def _send(self, answer: Answer) -> None:
         with self._sending, suppress(ConnectionError):
             self._connection.sendall(frame_answer(answer))
 
     def _load_sites(self) -> None:
         """Runs beside tracking, which goes on with the old site until the new one is complete."""
         with suppress(Exception):  # what fails here fails again below, and is reported
-            with_compiled_code(self._tracker_name, lambda: load_tracking_code(self._tracker_name))
+            self._run_compiled(load_tracking_code)
         gc.freeze()  # Numba's many objects live for ever; walking them would stall each full collection
         while True:
             loaded = self._load(self._loads.get())
@@ -66,13 +67,16 @@ class Worker:
             return Loaded(load.building, load.error)
         try:
             site = Site(pickle.loads(load.pickled)) if load.pickled else self._receive_file().load("site")
-            site.prepare(self._tracker_name)
+            self._run_compiled(site.prepare)
         except Exception as error:
             if not isinstance(error, UserError):
                 logger.exception("Unexpected error while preparing %s", load.building)
             return Loaded(load.building, str(error) or type(error).__name__)
         self._trackers.sites[load.building] = site
         return Loaded(load.building, "")
+
+    def _run_compiled(self, prepare: Callable[[TrackerName], None]) -> None:
+        with_compiled_code(self._tracker_name, lambda: prepare(self._tracker_name), lambda: self._send(Compiling()))
 
     def _receive_file(self) -> MemoryFile:
         return MemoryFile(socket.recv_fds(cast(socket.socket, self._files), 1, 1)[1][0])

@@ -16,6 +16,7 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import BaseRoute, Route
 
+from fpbp_gateway.formats.messages import BadMessage
 from fpbp_gateway.gateway.http.livemap.scenery import Scenery
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.tracking.reports import Position
@@ -33,7 +34,7 @@ _BEACONS_FRESH_S = 2.0
 
 
 class LiveSource(Protocol):
-    """It may have `findings` and `names` too, as `Live` has."""
+    """It may have `findings`, `names` and `gather` too, as `Live` has."""
 
     def buildings(self) -> Mapping[str, Building]:
         """A building that changed is a new object."""
@@ -97,7 +98,7 @@ class _Api:
         return self._scenery(request).picture("originals", request.path_params["index"])
 
     async def positions(self, request: Request) -> Response:
-        scenery = self._scenery(request)
+        scenery = await self._gathered(request)
 
         def snapshot() -> object:
             devices = [
@@ -112,12 +113,12 @@ class _Api:
         return self._shared((scenery.version, "positions"), _POSITIONS_FRESH_S, snapshot)
 
     async def beacons(self, request: Request) -> Response:
-        scenery = self._scenery(request)
+        scenery = await self._gathered(request)
         key = (scenery.version, "beacons")
         return self._shared(key, _BEACONS_FRESH_S, lambda: self._source.beacon_states(scenery.building.id))
 
     async def findings(self, request: Request) -> Response:
-        scenery = self._scenery(request)
+        scenery = await self._gathered(request)
 
         def by_code() -> object:
             groups: dict[str, dict[str, Any]] = {}
@@ -129,6 +130,16 @@ class _Api:
             return [*groups.values()]
 
         return self._shared((scenery.version, "findings"), _BEACONS_FRESH_S, by_code)
+
+    async def _gathered(self, request: Request) -> Scenery:
+        """No answer is better than one that lacks another gateway's devices."""
+        scenery = self._scenery(request)
+        try:
+            if gather := getattr(self._source, "gather", None):
+                await gather(scenery.building.id)
+        except BadMessage as silence:
+            raise HTTPException(503, str(silence)) from None
+        return scenery
 
     def _scenery(self, request: Request) -> Scenery:
         buildings, wanted = self._source.buildings(), request.path_params["building"]
