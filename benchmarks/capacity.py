@@ -1,6 +1,6 @@
 """The whole gateway under load: real mall walks, calibrated, through a real Mosquitto on loopback.
 
-python -m benchmarks.capacity [--write] [--devices 100 --devices 1000] [--own-connections] [--minutes 1] [--workers N]
+python -m benchmarks.capacity [--write] [--devices 100 --devices 1000] [--kind day] [--minutes 1] [--workers N]
 python -m benchmarks.capacity [--write] --soak [--devices 200] [--minutes 30]
 """
 
@@ -22,10 +22,9 @@ from typing import NamedTuple
 import click
 import numpy as np
 import psutil
-from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks import documents, recordings
-from benchmarks.load import RAMP_S, Load, Script, bare_subscriber, scripts
+from benchmarks.load import RAMP_S, Load, Script, bare_subscriber, resting_scripts, scripts
 from fpbp_gateway.store.buildings import save_building
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.tracking.site import Site
@@ -33,13 +32,15 @@ from tests.support.brokers import BrokerProcess
 from tests.support.processes import FPBP, Process, free_port
 
 _BARE_S = 30  # at the end of the run, a bare subscriber receives the same messages
-_RUNS = (1000, False), (2000, False), (2000, True)  # devices, and whether each has its own connection
+_RUNS = (2000, "walking"), (2000, "apart"), (3000, "walking"), (5000, "day"), (5000, "walking"), (8000, "walking")
+_TITLES = {"walking": "walking", "apart": "walking, a connection each", "day": "on a working day"}
+_MOST_DEVICES = 30_000  # those whose walks have just ended count too, and would meet the default limit
 
 
 class Sample(NamedTuple):
     t: float
     sent: int
-    positions: int
+    step: int
     gateway_cpu_s: float
     bare_cpu_s: float
     machine_cpu_s: float
@@ -80,6 +81,7 @@ class Bench:
         self._port = port = start_mosquitto(folder, stack).port
         self._http = f"127.0.0.1:{free_port()}"
         flags = ["--broker", f"mqtt://127.0.0.1:{port}", "--http", self._http, "--workers", workers]
+        flags += "--max-devices", _MOST_DEVICES
         self._gateway = Process([*FPBP, "serve", "--db", folder / "mall.db", *flags], folder / "gateway.log")
         stack.callback(self._gateway.stop)
         self._gateway.wait_for(lambda: " is ready" in self._gateway.log, 600)
@@ -90,12 +92,7 @@ class Bench:
 
     def metric(self, name: str) -> float:
         text = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{self._http}/metrics").read()
-        return sum(
-            s.value
-            for family in text_string_to_metric_families(text.decode())
-            for s in family.samples
-            if s.name == name
-        )
+        return sum(map(float, re.findall(rf"^{name}(?:{{.*}})? (.+)$", text.decode(), re.MULTILINE)))
 
     def sample(self, load: Load) -> Sample:
         main = psutil.Process(self._gateway.pid)
@@ -106,7 +103,8 @@ class Bench:
         )
         memory = memory_of(main)
         busy_s = sum(machine) - machine.idle - machine.steal
-        return Sample(time.monotonic(), load.sent, len(load.latencies_s), *cpu_s, busy_s, machine.steal, memory)
+        now, sent = time.monotonic(), load.sent
+        return Sample(now, sent, round(self.metric("fpbp_overload_step")), *cpu_s, busy_s, machine.steal, memory)
 
     def run(self, load: Load, seconds: float) -> list[Sample]:
         """One sample before the load, then one every 5 s from the end of its ramp. Metrics are scraped as often."""
@@ -116,7 +114,6 @@ class Bench:
         for due_s in np.arange(RAMP_S, RAMP_S + seconds + 0.1, 5):
             time.sleep(max(0, samples[0].t + due_s - time.monotonic()))
             samples.append(self.sample(load))
-            self.metric("fpbp_active_devices")
         player.join()
         return samples
 
@@ -133,28 +130,33 @@ def capacity(folder: Path, load: Load, seconds: float, workers: int) -> dict[str
         samples = running.run(load, seconds + 5 + _BARE_S)
         unprocessed = load.sent - running.metric("fpbp_processing_seconds_count")
         workers = round(running.metric("fpbp_worker_ready"))
-    _, first, *_, last, joined = samples[: -_BARE_S // 5]
-    span_s, end = last.t - first.t, samples[-1]
+    _, first, *_, last, joined = timed = samples[: -_BARE_S // 5]
+    span_s, end, result = last.t - first.t, samples[-1], load.result(first.t, last.t)
     gateway_us = 1e6 * (end.gateway_cpu_s - joined.gateway_cpu_s) / (end.sent - joined.sent)
     bare_us = 1e6 * (end.bare_cpu_s - joined.bare_cpu_s) / (end.sent - joined.sent)
-    p50, p99, worst = 1000 * np.percentile(load.latencies_s[first.positions : last.positions], [50, 99, 100])
-    return {  # a message that was shed costs next to nothing, and would flatter the CPU time
-        "messages a second": f"{(last.sent - first.sent) / span_s:.0f}",
-        "messages dropped": f"{unprocessed:.0f}",
-        "positions missing, or unlike `replay`": f"{len(load.awaited)}, {load.wrong}",
-        "publish to position: p50, p99, worst": f"{p50:.0f}, {p99:.0f}, {worst:.0f} ms",
-        "gateway CPU per message": "overloaded" if unprocessed else f"{gateway_us:.0f} µs",
+    p50, p99 = 1000 * np.percentile(result.delays_s, [50, 99], method="nearest")
+    steps = [max(sample.step for sample in part) for part in (timed[:-1], samples)]
+    return {  # under overload a message costs less, which would flatter the CPU time
+        "messages a second": f"{(last.sent - first.sent) / span_s:,.0f}",
+        "highest overload step; with the bare subscriber": "{}; {}".format(*steps),
+        "messages dropped": f"{unprocessed / load.sent:.1%}" if unprocessed else "0",
+        "positions missing; unlike `replay`": f"{result.missing:,}; {result.unlike:,}",
+        "publish to position: p50, p99": f"{p50:,.0f}, {p99:,.0f} ms",
+        "devices never over 2 s behind": f"{result.current:.1%}",
+        "mean error: live, `replay`": "{:.2f}, {:.2f} m".format(*result.errors_m),
+        "within `accuracy`: live, `replay`": "{:.0%}, {:.0%}".format(*result.within_accuracy),
+        "gateway CPU per message": "overloaded" if steps[1] else f"{gateway_us:.0f} µs",
         "bare paho CPU per message": f"{bare_us:.0f} µs",
-        "ratio": "" if unprocessed else f"{gateway_us / bare_us:.1f}",
+        "ratio": "" if steps[1] else f"{gateway_us / bare_us:.1f}",
         "cores busy, with broker and load": f"{(last.machine_cpu_s - first.machine_cpu_s) / span_s:.2f}",
         "cores withheld by the host (steal)": f"{(last.stolen_s - first.stolen_s) / span_s:.2f}",
         "workers": f"{workers}",
-        "memory at most": f"{max(sample.memory_bytes for sample in samples) / 1e6:.0f} MB",
+        "memory at most": f"{max(sample.memory_bytes for sample in samples) / 1e6:,.0f} MB",
     }
 
 
 def soak(folder: Path, walks: list[Script], devices: int, seconds: float, workers: int, write: bool) -> None:
-    load = Load(walks, devices)
+    load = Load([(walks, devices)])
     with bench(folder, workers) as running:
         samples = running.run(load, seconds)[1:]
     shown = [samples[round(share * (len(samples) - 1))] for share in (1 / 30, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1)]
@@ -170,31 +172,35 @@ def soak(folder: Path, walks: list[Script], devices: int, seconds: float, worker
 @click.option("--devices", type=click.IntRange(1), multiple=True)
 @click.option("--minutes", type=click.FloatRange(0.25, 600))
 @click.option("--workers", type=click.IntRange(0), default=0, help="By default as many as the gateway starts.")
-@click.option("--own-connections", is_flag=True, help="With --devices: each has its own connection to the broker.")
+@click.option("--kind", type=click.Choice([*_TITLES]), default="walking", help="Of the load, with --devices.")
 @click.option("--soak", "long_run", is_flag=True, help="Watch memory over a long run instead.")
 @click.option("--write", is_flag=True, help="Also update docs/performance.md.")
-def main(
-    devices: tuple[int, ...], minutes: float | None, workers: int, own_connections: bool, long_run: bool, write: bool
-) -> None:
+def main(devices: tuple[int, ...], minutes: float | None, workers: int, kind: str, long_run: bool, write: bool) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     mall = recordings.building("mall", calibrated=True)
     recordings.walks.cache_clear()
-    walks = scripts(Site(mall))
-    gc.freeze()  # a full collection would stall the load generator, and count as the gateway's latency
+    site, seconds = Site(mall), 60 * (minutes or (30 if long_run else 1))
+    walks, chosen = scripts(site), [(count, kind) for count in devices] or _RUNS
+    day = not long_run and any(kind == "day" for _, kind in chosen)
+    still, dozing = resting_scripts(site, seconds + RAMP_S + _BARE_S + 2 * 60) if day else ([], [])
+
+    def load(count: int, kind: str) -> Load:
+        mixed = (walks, count // 10), (still, count * 9 // 20), (dozing, count * 9 // 20)
+        return Load(mixed if kind == "day" else [(walks, count)], own_connections=kind == "apart")
+
+    gc.disable()  # a full collection would stall the load generator, and count as the gateway's latency
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with closing(Database(str(folder / "mall.db"))) as db:
             save_building(db, mall)
         if long_run:
-            soak(folder, walks, max(devices, default=200), 60 * (minutes or 30), workers, write)
+            soak(folder, walks, max(devices, default=200), seconds, workers, write)
             return
         runs = {
-            f"{count:,}{', a connection each' * own}": capacity(
-                folder, Load(walks, count, own), 60 * (minutes or 1), workers
-            )
-            for count, own in [(count, own_connections) for count in devices] or _RUNS
+            f"{count:,} {_TITLES[kind]}": capacity(folder, load(count, kind), seconds, workers)
+            for count, kind in chosen
         }
     rows = [[figure, *(run[figure] for run in runs.values())] for figure in next(iter(runs.values()))]
     documents.publish("performance.md", "capacity", ["devices", *runs], rows, write)
