@@ -53,7 +53,21 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: Gateway {{ $labels.instance }} sheds data. Give it more workers.
+          summary: Gateway {{ $labels.instance }} gives up messages. The reason in fpbp_messages_shed_total says why.
+
+      - alert: FpbpAccuracyReduced
+        expr: fpbp_overload_step > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Gateway {{ $labels.instance }} has too many devices, and tracks all less exactly. Give it more cores.
+
+      - alert: FpbpConnectionsDropped
+        expr: rate(fpbp_dropped_total[5m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Gateway {{ $labels.instance }} keeps meeting its limit of {{ $labels.limit }}. The log says what to do.
 
       - alert: FpbpPositionsLate
         expr: histogram_quantile(0.99, rate(fpbp_latency_seconds_bucket[5m])) > 0.25

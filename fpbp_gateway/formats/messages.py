@@ -1,6 +1,7 @@
 """The JSON that devices send and consumers receive."""
 
 import codecs
+import zlib
 from collections.abc import Callable, Container
 from functools import cache
 from itertools import chain
@@ -116,12 +117,17 @@ class Decoder:
         self._recording: Recording | None = None
         self._session = 0
 
+    @property
+    def is_stateless(self) -> bool:
+        """Whether a message may be decoded twice. Sensor Logger's build on each other."""
+        return self._recording is None
+
     def decode(self, payload: bytes) -> Batch:
         payload = message_body(payload)
         try:
             message = _decoder.decode(payload)
             if message.payload and _is_sensor_logger(message):
-                session = hash(bytes(message.session_id))
+                session = zlib.crc32(message.session_id)
                 if self._recording is None or session != self._session:
                     self._recording, self._session = Recording(), session
                 return self._recording.convert(message.payload, self.known_ids)
@@ -166,20 +172,21 @@ def _is_sensor_logger(message: _AnyMessage) -> bool:
 
 def _quick_inertial(message: _AnyMessage) -> list[Rows] | None:
     """None if the rows need a closer look, which will also name what is wrong with them."""
-    inertial = []
-    for text, none in zip((message.accel, message.gyro, message.mag, message.rotation), _NO_INERTIAL, strict=True):
-        rows = _row_reader()(bytes(text), none.shape[1], LATEST_TIME_S, _LARGEST_VALUE) if text else none
-        if rows is None:
-            return None
-        inertial.append(rows)
-    return inertial
+    if not (message.accel or message.gyro or message.mag or message.rotation):
+        return _NO_INERTIAL
+    texts = bytes(message.accel), bytes(message.gyro), bytes(message.mag), bytes(message.rotation)
+    numbers, accel, gyro, mag, end = _stream_reader()(texts, LATEST_TIME_S, _LARGEST_VALUE)
+    if end < 0:
+        return None
+    vectors = numbers[:mag].reshape(-1, 4)
+    return [vectors[: accel // 4], vectors[accel // 4 : gyro // 4], vectors[gyro // 4 :], numbers[mag:].reshape(-1, 5)]
 
 
 @cache
-def _row_reader() -> Callable[[bytes, int, float, float], Rows | None]:
-    from fpbp_gateway.formats.number_rows import read_rows  # it brings in Numba, which the main process does without
+def _stream_reader() -> Callable[..., tuple[Rows, int, int, int, int]]:
+    from fpbp_gateway.formats.number_rows import read_streams  # it brings in Numba, which the main process does without
 
-    return read_rows
+    return read_streams
 
 
 def _thorough_inertial(payload: bytes) -> list[Rows]:

@@ -23,11 +23,34 @@ def read_rows(text: bytes, columns: int, latest_t: float, largest: float) -> Row
 
     A number of more than 15 digits may be off in its last bit.
     """
+    rows = np.empty((_count_rows(text), columns))
+    return rows if _fill(text, rows, latest_t, largest) else None
+
+
+@compiled
+def read_streams(
+    texts: tuple[bytes, bytes, bytes, bytes], latest_t: float, largest: float
+) -> tuple[Rows, int, int, int, int]:
+    """`read_rows` for three streams of four columns and one of five, in one call and one array.
+
+    Returns their numbers end to end, and where each stream ends. The last is -1 if any is not plainly right.
+    """
+    ends = [0] * 5
+    for k in range(4):
+        ends[k + 1] = ends[k] + _count_rows(texts[k]) * (4 + (k == 3))
+    numbers = np.empty(ends[4])
+    for k in range(4):
+        if not _fill(texts[k], numbers[ends[k] : ends[k + 1]].reshape(-1, 4 + (k == 3)), latest_t, largest):
+            return numbers, 0, 0, 0, -1
+    return numbers, ends[1], ends[2], ends[3], ends[4]
+
+
+@inlined
+def _count_rows(text: bytes) -> int:
     closing = 0
     for i in range(len(text)):
         closing += text[i] == _CLOSE
-    rows = np.empty((max(0, closing - 1), columns))
-    return rows if _fill(text, rows, latest_t, largest) else None
+    return max(0, closing - 1)
 
 
 @lean

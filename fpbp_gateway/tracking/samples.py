@@ -56,6 +56,11 @@ class Batch:
     last_t: float = field(default=0.0, init=False, compare=False)
     """The earliest and the latest time in any stream; set by the tracker's `Clock`."""
 
+    def without_repeats(self, fresh: Sequence[Reading]) -> "Batch":
+        """With only these of its BLE rows. `dataclasses.replace` would take as long as the whole check."""
+        sensors = self.accel, self.gyro, self.mag, self.rotation, self.pressure, self.steps, self.wifi, self.scans
+        return Batch(fresh, *sensors, self.unsigned_ble, self.unsigned_wifi, self.true_north, self.ble[-1][0])
+
     def times(self) -> list[float]:
         """The earliest and the latest time of each stream that has rows. Old Wi-Fi rows are cached, and don't count."""
         ends = [min(self.ble)[0], max(self.ble)[0]] if self.ble else []

@@ -12,8 +12,12 @@ from fpbp_gateway.model.parameters import Parameters
 Settings = NDArray[Any]
 """One record: `settings[0]["rssi_sigma_db"]`."""
 
+_DEFAULTS = msgspec.structs.asdict(Parameters())
+_RECORD = np.dtype([(name, "f4") for name, value in _DEFAULTS.items() if not isinstance(value, str)])
+"""One for all, since Numba would compare an equal one field by field at every call."""
+
 
 @lru_cache(maxsize=16)
 def as_settings(parameters: Parameters) -> Settings:
-    numbers = {name: value for name, value in msgspec.structs.asdict(parameters).items() if not isinstance(value, str)}
-    return np.array([tuple(numbers.values())], [(name, "f4") for name in numbers])
+    numbers = msgspec.structs.asdict(parameters)
+    return np.array([tuple(numbers[name] for name in _RECORD.names or ())], _RECORD)

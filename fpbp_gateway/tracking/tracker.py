@@ -9,13 +9,15 @@ from fpbp_gateway.model.parameters import DEFAULT_TRACKER, TrackerName
 from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.diagnosis.consistency import ConsistencyCheck
 from fpbp_gateway.tracking.diagnosis.evidence import FloorEvidence
+from fpbp_gateway.tracking.economy import ECONOMIES
+from fpbp_gateway.tracking.estimation.engine import Fix
 from fpbp_gateway.tracking.estimation.stage import ENGINES, EngineFactory, Estimation
 from fpbp_gateway.tracking.input.stage import Break, Input
 from fpbp_gateway.tracking.motion.dead_reckoning import Move
 from fpbp_gateway.tracking.motion.stage import Motion
 from fpbp_gateway.tracking.output.stage import Output
 from fpbp_gateway.tracking.radio.misfits import Misfit
-from fpbp_gateway.tracking.radio.stage import Radio
+from fpbp_gateway.tracking.radio.stage import Radio, Reception
 from fpbp_gateway.tracking.reports import Position, Report, State
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.site_maps import SiteMaps
@@ -54,6 +56,9 @@ class Tracker:
         self.device = device
         self.counts: Counter[str] = Counter()
         """PPC cases and dropped rows, for the owner to read and clear."""
+        self.by_stages = False
+        """Makes `feed_gradually` yield True between stages too, where it must not be left."""
+        self._economy = 0
         self._stages = stages(site, device, ENGINES[name] if isinstance(name, str) else name, self.counts)
 
     @property
@@ -82,6 +87,25 @@ class Tracker:
     @stride.setter
     def stride(self, stride: Stride) -> None:
         self._stages.estimation.stride = stride
+
+    @property
+    def economy(self) -> int:
+        """Its step in `ECONOMIES`. It may be changed between messages."""
+        return self._economy
+
+    @economy.setter
+    def economy(self, step: int) -> None:
+        self._economy, economy = step, ECONOMIES[step]
+        given, motion, radio, estimation, diagnosis, output = self._stages
+        given.economise(economy)
+        motion.economy, output.accuracy_factor = economy, economy.accuracy
+        radio.checks_closely = diagnosis.checks_closely = economy.checks
+        estimation.use_particles(economy.particles)
+
+    @property
+    def sound(self) -> bool:
+        """Whether it is tracked, and its messages' times and units have been checked and found right."""
+        return self._stages.output.position is not None and self._stages.input.sound
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -125,27 +149,39 @@ class Tracker:
             pass
         return reports
 
-    def feed_gradually(self, batch: Batch, reports: list[Report]) -> Iterator[None]:
+    def feed_gradually(self, batch: Batch, reports: list[Report]) -> Iterator[bool | None]:
         """`feed` in short steps that add to `reports`, so that one long message need not hold up other devices.
 
         If it is left unfinished, the rest of the message is lost, and no more than that.
         """
-        stages = self._stages
-        stages.motion.note_north(batch)
-        for number, piece in enumerate(stages.input.admit(batch)):
+        (given, motion, radio, estimation, diagnosis, output), by_stages = self._stages, self.by_stages
+        motion.note_north(batch)
+        for number, piece in enumerate(given.admit(batch)):
             if number:
-                yield
+                yield None
             if isinstance(piece, str):
                 self._break_off(piece)
                 continue
-            stages.motion.feed(piece)
-            stages.radio.feed(piece, self.position is not None)
-            stages.estimation.feed(piece)
-            while move := stages.motion.next_move():
-                reports += self._update(move)
-                yield
-            if (news_t := stages.radio.news_t) is not None and (move := stages.motion.move_for(news_t)):
-                reports += self._update(move)
+            if by_stages:
+                yield True
+            motion.feed(piece)
+            radio.feed(piece, output.position is not None)
+            estimation.feed(piece)
+            in_turn = True
+            while in_turn:
+                if not (move := motion.next_move()):
+                    in_turn, news_t = False, radio.news_t
+                    if news_t is None or not (move := motion.move_for(news_t)):
+                        break
+                reception = radio.take(move.t)
+                if by_stages:
+                    yield True
+                fix = estimation.update(move if diagnosis.trusts_north else move._replace(north_known=False), reception)
+                if by_stages:
+                    yield True
+                reports += self._report(move, reception, fix)
+                if in_turn:
+                    yield None
 
     def expire(self, reason: str) -> list[Report]:
         """Give the device up. If it goes on sending, it is acquired anew."""
@@ -163,10 +199,8 @@ class Tracker:
         self._start_afresh("building_changed")
         return self.expire("floor_removed") if self.position and self.position.floor not in site.floor_index else []
 
-    def _update(self, move: Move) -> list[Report]:
-        _, _, radio, estimation, diagnosis, output = self._stages
-        reception = radio.take(move.t)
-        fix = estimation.update(move if diagnosis.trusts_north else move._replace(north_known=False), reception)
+    def _report(self, move: Move, reception: Reception, fix: Fix | None) -> list[Report]:
+        _, _, radio, _, diagnosis, output = self._stages
         off_m = diagnosis.watch(move, reception.heard, fix, reception.distrusted)
         if fix and radio.misfits:
             radio.misfits.add([*reception.heard, *reception.distrusted], fix.floor, fix.x, fix.y)

@@ -31,6 +31,8 @@ SCENARIOS = {
         {'fpbp_messages_rejected_total{reason="internal_error"}': "0x55 1x4"},
     ),
     "FpbpOverloaded": ({"fpbp_messages_shed_total": "0x58 9 9"}, {"fpbp_messages_shed_total": "0+9x60"}),
+    "FpbpAccuracyReduced": ({"fpbp_overload_step": "0x58 2 2"}, {"fpbp_overload_step": "0x50 1x9"}),
+    "FpbpConnectionsDropped": ({"fpbp_dropped_total": "0 5x59"}, {"fpbp_dropped_total": "0+5x60"}),
     "FpbpPositionsLate": tuple(
         {'fpbp_latency_seconds_bucket{le="0.25"}': f"0+{timely}x60"}
         | {f'fpbp_latency_seconds_bucket{{le="{bound}"}}': "0+1000x60" for bound in ("1.0", "+Inf")}

@@ -15,20 +15,13 @@ from fpbp_gateway.compiled import CACHE_FOLDER
 from fpbp_gateway.gateway.listening import raise_file_limit
 from fpbp_gateway.gateway.log import log_to_stderr
 from tests.support.hall import hall, standing, store
-from tests.support.processes import FPBP
+from tests.support.processes import FPBP, at_every_start
 
 pytestmark = pytest.mark.long
 
 
 def tracks(gateway, building="hall"):
     return [gateway.push(building, "ann", message) for message in standing()][-1].json().get("status") == "tracking"
-
-
-def at_every_start(tmp_path, code):
-    """The environment of a gateway all of whose processes first run `code`, with `role` set to their module."""
-    preamble = "import os, sys, time\nrole = sys.orig_argv[sys.orig_argv.index('-m') + 1].rpartition('.')[2]\n"
-    (tmp_path / "sitecustomize.py").write_text(preamble + code)
-    return {"PYTHONPATH": str(tmp_path)}
 
 
 @pytest.fixture
@@ -39,7 +32,9 @@ def own_cache(tmp_path, fpbp):
 
 def test_damaged_entries_of_the_cache_are_compiled_anew(own_cache, hall_url, serve):
     def damage():
-        (index,), (code,), (cut,) = (own_cache.rglob(f"{name}") for name in ("*._span-*i", "*._detect-*c", "*.read_*c"))
+        (index,), (code,), (cut,) = (
+            own_cache.rglob(f"{name}") for name in ("*._span-*i", "*._detect-*c", "*.read_streams*c")
+        )
         index.write_bytes(b"")
         cut.write_bytes(b"")
         middle = code.stat().st_size // 8

@@ -44,7 +44,7 @@ def test_the_map_needs_its_token_and_the_embedded_broker_its_login(hall_url, ser
     assert (login.status_code, login.headers["location"]) == (303, "./")
     assert "HttpOnly" in login.headers["set-cookie"] and "s3cret" not in login.headers["set-cookie"]
     assert gateway.get(positions, cookies=login.cookies).status_code == 200
-    from_its_twin = {"fpbp_1": value for value in login.cookies.values()}
+    from_its_twin = {"fpbp_1": next(iter(login.cookies.values()))}
     assert gateway.get(positions, cookies=from_its_twin).status_code == 200
 
     public = "".join(gateway.get(path).raise_for_status().text for path in ("/metrics", "/healthz", "/readyz"))

@@ -33,6 +33,13 @@ def program(name):
     return shutil.which(name, path=os.pathsep.join(folders)) or pytest.skip(f"{name} is not installed")
 
 
+def at_every_start(tmp_path, code):
+    """The environment of a gateway all of whose processes first run `code`, with `role` set to their module."""
+    preamble = "import os, sys, time\nrole = sys.orig_argv[sys.orig_argv.index('-m') + 1].rpartition('.')[2]\n"
+    (tmp_path / "sitecustomize.py").write_text(preamble + code)
+    return {"PYTHONPATH": str(tmp_path)}
+
+
 class Process:
     """A program whose output goes to a file. It can be started again after it ended."""
 

@@ -46,6 +46,8 @@ class Device:
     """A worker has messages of it, and may give some back. So it gets no more until it has answered."""
     begun: bool = False
     """Its worker is part of the way through the first waiting message."""
+    work_s: float = 0.0
+    """What its messages have lately taken of a worker's time."""
     slow: bool = False
     """It keeps using up its turns."""
     paid_off_at: float = -math.inf

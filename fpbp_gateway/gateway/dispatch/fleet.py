@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from fpbp_gateway.formats.messages import BadMessage
 from fpbp_gateway.gateway.background import background, every, until
+from fpbp_gateway.gateway.dispatch import levelling
 from fpbp_gateway.gateway.dispatch.beacon_watch import BeaconWatch
 from fpbp_gateway.gateway.dispatch.claims import Claim
 from fpbp_gateway.gateway.dispatch.counters import Counters
@@ -18,12 +19,13 @@ from fpbp_gateway.gateway.dispatch.diagnosis import Diagnosis
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.dispatch.intake import Intake
 from fpbp_gateway.gateway.dispatch.outlet import Outlet
+from fpbp_gateway.gateway.dispatch.overload import Overload
 from fpbp_gateway.gateway.dispatch.pool import Pool
 from fpbp_gateway.gateway.dispatch.strides import Strides
 from fpbp_gateway.gateway.dispatch.tags import Tags
 from fpbp_gateway.gateway.dispatch.timeouts import Timeouts
 from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
-from fpbp_gateway.gateway.log import ThrottledLog
+from fpbp_gateway.gateway.log import ThrottledLog, logger
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.receivers.gains import learn_gains
 from fpbp_gateway.gateway.receivers.gathering import GATHER_S
@@ -31,6 +33,7 @@ from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.gateway.workers.protocol import FINISHED, NOTHING_NEW, UNTOUCHED, Done
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.enrolment import Enrolment
+from fpbp_gateway.tracking.economy import ECONOMIES
 from fpbp_gateway.tracking.reports import Event, Position
 
 _DRAIN_S = 2.0
@@ -49,6 +52,7 @@ class Fleet:
         self.workers = self.lanes = self.pool.workers  # the latter is its released name
         self.intake = Intake(settings, self.buildings, self.tally, self.pool.place)
         self.tags = Tags(settings, self.beacons, self.intake.claims, self.tally)
+        self.overload, self.leveller = Overload(), levelling.Leveller(self.pool, self.intake.devices)
         self._all_receivers: Sequence[tuple[str, str]] = ()
         self._timeouts = Timeouts(settings)
         self._link = link
@@ -71,7 +75,12 @@ class Fleet:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        async with self.pool.running(), background(every(0.5, self._sweep)), background(every(GATHER_S, self._relay)):
+        async with (
+            self.pool.running(),
+            background(every(0.5, self._sweep)),
+            background(every(GATHER_S, self._relay)),
+            background(every(levelling.INTERVAL_S, self.leveller.level)),
+        ):
             await until(lambda: self.prepared)
             yield
 
@@ -189,7 +198,13 @@ class Fleet:
 
     async def _sweep(self) -> None:
         now = time.monotonic()
+        before, step = self.overload.step, self.overload.judge([worker.usage(now) for worker in self.workers], now)
+        if step > before:
+            logger.warning("Overloaded: giving up accuracy for time, step %d of %d", step, len(ECONOMIES) - 1)
+        elif step < before:
+            logger.info("The load has fallen: back to %s", f"step {step}" if step else "full accuracy")
         for worker in self.workers:
+            worker.economise(step)
             worker.inbox.shed_old(now)
             worker.kill_if_stuck(now)
         if not self._link.subscribed or self._link.silent:
@@ -242,6 +257,7 @@ class Fleet:
                     device.last_fresh_at = now
                 if outcome.progress == FINISHED:
                     device.usual_gap_s = outcome.usual_gap_s
+                    device.work_s += outcome.processing_s
                     tally.processing.observe(outcome.processing_s)
                     tally.latency.observe(now - arrived)
                 self._pass_on(device, outcome.reports, now)

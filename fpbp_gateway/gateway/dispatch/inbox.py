@@ -5,6 +5,7 @@ from itertools import islice
 
 from fpbp_gateway.formats.messages import BadMessage
 from fpbp_gateway.gateway.dispatch.devices import Device, Waiting
+from fpbp_gateway.tracking.economy import Economy
 
 _OVERHEAD_BYTES = 128  # what Python spends on holding a message, so that tiny ones are bounded too
 _MOST_MESSAGES_TAKEN = 64
@@ -13,6 +14,8 @@ _SLOW_SHARE = 0.25
 _FORGIVEN_SHARE = 0.01  # of the time; on a busy machine any device's turn may run out now and then
 _CREDIT_S = 5.0  # so a device is slow after 50 ms of used-up turns in a row
 _LONGEST_TURN_S = 1.0
+_FRESH_S = 1.5  # at the last step of overload, an older message makes way for a later one of its device
+_MOST_JOINED = 8
 
 Taken = list[tuple[Device, float, bytes]]
 
@@ -29,6 +32,7 @@ class Inbox:
         self, most_bytes: int, longest_wait_s: float, shed: Callable[[Device, str], BadMessage | None]
     ) -> None:
         self.messages = 0
+        self.economy = Economy()
         self._bytes = 0
         self._most_bytes = most_bytes
         self._longest_wait_s = longest_wait_s
@@ -72,6 +76,10 @@ class Inbox:
         while device.waiting:
             self._pop(device)
 
+    def hand_over(self, device: Device, other: "Inbox") -> None:
+        for arrived, payload in [self._pop(device) for _ in range(len(device.waiting))]:
+            other.put(device, payload, arrived)
+
     def _devices(self) -> list[Device]:
         return [device for line in self._lines for device in line]
 
@@ -81,23 +89,26 @@ class Inbox:
         return taken
 
     def _take(self, slow: bool, buildings: Container[str], now: float) -> Taken:
-        """Round after round of a message each. A slow device has a job to itself."""
+        """Round after round of a message each, or of all that can be joined. A slow device has a job to itself."""
         line, size = self._lines[slow], 0
         free = (device for device in line if not device.in_job and device.building in buildings)
         round_ = list(islice(free, 1 if slow else _MOST_MESSAGES_TAKEN))
         taken: Taken = []
         while round_:
             for device in round_:
+                while self.economy.shedding and len(device.waiting) > 1 and now - device.waiting[0][0] > _FRESH_S:
+                    self._give_up(device, "too_old")
                 if now - device.waiting[0][0] > self._longest_wait_s:
                     self._shed_old(device, now)
                     if not device.waiting:
                         continue
-                arrived, payload = self._pop(device)
-                taken.append((device, arrived, payload))
+                for _ in range(min(len(device.waiting), _MOST_JOINED) if self.economy.joining else 1):
+                    arrived, payload = self._pop(device)
+                    taken.append((device, arrived, payload))
+                    size += len(payload)
                 if device.waiting:
                     line[device] = line.pop(device)
-                size += len(payload)
-                if len(taken) == _MOST_MESSAGES_TAKEN or size >= _MOST_BYTES_TAKEN:
+                if len(taken) >= _MOST_MESSAGES_TAKEN or size >= _MOST_BYTES_TAKEN:
                     return taken
             round_ = [device for device in round_ if device.waiting]
         return taken

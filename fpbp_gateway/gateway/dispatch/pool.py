@@ -22,7 +22,7 @@ _DEVICES_PER_WORKER = 400  # a fifth to a half of what one can take, so the next
 
 
 class Pool:
-    """Workers are added by the number of devices, not by load: a device cannot move, and a crowd may come at once."""
+    """Workers are added by the number of devices too, since one takes seconds to start and a crowd may come at once."""
 
     def __init__(
         self, settings: Settings, buildings: dict[str, Building], new_worker: Callable[[int], WorkerHandle]
@@ -32,6 +32,8 @@ class Pool:
         """Why a building's latest version could not be built."""
         self.on_suspicions: Callable[[str, list[BuildingFinding]], None] = lambda building_id, suspicions: None
         """Called with each version of a building that has been built."""
+        self.versions = 0
+        """Counts the changes to the workers' sites."""
         self._most = settings.workers or usable_cores()
         self._buildings = buildings
         self._new_worker = new_worker
@@ -80,6 +82,7 @@ class Pool:
         self._builder.build(building_id, pickled)
 
     def remove_building(self, building_id: str) -> None:
+        self.versions += 1
         self._builder.cancel(building_id)
         self._sites.pop(building_id, None)
         self.errors.pop(building_id, None)
@@ -91,9 +94,17 @@ class Pool:
         number, tracks = self._homes.get(device) or (min(self.workers, key=self._burden).number, 0)
         self._homes[device] = number, tracks + 1
         self._devices[number] += 1
-        if len(self.workers) < self._most and len(self._homes) > _DEVICES_PER_WORKER * len(self.workers):
-            self._add_worker()
+        if len(self._homes) > _DEVICES_PER_WORKER * len(self.workers):
+            self.add_worker(f"{len(self._homes)} devices are live")
         return number
+
+    def rehome(self, device: tuple[str, str], number: int) -> bool:
+        """False while an earlier track of it is still ending."""
+        before, tracks = self._homes[device]
+        if tracks == 1:
+            self._homes[device] = number, 1
+            self._devices.update({before: -1, number: 1})
+        return tracks == 1
 
     def release(self, device: tuple[str, str]) -> None:
         """A track that was placed has ended."""
@@ -105,9 +116,12 @@ class Pool:
     def _burden(self, worker: WorkerHandle) -> int:
         return self._devices[worker.number] + (0 if worker.ready else 2 * _DEVICES_PER_WORKER)
 
-    def _add_worker(self) -> None:
+    def add_worker(self, reason: str) -> None:
+        """Unless it has as many as it may."""
+        if len(self.workers) >= self._most:
+            return
         worker = self._new_worker(len(self.workers))
-        logger.info("%d devices are live: starting worker %d", len(self._homes), worker.number)
+        logger.info("Starting worker %d: %s", worker.number, reason)
         for load, site in self._sites.values():
             worker.load(load, site)
         self.workers.append(worker)
@@ -131,6 +145,7 @@ class Pool:
             del building, floors
             trim_heap()
             self.on_suspicions(building_id, site.load("suspicions"))
+        self.versions += 1
         self._sites[building_id] = Load(building_id, b"", error), None if error else site
         for worker in self.workers:
             worker.load(*self._sites[building_id])

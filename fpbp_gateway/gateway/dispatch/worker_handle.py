@@ -11,6 +11,7 @@ from fpbp_gateway.gateway.background import background
 from fpbp_gateway.gateway.dispatch.attempts import Attempts
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
+from fpbp_gateway.gateway.dispatch.overload import Usage
 from fpbp_gateway.gateway.log import logger
 from fpbp_gateway.gateway.processes import end, spawn_apart
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
@@ -20,13 +21,19 @@ from fpbp_gateway.gateway.workers.protocol import (
     Answer,
     Compiling,
     Done,
+    Economise,
+    Key,
     Load,
     Loaded,
+    Move,
+    Pack,
+    Packed,
     Task,
     frame_request,
     next_answer,
 )
 from fpbp_gateway.model.parameters import TrackerName
+from fpbp_gateway.tracking.economy import ECONOMIES
 
 Given = list[tuple[Device, float, bytes | str]]
 """For each task of a job: its device, when it arrived, and its content."""
@@ -71,6 +78,11 @@ class WorkerHandle:
         self._progress_at = 0.0
         self._writer: asyncio.StreamWriter | None = None
         self._dispatch_due = False
+        self._economy = 0
+        self._packed: asyncio.Future[list[bytes]] | None = None
+        self._waits_s: dict[Device, float] = {}
+        self._received = self._finished = 0
+        self._busy_s, self._usage_at = 0.0, time.monotonic()
 
     @property
     def ready(self) -> bool:
@@ -84,6 +96,11 @@ class WorkerHandle:
     @property
     def stalled(self) -> bool:
         return bool(self._jobs) and time.monotonic() - self._progress_at > _STALLED_AFTER_S
+
+    @property
+    def steady(self) -> bool:
+        """Whether it answers, and has the latest site of every building. Trackers move only between such workers."""
+        return self._warm and not (self._loading or self._unsent or self.errors or self.stalled)
 
     def tracks(self, building_id: str) -> bool:
         """Whether it has any version of the building."""
@@ -109,12 +126,40 @@ class WorkerHandle:
         self._send_next_load()
 
     def put(self, device: Device, payload: bytes, now: float) -> None:
+        self._received += 1
         self.inbox.put(device, payload, now)
         self._dispatch_soon()
 
     def end_track(self, device: Device, reason: str) -> None:
         self._endings.append((device, 0.0, reason))
         self._dispatch_soon()
+
+    def ending(self) -> set[Device]:
+        """Those whose tracks it has yet to end."""
+        jobs = self._endings, *self._jobs
+        return {device for job in jobs for device, _, content in job if isinstance(content, str)}
+
+    def usage(self, now: float) -> Usage:
+        """Since the last call."""
+        usage = Usage([*self._waits_s.values()], self._received, self._finished, self._busy_s / (now - self._usage_at))
+        self._waits_s, self._received, self._finished, self._busy_s, self._usage_at = {}, 0, 0, 0.0, now
+        return usage
+
+    def economise(self, step: int) -> None:
+        if step != self._economy:
+            self._economy, self.inbox.economy = step, ECONOMIES[step]
+            self.send(Economise(step))
+
+    async def pack(self, devices: list[Key]) -> list[bytes]:
+        """As `Packed.trackers`; empty if it dies first."""
+        self._packed = asyncio.get_running_loop().create_future()
+        self.send(Pack(devices))
+        return await self._packed
+
+    def send(self, request: Economise | Pack | Move) -> None:
+        if self._writer:
+            self._writer.write(frame_request(request))
+            self._dispatch_soon()
 
     def kill_if_stuck(self, now: float) -> None:
         """It is called twice a second."""
@@ -196,6 +241,7 @@ class WorkerHandle:
             self.pid = self._process.pid
             self._writer, self._unsent, self._loading = writer, self._buildings.copy(), None
             self._send_next_load()
+            self.send(Economise(self._economy))
             with suppress(asyncio.IncompleteReadError, ConnectionError):
                 while True:
                     self._handle(await next_answer(reader))
@@ -207,6 +253,7 @@ class WorkerHandle:
             self._writer, self._warm, self.pid = None, False, 0
             self._loaded.clear()
             self._usable.clear()
+            self._on_packed([])
 
     def _end_turns(self, given: Given, done: Done) -> None:
         overran = {given[index][0]: seconds for index, seconds in done.overran.items()}
@@ -224,13 +271,22 @@ class WorkerHandle:
         if isinstance(answer, Done):
             self._progress_at = time.monotonic()
             given = self._jobs.popleft()
+            self._finished += len(given)
+            self._busy_s += answer.busy_s
+            self._waits_s.update([(device, self._progress_at - at) for device, at, _ in reversed(given) if at])
             self._end_turns(given, answer)
             self._dispatch()
             self._on_done(given, answer)
+        elif isinstance(answer, Packed):
+            self._on_packed(answer.trackers)
         elif isinstance(answer, Compiling):
             self._loading_since = time.monotonic()
         elif self._loading:
             self._on_loaded(self._loading, answer)
+
+    def _on_packed(self, trackers: list[bytes]) -> None:
+        if self._packed and not self._packed.done():
+            self._packed.set_result(trackers)
 
     def _on_loaded(self, version: _Version, answer: Loaded) -> None:
         name, self._loading = answer.building, None

@@ -139,6 +139,8 @@ class Metrics(Collector):
             ("queued_messages", "Messages waiting for it.", lambda worker: worker.inbox.messages),
         ):
             yield _family(name, meaning, {number: value(worker) for number, worker in workers.items()}, "worker")
+        yield _family("overload_step", "How much accuracy is given up for time; 0 is none.", self._fleet.overload.step)
+        yield _family("devices_moved_total", "Trackers moved to a less busy worker.", self._fleet.leveller.moved)
         pids = {"main": os.getpid()} | {
             f"worker-{number}": worker.pid for number, worker in workers.items() if worker.pid
         }

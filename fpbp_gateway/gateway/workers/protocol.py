@@ -35,6 +35,34 @@ class Compiling(msgspec.Struct, tag=True):
     """Said every few seconds by one whose `Loaded` has to wait for the compilers."""
 
 
+class Economise(msgspec.Struct):
+    """From now on, with this step of `ECONOMIES`."""
+
+    step: int
+
+
+Key = tuple[str, str]
+"""A building and a device."""
+
+
+class Pack(msgspec.Struct):
+    """Copy these devices' trackers for another worker. Answered by `Packed`."""
+
+    devices: list[Key]
+
+
+class Packed(msgspec.Struct, tag=True):
+    trackers: list[bytes]
+    """Empty for one that cannot move now."""
+
+
+class Move(msgspec.Struct):
+    """Take these trackers up, or give them up without a word."""
+
+    arriving: dict[Key, bytes] = {}
+    leaving: list[Key] = []
+
+
 Task = tuple[str, str, bytes | str | None]
 """Building, device, and a message; or the reason to end the device's track; or None to go on with a begun message."""
 
@@ -92,9 +120,11 @@ class Done(msgspec.Struct, tag=True):
     """What the trackers counted."""
     overran: dict[int, float] = {}
     """For each device that used up its turn: the index of a task of it, and the seconds that it took."""
+    busy_s: float = 0.0
+    """What the whole job took."""
 
 
-Answer = Loaded | Compiling | Done
+Answer = Loaded | Compiling | Packed | Done
 read_answer = msgspec.msgpack.Decoder(Answer).decode
 
 
@@ -102,7 +132,7 @@ async def next_answer(stream: asyncio.StreamReader) -> Answer:
     return read_answer(await stream.readexactly(int.from_bytes(await stream.readexactly(HEADER_BYTES))))
 
 
-def frame_request(request: Load | Learnt | list[Task]) -> bytes:
+def frame_request(request: Load | Learnt | Economise | Pack | Move | list[Task]) -> bytes:
     return _framed(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
 
 

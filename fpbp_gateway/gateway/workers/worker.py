@@ -16,7 +16,19 @@ from fpbp_gateway.gateway.heap import collect_seldom, trim_heap
 from fpbp_gateway.gateway.log import log_to_stderr, logger
 from fpbp_gateway.gateway.workers.compiling import load_tracking_code, with_compiled_code
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
-from fpbp_gateway.gateway.workers.protocol import HEADER_BYTES, TURN_S, Answer, Compiling, Load, Loaded, frame_answer
+from fpbp_gateway.gateway.workers.protocol import (
+    HEADER_BYTES,
+    TURN_S,
+    Answer,
+    Compiling,
+    Economise,
+    Load,
+    Loaded,
+    Move,
+    Pack,
+    Packed,
+    frame_answer,
+)
 from fpbp_gateway.gateway.workers.trackers import Trackers
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.site import Site
@@ -40,12 +52,19 @@ class Worker:
         with suppress(ConnectionError, EOFError, pickle.UnpicklingError):
             while header := stream.read(HEADER_BYTES):
                 request = pickle.loads(stream.read(int.from_bytes(header)))
-                if isinstance(request, Load):
-                    self._loads.put(request)
-                elif isinstance(request, dict):
-                    self._trackers.strides = request
-                else:
-                    self._send(self._trackers.work(request))
+                match request:
+                    case list():
+                        self._send(self._trackers.work(request))
+                    case dict():
+                        self._trackers.strides = request
+                    case Load():
+                        self._loads.put(request)
+                    case Economise(step):
+                        self._trackers.economy = step
+                    case Pack(devices):
+                        self._send(Packed([*map(self._trackers.pack, devices)]))
+                    case Move(arriving, leaving):
+                        self._trackers.move(arriving, leaving)
 
     def _send(self, answer: Answer) -> None:
         with self._sending, suppress(ConnectionError):

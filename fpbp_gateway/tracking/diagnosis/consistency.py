@@ -37,6 +37,8 @@ class _Record:
 
 class ConsistencyCheck:
     def __init__(self, site: SiteMaps) -> None:
+        self.checks_closely = True
+        """Or else it goes on only with a device that it has doubts about."""
         self.switch_site(site)
 
     def switch_site(self, site: SiteMaps) -> None:
@@ -73,6 +75,9 @@ class ConsistencyCheck:
 
     def watch(self, move: Move, heard: Sequence[Heard], fix: Fix | None, distrusted: Sequence[Heard] = ()) -> float:
         """After each update. How many metres the fix is off at least, if readings keep contradicting it; or 0."""
+        if not (self.checks_closely or self._excess_m or self._mirror) and self.trusts_north:
+            self._legs.interrupt()
+            return 0.0
         if distrusted and fix:
             self._sightings.note(distrusted, fix)
         if move.length_m > 0:

@@ -46,6 +46,14 @@ class Overhearing(Protocol):
 
 
 @runtime_checkable
+class Sampling(Protocol):
+    """An engine that can do with fewer particles."""
+
+    def use_particles(self, share: float) -> None:
+        """Of the usual number."""
+
+
+@runtime_checkable
 class Learning(Protocol):
     """An engine that remembers what it has heard, and learns something of the person."""
 

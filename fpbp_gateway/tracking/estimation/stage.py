@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import cast
 
 from fpbp_gateway.model.stride import Stride
-from fpbp_gateway.tracking.estimation.engine import Engine, Fix, Learning, Overhearing
+from fpbp_gateway.tracking.estimation.engine import Engine, Fix, Learning, Overhearing, Sampling
 from fpbp_gateway.tracking.estimation.floors import FloorLogic
 from fpbp_gateway.tracking.estimation.paper.engine import PaperEngine
 from fpbp_gateway.tracking.estimation.tight.engine import TightEngine
@@ -21,8 +21,9 @@ ENGINES: dict[str, EngineFactory] = {"paper": PaperEngine, "tight": TightEngine}
 class Estimation:
     def __init__(self, site: SiteMaps, counts: Counter[str], new_engine: EngineFactory) -> None:
         self._site, self._counts, self._new_engine = site, counts, new_engine
+        self._particles = 1.0
         self._start_engine()
-        self.by_maps = isinstance(self._engine, Overhearing)
+        self.by_maps = hasattr(self._engine, "overhear")  # `isinstance` with a protocol takes as long as a message
 
     @property
     def stride(self) -> Stride:
@@ -32,6 +33,11 @@ class Estimation:
     def stride(self, stride: Stride) -> None:
         if self._learning:
             self._learning.stride = stride
+
+    def use_particles(self, share: float) -> None:
+        if share != self._particles and hasattr(self._engine, "use_particles"):
+            cast(Sampling, self._engine).use_particles(share)
+        self._particles = share
 
     def start_afresh(self) -> None:
         """What the engine has learnt of the person outlasts the track."""
@@ -59,4 +65,6 @@ class Estimation:
     def _start_engine(self) -> None:
         self._floors = FloorLogic(self._site.elevations_m, self._site.parameters)
         self._engine = self._new_engine(self._site, self._floors, self._counts)
-        self._learning = self._engine if isinstance(self._engine, Learning) else None
+        self._learning = cast(Learning, self._engine) if hasattr(self._engine, "distrust") else None
+        share, self._particles = self._particles, 1.0
+        self.use_particles(share)

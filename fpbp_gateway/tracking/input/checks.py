@@ -24,6 +24,8 @@ class MessageChecks:
         self.inertial = InertialUnits(faults)
         self.clock = Clock(counts, faults)
         """Times are put right here, since later checks rely on them. The owner has it put the rows in order."""
+        self.sound = self.sparing = False
+        """Whether the last look found times and units right; and whether the device is then not looked at again."""
         self._counts = counts
         self._ble_signs, self._wifi_signs = Signs("ble", faults), Signs("wifi", faults)
         self._byte_order, self._cache = ByteOrder(faults), Cache(faults)
@@ -41,28 +43,31 @@ class MessageChecks:
             batch = replace(batch, ble=ble)
         if not len(batch.accel) and site.is_of_a_tag(batch.ble):  # it is not one scanner's, and has no other sender
             return self.clock.align(batch)
-        given, trusted = batch, self._simply_goes_on(batch)
+        given, trusted = batch, self._simply_goes_on(batch) or (self.sparing and self.sound)
         if self._spared and not trusted:
             self.clock.resume(self._spared.accel)
             self._senders.resume(self._spared)
-        self._spared = batch if trusted else None
+        self._spared = batch if trusted and len(batch.accel) else None
         if not trusted:
             batch = self.clock.align(batch)
             if self.clock.is_backlog(batch):  # it would look like a second sender
-                self._trusted_until = -math.inf
+                self._trusted_until, self.sound = -math.inf, False
                 return self.inertial.mend(batch)
             batch = self._senders.mend(batch, site)
+        untouched = batch is given
         if batch.ble and (ble := self._cache.mend(batch.ble)) is not batch.ble:
             self._counts["cached_rows"] += len(batch.ble) - len(ble)
-            batch = replace(batch, ble=ble, sent_t=batch.ble[-1][0])
+            batch = batch.without_repeats(ble)
         if len(batch.pressure) and (pressure := self._pressure.mend(batch.pressure)) is not batch.pressure:
-            batch = replace(batch, pressure=pressure)
+            batch, untouched = replace(batch, pressure=pressure), False
         if trusted:
             return batch
-        batch = self.inertial.mend(batch)
-        sound = batch is given and self.clock.calm and self._senders.calm and not self.faults.current
+        result = self.inertial.mend(batch)
+        sound = untouched and result is batch and self.clock.calm and self._senders.calm
+        sound = sound and all(finding.code == "cached_scans" for finding in self.faults.current)  # that check goes on
         self._trusted_until = self.inertial.rests_until if sound else -math.inf
-        return batch
+        self.sound = self._t < self._trusted_until
+        return result
 
     def _simply_goes_on(self, batch: Batch) -> bool:
         """While a sound device's messages follow on seamlessly, the costlier checks look at them only now and then."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from fpbp_gateway.model.findings import Finding
+from fpbp_gateway.tracking.economy import Economy
 from fpbp_gateway.tracking.input.checks import MessageChecks
 from fpbp_gateway.tracking.samples import Batch
 from fpbp_gateway.tracking.site_maps import SiteMaps
@@ -32,6 +33,13 @@ class Input:
 
     def switch_site(self, site: SiteMaps) -> None:
         self._site = site
+
+    @property
+    def sound(self) -> bool:
+        return self._checks.sound
+
+    def economise(self, economy: Economy) -> None:
+        self._checks.sparing, self._checks.clock.awaits_missing = not economy.checks, not economy.shedding
 
     def admit(self, batch: Batch) -> Iterator[Batch | Break]:
         checks = self._checks

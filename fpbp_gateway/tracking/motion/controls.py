@@ -11,7 +11,7 @@ from fpbp_gateway.tracking.motion.dead_reckoning import Move
 LIFT_PACE = 2
 """Times `stair_speed_m_s`: nobody on foot rises faster."""
 
-_LONGEST_UPDATE_S = 2.0  # moves come every second, so a longer one has spanned a gap in the data
+LONGEST_UPDATE_S = 2.0  # moves come every second, so a longer one has spanned a gap in the data
 _SETTLING_MOMENTS = 2  # for so long the readings of a device that lies still average out; after that they only repeat
 _DISTURBANCE = 3.0  # a second in which it is bumped undoes so many seconds of that
 
@@ -62,7 +62,7 @@ class Controls:
 
     def read(self, move: Move, heard: bool = False) -> Control:
         elapsed_s, gap_s = move.t - self._t, 0.0
-        if elapsed_s > _LONGEST_UPDATE_S:
+        if elapsed_s > LONGEST_UPDATE_S:
             elapsed_s, gap_s = 1.0, elapsed_s - 1.0
             self._recent_steps *= math.exp(-gap_s / self._parameters.leg_s)
             self._height_m = self._height_m if gap_s < self._parameters.pause_s else math.nan

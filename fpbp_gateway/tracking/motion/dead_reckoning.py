@@ -82,7 +82,7 @@ class DeadReckoning:
     def feed(self, batch: Batch) -> None:
         self._now = max(self._now, batch.last_t)
         self._orientation.feed(batch)
-        for t, length_m, heading_deg in batch.steps.tolist():
+        for t, length_m, heading_deg in batch.steps.tolist() if len(batch.steps) else ():
             if t > self._own_step_t + _QUICKEST_STEP_S and 0 <= length_m <= _LONGEST_STEP_M:
                 self._own_step_t, self._own_heading = t, math.radians(heading_deg)
                 self._waiting.append((t, length_m, self._own_heading))

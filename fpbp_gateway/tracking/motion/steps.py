@@ -58,6 +58,7 @@ _STATE = np.dtype(
 class StepDetector:
     def __init__(self, parameters: Parameters) -> None:
         self.state = np.zeros(1, _STATE)
+        self._swinging = 0.0
         self.state["t"] = self.state["step_t"] = -math.inf
         half_window = round(parameters.step_half_window_s / TICK_S)
         self._peaks = (half_window, parameters.step_threshold, parameters.step_interval_s, parameters.weinberg_beta)
@@ -76,21 +77,21 @@ class StepDetector:
     @property
     def steady(self) -> bool:
         """Face up and not swung, so that each step makes one clean peak."""
-        return self.face_up and self.state[0]["swinging"] < (_STEADY_SWINGS * self._strides[1]) ** 2
+        return self.face_up and self._swinging < (_STEADY_SWINGS * self._strides[1]) ** 2
 
     def feed(self, accel: Rows) -> list[list[float]]:
         """[time, length in metres] of each new step. Samples no newer than the latest one are skipped."""
-        found = self._found if accel[-1, 0] - accel[0, 0] < _USUAL_SPAN_S else np.empty((2 * len(accel), 2))
-        count, self.latest_t, self.interval_s, self.face_up = _detect(
+        found = self._found if accel.item(-1, 0) - accel.item(0, 0) < _USUAL_SPAN_S else np.empty((2 * len(accel), 2))
+        count, self.latest_t, self.interval_s, self.face_up, self._swinging = _detect(
             self.state, accel, found, self._peaks, self._strides
         )
-        return found[:count].tolist()
+        return found[:count].tolist() if count else []
 
 
 @compiled
 def _detect(
     states: NDArray[Any], accel: Rows, found: Rows, peaks: tuple[int, float, float, float], strides: tuple[float, float]
-) -> tuple[int, float, float, bool]:
+) -> tuple[int, float, float, bool, float]:
     (half_window, threshold, interval_s, beta), (slowest_s, swing_accel) = peaks, strides
     state = states[0]
     gravity, ring = state["gravity"], state["ring"]
@@ -139,7 +140,7 @@ def _detect(
                 found[count, 0], found[count, 1] = peak_t, beta * swing**0.25
                 count += 1
         state["vertical"] = vertical
-    return count, state["t"], state["interval_s"], gravity[2] > _FACE_UP_M_S2
+    return count, state["t"], state["interval_s"], gravity[2] > _FACE_UP_M_S2, state["swinging"]
 
 
 @inlined

@@ -70,6 +70,8 @@ class Presence:
 
         A stairwell may have no beacons, so steps in one count only beside strangers.
         """
+        if not self._silent_s:
+            return False
         searching = self._searching_overdue_s > self.parameters.leaving_after_s
         if not self._senses_steps:
             return searching
@@ -83,7 +85,9 @@ class Presence:
     @property
     def lost(self) -> bool:
         p = self.parameters
-        if self._overdue_s > (min(p.left_after_s, p.lost_after_s) if self.leaving else p.lost_after_s):
+        if self._silent_s and self._overdue_s > (
+            min(p.left_after_s, p.lost_after_s) if self.leaving else p.lost_after_s
+        ):
             return True
         return self._counted_t - self._heard_t > max(p.longest_silence_s, p.lost_after_s)
 

@@ -33,6 +33,7 @@ class Output:
     def __init__(self, site: SiteMaps, device: str, counts: Counter[str]) -> None:
         self.position: Position | None = None
         self.presence = Presence(site.parameters)
+        self.accuracy_factor = 1.0
         self._site, self._device, self._counts = site, device, counts
         self._zones = ZoneFollower()
         self._restart: str | None = None
@@ -125,7 +126,7 @@ class Output:
         restart, self._restart = self._restart or fix.restart, None
         reports: list[Report] = [self._event("zone_left", t, zone=old_zone)] if old_zone and zone != old_zone else []
         heading = None if math.isnan(fix.heading) else round(math.degrees(fix.heading) % 360, 1) % 360
-        accuracy_m, jump = round(fix.accuracy_m, 2), fresh or restart is not None
+        accuracy_m, jump = round(fix.accuracy_m * self.accuracy_factor, 2), fresh or restart is not None
         state: State = "resting" if self._rest.resting else "moving"
         self.position = Position(
             site.building.id, self._device, t, floor.id, fix.x, fix.y, accuracy_m, heading, zone, jump, state=state

@@ -39,6 +39,7 @@ class Radio:
     def __init__(self, site: SiteMaps, counts: Counter[str], by_maps: bool) -> None:
         """`by_maps` is whether the engine goes by the radio map and fingerprints, which are built only then."""
         self._counts, self._by_maps = counts, by_maps
+        self.checks_closely = True
         self._trust: Trust | None = None
         self.switch_site(site)
         self.start_afresh()
@@ -46,8 +47,7 @@ class Radio:
     @property
     def maps(self) -> tuple[bool, bool]:
         """Whether there are fingerprints to go by, of Wi-Fi and of BLE."""
-        wifi, ble = self._site.fingerprint_maps if self._by_maps else (None, None)
-        return bool(wifi), bool(ble)
+        return self._maps
 
     @property
     def news_t(self) -> float | None:
@@ -66,6 +66,8 @@ class Radio:
     def switch_site(self, site: SiteMaps) -> None:
         """Beacons may have other numbers now."""
         self._site, self._trust = site, None
+        wifi, ble = site.fingerprint_maps if self._by_maps else (None, None)
+        self._maps = bool(wifi), bool(ble)
         self.misfits = Misfits(site) if site.receivers and self._by_maps else None
         self._forget_readings()
 
@@ -86,12 +88,11 @@ class Radio:
         if piece.ble:
             self._add(piece.ble)
             self._scanned |= bool(site.beacons)
-        if self._by_maps and any(site.fingerprint_maps):
+        by_wifi, by_ble = self._maps
+        if by_wifi or by_ble:
             self._scans = self._scans or WaitingScans(site)
             self._known |= self._scans.add(self._without_distrusted(piece), located) > -math.inf
-            self._scanned |= any(
-                known and rows for known, rows in zip(self.maps, (piece.scans, piece.ble), strict=True)
-            )
+            self._scanned |= bool((by_wifi and piece.scans) or (by_ble and piece.ble))
 
     def take(self, t: float) -> Reception:
         due = bisect_right(self._waiting, (t + _LOOK_AHEAD_S,))
@@ -104,7 +105,7 @@ class Radio:
         if heard and self._by_maps:
             trust = self._trust = self._trust or Trust(self._site)
             before = trust.distrusted
-            trust.judge(t, heard)
+            trust.judge(t, heard, self.checks_closely)
             if trust.distrusted:
                 distrusted = [reading for reading in heard if reading[1] in trust.distrusted]
                 heard = [reading for reading in heard if reading[1] not in trust.distrusted]

@@ -25,7 +25,7 @@ from fpbp_gateway.tracking.radio.radio_map import (
 from fpbp_gateway.tracking.samples import Heard, Rows
 from fpbp_gateway.tracking.site_maps import SiteMaps
 
-_CHECK_S = 1.0  # between checks
+_CHECK_S, _SELDOM_CHECK_S = 1.0, 4.0  # between checks; the latter under overload, while all are trusted
 _MEMORY_S = 5.0  # short enough for the readings to be of one place
 _FEW_BEACONS, _LONG_MEMORY_S = 6, 20.0  # where fewer are heard, places are large, and it takes long to hear three
 _FORGOTTEN_PACKETS = 0.3  # a single packet is remembered for little more than that memory
@@ -53,9 +53,9 @@ class Trust:
         self._unchecked: list[Heard] = []
         self._t = -math.inf
 
-    def judge(self, t: float, heard: Sequence[Heard]) -> None:
+    def judge(self, t: float, heard: Sequence[Heard], closely: bool = True) -> None:
         self._unchecked += heard
-        if not self._unchecked or 0 <= t - self._t < _CHECK_S:
+        if not self._unchecked or 0 <= t - self._t < (_CHECK_S if closely or self.distrusted else _SELDOM_CHECK_S):
             return
         rows = np.fromiter(chain.from_iterable(self._unchecked), float, 3 * len(self._unchecked)).reshape(-1, 3)
         elapsed_s, self._t, self._unchecked = abs(t - self._t), t, []

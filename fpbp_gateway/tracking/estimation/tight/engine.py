@@ -47,6 +47,9 @@ class TightEngine:
         self._fix = self._fix and self._fix._replace(zone_weights=None)  # the zones may be others now
         self._rewinding.forget_past().switch_site(site)
 
+    def use_particles(self, share: float) -> None:
+        self._rewinding.forget_past().use_particles(share)
+
     def overhear(self, scans: Sequence[MappedScan]) -> None:
         self._scans = scans
 

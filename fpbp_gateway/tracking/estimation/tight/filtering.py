@@ -3,12 +3,14 @@
 import copy
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from fpbp_gateway.compiled import compiled
+from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.model.stride import Stride
 from fpbp_gateway.tracking.estimation.tight.height import change_height
 from fpbp_gateway.tracking.estimation.tight.likelihood import doubt_floors, drift_offsets, weigh
@@ -47,7 +49,14 @@ from fpbp_gateway.tracking.site_maps import SiteMaps
 _NO_READINGS = np.empty((0, 3))
 _GAP_STEP_S = 2.0  # a gap is crossed in moves so short that particles find their way through doors
 _MISLED_ODDS = 0.01  # that a beacon had led the track astray before it was distrusted; if so, the others soon show it
+_FEWEST = 50  # particles, however few are asked for under overload
 _RESIZE = 1.5  # the number of particles is changed when it is off by this factor
+
+
+@lru_cache(maxsize=64)
+def _settings(p: Parameters, share: float) -> Settings:
+    fewest, most = (max(round(share * count), min(count, _FEWEST)) for count in (p.fewest_particles, p.most_particles))
+    return as_settings(replace(p, fewest_particles=fewest, most_particles=most))
 
 
 class ParticleFilter:
@@ -59,13 +68,18 @@ class ParticleFilter:
         self.random = new_random_state()
         self.control: Control | None = None
         self._hears_beacons = False
+        self._share = 1.0
         self.switch_site(site)
 
     def switch_site(self, site: SiteMaps) -> None:
-        self._world = tuple(site.radio_map), tuple(site.terrain), as_settings(site.parameters)
+        self._world = tuple(site.radio_map), tuple(site.terrain), _settings(site.parameters, self._share)
         self._maps, self._parameters, self._receivers = site.fingerprint_maps, site.parameters, site.receivers
         self.memory["unsurveyed"] = not site.remoteness
         forget_beacons(self.memory)
+
+    def use_particles(self, share: float) -> None:
+        """Of the usual number. The cloud follows at its next update."""
+        self._share, self._world = share, (*self._world[:2], _settings(self._parameters, share))
 
     @property
     def stride(self) -> Stride:

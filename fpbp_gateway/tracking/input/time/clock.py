@@ -40,6 +40,7 @@ class Clock:
     def __init__(self, counts: Counter[str], faults: Faults | None = None) -> None:
         self._alignment = Alignment(faults or Faults(), counts)
         self.now = -math.inf
+        self.awaits_missing = True
         self._counts = counts
         self._suspects: list[tuple[Batch, float, float]] = []
         self._held: list[Batch] = []
@@ -133,7 +134,7 @@ class Clock:
         if len(accel) < 2:
             return [batch, *self._release()] if self._held and self.now - self._accel_t > LATE_S else [batch]
         if not self._held and not self._leaves_hole(batch):
-            self._accel_t = max(self._accel_t, accel[-1, 0])
+            self._accel_t = max(self._accel_t, accel.item(-1, 0))
             return [batch]
         self._held.append(batch)
         self._held.sort(key=lambda held: held.accel[0, 0])
@@ -144,9 +145,10 @@ class Clock:
         return ready
 
     def _leaves_hole(self, batch: Batch) -> bool:
-        start_t = batch.accel[0, 0]
-        hole_s, interval_s = start_t - self._accel_t, (batch.accel[-1, 0] - start_t) / (len(batch.accel) - 1)
-        return _HOLE_S < hole_s < LONGEST_SLICE_S and hole_s > _HOLE_SAMPLES * interval_s
+        start_t = batch.accel.item(0, 0)
+        if not (self.awaits_missing and _HOLE_S < (hole_s := start_t - self._accel_t) < LONGEST_SLICE_S):
+            return False
+        return hole_s > _HOLE_SAMPLES * (batch.accel[-1, 0] - start_t) / (len(batch.accel) - 1)
 
     def _release(self) -> list[Batch]:
         held, self._held = self._held, []
