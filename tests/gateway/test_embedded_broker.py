@@ -136,7 +136,8 @@ def test_an_absent_client_gets_what_fits_its_queue(gateway, url, listen):
     publish(sender, "backlog", [bytes(100_000)] * 30)
     assert dropped(gateway, "absent_queue") == 20
     back = connect(url, 60, **session)
-    until(back, lambda: len(back.payloads) == 10)
+    back.on_message = lambda _client, _data, message: back.payloads.append(message.retain)
+    until(back, lambda: back.payloads == [False] * 10)
 
 
 def test_only_so_many_absent_clients_are_kept(gateway, url):

@@ -125,6 +125,12 @@ class _Broker(Broker):
             target_session.attributes["queued_bytes"] = queued_bytes
             await super()._retain_broadcast_message(broadcast | {"session": None}, qos, target_session)
 
+    async def _publish_session_retained_messages(self, session: Session) -> None:
+        """For one that is back. amqtt would mark them as retained, which a consumer takes for old."""
+        while (handler := self._get_handler(session)) and not session.retained_messages.empty():
+            kept = session.retained_messages.get_nowait()
+            self._tasks_queue.append(asyncio.create_task(handler.mqtt_publish(kept.topic, kept.data, kept.qos, False)))
+
     async def retain_message(
         self, source_session: Session | None, topic_name: str | None, data: Any, qos: int | None = None
     ) -> None:
