@@ -25,7 +25,7 @@ from fpbp_gateway.gateway.dispatch.strides import Strides
 from fpbp_gateway.gateway.dispatch.tags import Tags
 from fpbp_gateway.gateway.dispatch.timeouts import Timeouts
 from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
-from fpbp_gateway.gateway.log import ThrottledLog, logger
+from fpbp_gateway.gateway.log import ThrottledLog
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.receivers.gains import learn_gains
 from fpbp_gateway.gateway.receivers.gathering import GATHER_S
@@ -33,7 +33,6 @@ from fpbp_gateway.gateway.settings import Settings
 from fpbp_gateway.gateway.workers.protocol import FINISHED, NOTHING_NEW, UNTOUCHED, Done
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.model.enrolment import Enrolment
-from fpbp_gateway.tracking.economy import ECONOMIES
 from fpbp_gateway.tracking.reports import Event, Position
 
 _DRAIN_S = 2.0
@@ -198,22 +197,21 @@ class Fleet:
 
     async def _sweep(self) -> None:
         now = time.monotonic()
-        before, step = self.overload.step, self.overload.judge([worker.usage(now) for worker in self.workers], now)
-        if step > before:
-            logger.warning("Overloaded: giving up accuracy for time, step %d of %d", step, len(ECONOMIES) - 1)
-        elif step < before:
-            logger.info("The load has fallen: back to %s", f"step {step}" if step else "full accuracy")
+        step = self.overload.judge([worker.meter.read(now) for worker in self.workers], now)
         for worker in self.workers:
             worker.economise(step)
             worker.inbox.shed_old(now)
             worker.kill_if_stuck(now)
+            worker.probe()
         if not self._link.subscribed or self._link.silent:
             self._offline_at = now
         self.tags.note_health(now - self._offline_at)
         for name, building in self.buildings.items():
             self.diagnosis.note_receivers(name, self.tags.gatherer.directory.findings(building, time.time()))
         self.diagnosis.deliberate(now)
+        self._expire(now)
 
+    def _expire(self, now: float) -> None:
         def overdue(device: Device, last_at: float) -> bool:
             if now - last_at < self._timeouts.shortest_s or device.busy:
                 return False

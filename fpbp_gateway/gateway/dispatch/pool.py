@@ -113,8 +113,8 @@ class Pool:
         if tracks > 1:
             self._homes[device] = number, tracks - 1
 
-    def _burden(self, worker: WorkerHandle) -> int:
-        return self._devices[worker.number] + (0 if worker.ready else 2 * _DEVICES_PER_WORKER)
+    def _burden(self, worker: WorkerHandle) -> tuple[bool, int]:
+        return not worker.ready or worker.stalled, self._devices[worker.number]
 
     def add_worker(self, reason: str) -> None:
         """Unless it has as many as it may."""

@@ -8,10 +8,10 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 
 from fpbp_gateway.gateway.background import background
-from fpbp_gateway.gateway.dispatch.attempts import Attempts
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
-from fpbp_gateway.gateway.dispatch.overload import Usage
+from fpbp_gateway.gateway.dispatch.overload import Meter
+from fpbp_gateway.gateway.dispatch.worker_sites import WorkerSites
 from fpbp_gateway.gateway.log import logger
 from fpbp_gateway.gateway.processes import end, spawn_apart
 from fpbp_gateway.gateway.workers.memory_file import MemoryFile
@@ -24,7 +24,6 @@ from fpbp_gateway.gateway.workers.protocol import (
     Economise,
     Key,
     Load,
-    Loaded,
     Move,
     Pack,
     Packed,
@@ -37,8 +36,6 @@ from fpbp_gateway.tracking.economy import ECONOMIES
 
 Given = list[tuple[Device, float, bytes | str]]
 """For each task of a job: its device, when it arrived, and its content."""
-
-_Version = tuple[Load, MemoryFile | None]
 
 _JOBS_AHEAD = 2  # one being worked on and one behind it; all else waits in the inbox, where it can be shed
 _SEND_BUFFER_BYTES = 2**20  # room for those jobs, or the worker would wait for the rest of each
@@ -60,19 +57,11 @@ class WorkerHandle:
         self.inbox = inbox
         self.restarts = 0
         self.pid = 0
-        self.errors: dict[str, str] = {}
-        """Why a building's latest version could not be prepared."""
+        self._sites = WorkerSites(number)
+        self.errors = self._sites.errors
         self._tracker_name = tracker_name
         self._on_done = on_done
         self._on_death = on_death
-        self._buildings: dict[str, _Version] = {}
-        self._unsent: dict[str, _Version] = {}
-        self._loading: _Version | None = None
-        self._loading_since = 0.0
-        self._attempts = Attempts()
-        self._loaded: set[str] = set()  # with those that failed, whose messages it rejects
-        self._usable: set[str] = set()
-        self._warm = False
         self._endings: Given = []
         self._jobs: deque[Given] = deque()
         self._progress_at = 0.0
@@ -80,18 +69,15 @@ class WorkerHandle:
         self._dispatch_due = False
         self._economy = 0
         self._packed: asyncio.Future[list[bytes]] | None = None
-        self._waits_s: dict[Device, float] = {}
-        self._received = self._finished = 0
-        self._busy_s, self._usage_at = 0.0, time.monotonic()
+        self.meter = Meter()
 
     @property
     def ready(self) -> bool:
-        """Whether the process has prepared all buildings once. Those added later do not make it unready."""
-        return self._writer is not None and (self._warm or not self._buildings)
+        return self._sites.ready
 
     @property
     def prepared(self) -> bool:
-        return self._writer is not None and self._loaded >= self._buildings.keys()
+        return self._sites.prepared
 
     @property
     def stalled(self) -> bool:
@@ -100,11 +86,11 @@ class WorkerHandle:
     @property
     def steady(self) -> bool:
         """Whether it answers, and has the latest site of every building. Trackers move only between such workers."""
-        return self._warm and not (self._loading or self._unsent or self.errors or self.stalled)
+        return self._sites.latest and not self.stalled
 
     def tracks(self, building_id: str) -> bool:
         """Whether it has any version of the building."""
-        return building_id in self._usable
+        return building_id in self._sites.usable
 
     @property
     def idle(self) -> bool:
@@ -116,17 +102,10 @@ class WorkerHandle:
             yield
 
     def load(self, load: Load, site: MemoryFile | None = None) -> None:
-        if load.pickled is None:
-            self._buildings.pop(load.building, None)
-            self._loaded.discard(load.building)
-            self._usable.discard(load.building)
-        else:
-            self._buildings[load.building] = load, site
-        self._unsent[load.building] = load, site
-        self._send_next_load()
+        self._sites.load(load, site)
 
     def put(self, device: Device, payload: bytes, now: float) -> None:
-        self._received += 1
+        self.meter.received += 1
         self.inbox.put(device, payload, now)
         self._dispatch_soon()
 
@@ -139,12 +118,6 @@ class WorkerHandle:
         jobs = self._endings, *self._jobs
         return {device for job in jobs for device, _, content in job if isinstance(content, str)}
 
-    def usage(self, now: float) -> Usage:
-        """Since the last call."""
-        usage = Usage([*self._waits_s.values()], self._received, self._finished, self._busy_s / (now - self._usage_at))
-        self._waits_s, self._received, self._finished, self._busy_s, self._usage_at = {}, 0, 0, 0.0, now
-        return usage
-
     def economise(self, step: int) -> None:
         if step != self._economy:
             self._economy, self.inbox.economy = step, ECONOMIES[step]
@@ -156,37 +129,30 @@ class WorkerHandle:
         self.send(Pack(devices))
         return await self._packed
 
-    def send(self, request: Economise | Pack | Move) -> None:
+    def send(self, request: Load | Economise | Pack | Move) -> None:
         if self._writer:
             self._writer.write(frame_request(request))
             self._dispatch_soon()
 
-    def kill_if_stuck(self, now: float) -> None:
-        """It is called twice a second."""
-        if not self._writer:
-            return
-        if self._jobs and now - self._progress_at > _STUCK_AFTER_S:
-            logger.error("Worker %d has not answered for %.0f s", self.number, _STUCK_AFTER_S)
-            self._process.kill()
-        elif self._loading and now - self._loading_since > self._attempts.deadline_s:
-            building, deadline_s = self._loading[0].building, self._attempts.deadline_s
-            logger.error("Worker %d has not loaded %s within %.0f s", self.number, building, deadline_s)
-            self._attempts.allow_longer()
-            self._process.kill()
-        elif self._warm and not self._jobs and now - self._progress_at > _ASKED_EVERY_S:
+    def probe(self) -> None:
+        now = time.monotonic()
+        if self._writer and self._sites.latest and not self._jobs and now - self._progress_at > _ASKED_EVERY_S:
             self._progress_at = now
             self._jobs.append([])
             self._writer.write(frame_request([]))
 
-    def _send_next_load(self) -> None:
-        """One at a time, since a socket holds only so many files."""
-        if self._writer and self._unsent and not self._loading:
-            load, site = self._loading = self._unsent.pop(next(iter(self._unsent)))
-            self._loading_since = time.monotonic()
-            if site:
-                with suppress(ConnectionError):  # its death will be noticed
-                    socket.send_fds(self._files, [b"."], [site.descriptor])
-            self._writer.write(frame_request(load))
+    def kill_if_stuck(self, now: float) -> None:
+        if self._jobs and now - self._progress_at > _STUCK_AFTER_S:
+            logger.error("Worker %d has not answered for %.0f s", self.number, _STUCK_AFTER_S)
+            self._process.kill()
+        elif self._sites.missed_deadline(now):
+            self._process.kill()
+
+    def _send_load(self, load: Load, site: MemoryFile | None) -> None:
+        if site:
+            with suppress(ConnectionError):  # its death will be noticed
+                socket.send_fds(self._files, [b"."], [site.descriptor])
+        self.send(load)
 
     def _dispatch_soon(self) -> None:
         if not self._dispatch_due:
@@ -198,7 +164,7 @@ class WorkerHandle:
         now = time.monotonic()
         while self._writer and len(self._jobs) < _JOBS_AHEAD:
             tasks: list[Task] = [(device.building, device.id, reason) for device, _, reason in self._endings]
-            taken = self.inbox.take(self._loaded, now)
+            taken = self.inbox.take(self._sites.answered, now)
             for device, _, payload in taken:
                 tasks.append((device.building, device.id, None if device.begun else payload))
                 device.in_job, device.begun = True, False
@@ -239,8 +205,8 @@ class WorkerHandle:
                 descriptors = [theirs.fileno(), their_files.fileno()]
                 self._process = spawn_apart("worker", *descriptors, self._tracker_name, pass_fds=descriptors)
             self.pid = self._process.pid
-            self._writer, self._unsent, self._loading = writer, self._buildings.copy(), None
-            self._send_next_load()
+            self._writer = writer
+            self._sites.connect(self._send_load)
             self.send(Economise(self._economy))
             with suppress(asyncio.IncompleteReadError, ConnectionError):
                 while True:
@@ -250,9 +216,8 @@ class WorkerHandle:
             self._files.close()
             if self._writer:
                 end(self._process)
-            self._writer, self._warm, self.pid = None, False, 0
-            self._loaded.clear()
-            self._usable.clear()
+            self._writer, self.pid = None, 0
+            self._sites.connect(None)
             self._on_packed([])
 
     def _end_turns(self, given: Given, done: Done) -> None:
@@ -271,41 +236,18 @@ class WorkerHandle:
         if isinstance(answer, Done):
             self._progress_at = time.monotonic()
             given = self._jobs.popleft()
-            self._finished += len(given)
-            self._busy_s += answer.busy_s
-            self._waits_s.update([(device, self._progress_at - at) for device, at, _ in reversed(given) if at])
+            self.meter.note(given, answer.busy_s, self._progress_at)
             self._end_turns(given, answer)
             self._dispatch()
             self._on_done(given, answer)
         elif isinstance(answer, Packed):
             self._on_packed(answer.trackers)
         elif isinstance(answer, Compiling):
-            self._loading_since = time.monotonic()
-        elif self._loading:
-            self._on_loaded(self._loading, answer)
+            self._sites.note_progress()
+        else:
+            self._sites.on_loaded(answer)
+            self._dispatch()
 
     def _on_packed(self, trackers: list[bytes]) -> None:
         if self._packed and not self._packed.done():
             self._packed.set_result(trackers)
-
-    def _on_loaded(self, version: _Version, answer: Loaded) -> None:
-        name, self._loading = answer.building, None
-        self.errors.pop(name, None)
-        if name in self._buildings and version[0].pickled is not None:
-            self._loaded.add(name)
-            if not answer.error:
-                self._usable.add(name)
-            elif not version[0].error:  # else the builder has failed, and tries again itself
-                self.errors[name], pause_s = answer.error, self._attempts.fail()
-                failure = "Worker %d cannot load %s: %s. Trying again in %.0f s."
-                logger.error(failure, self.number, name, answer.error, pause_s)
-                asyncio.get_running_loop().call_later(pause_s, self._load_again, name)
-        if not self.errors:
-            self._attempts.failures = 0
-        self._send_next_load()
-        self._warm = self._warm or self.prepared
-        self._dispatch()
-
-    def _load_again(self, building_id: str) -> None:
-        if building_id in self.errors and building_id in self._buildings:
-            self.load(*self._buildings[building_id])
