@@ -35,10 +35,10 @@ def main() -> None:
     )
 
     changes = cell("accuracy.md", "museum", ("tight, calibrated", "as recorded"), "changes reported in time")
-    latencies = cell("performance.md", "capacity", ("publish to position: p50, p99, worst",), "1,000").split(", ")
+    latencies = cell("performance.md", "capacity", ("publish to position: p50, p99",), "2,000 walking").split(", ")
     rows = [
         ["changes of floor reported within 10 s, in the surveyed museum", changes],
-        ["time from a message to its position (p99), for 1,000 replayed phones on two cores", f"{latencies[1]} ms"],
+        ["time from a message to its position (p99), for 2,000 replayed phones on two cores", latencies[1]],
     ]
     publish("../README.md", "more", ["also", "measured"], rows, True)
 
