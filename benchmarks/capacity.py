@@ -82,7 +82,8 @@ class Bench:
         self._http = f"127.0.0.1:{free_port()}"
         flags = ["--broker", f"mqtt://127.0.0.1:{port}", "--http", self._http, "--workers", workers]
         flags += "--max-devices", _MOST_DEVICES
-        self._gateway = Process([*FPBP, "serve", "--db", folder / "mall.db", *flags], folder / "gateway.log")
+        db = shutil.copy(folder / "mall.db", tempfile.mkdtemp(dir=folder))  # without an earlier run's learnt strides
+        self._gateway = Process([*FPBP, "serve", "--db", db, *flags], folder / "gateway.log")
         stack.callback(self._gateway.stop)
         self._gateway.wait_for(lambda: " is ready" in self._gateway.log, 600)
         self.bare_on = multiprocessing.Event()
