@@ -25,7 +25,7 @@ from fpbp_gateway.gateway.dispatch.strides import Strides
 from fpbp_gateway.gateway.dispatch.tags import Tags
 from fpbp_gateway.gateway.dispatch.timeouts import Timeouts
 from fpbp_gateway.gateway.dispatch.worker_handle import Given, WorkerHandle
-from fpbp_gateway.gateway.log import ThrottledLog
+from fpbp_gateway.gateway.log import ThrottledLog, logger
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.receivers.gains import learn_gains
 from fpbp_gateway.gateway.receivers.gathering import GATHER_S
@@ -90,6 +90,8 @@ class Fleet:
         await until(lambda: all(worker.idle for worker in self.workers), _DRAIN_S)
         self.remove(lambda device: True, "shutdown")
         await until(lambda: all(worker.idle for worker in self.workers), _DRAIN_S)
+        if shed := self.tally.shed["shutdown"]:
+            logger.warning("Gave up %d messages while stopping", shed)
 
     def set_building(self, building: Building, pickled: bytes, beacons: BeaconWatch) -> None:
         self.buildings[building.id] = building

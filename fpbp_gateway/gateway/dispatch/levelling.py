@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.pool import Pool
 from fpbp_gateway.gateway.dispatch.worker_handle import WorkerHandle
-from fpbp_gateway.gateway.workers.protocol import Key, Move
+from fpbp_gateway.gateway.workers.protocol import Key, Transfer
 
 INTERVAL_S = 1.0
 _KEPT = 0.5  # of a device's work, from one interval to the next
@@ -72,5 +72,5 @@ class Leveller:
                     source.inbox.hand_over(device, target.inbox)
                     device.worker, arriving[key] = target.number, copy
         self.moved += len(arriving)
-        target.send(Move(arriving=arriving))
-        source.send(Move(leaving=[*arriving]))
+        target.send(Transfer(arriving=arriving))
+        source.send(Transfer(leaving=[*arriving]))

@@ -24,10 +24,10 @@ from fpbp_gateway.gateway.workers.protocol import (
     Economise,
     Key,
     Load,
-    Move,
     Pack,
     Packed,
     Task,
+    Transfer,
     frame_request,
     next_answer,
 )
@@ -129,7 +129,7 @@ class WorkerHandle:
         self.send(Pack(devices))
         return await self._packed
 
-    def send(self, request: Load | Economise | Pack | Move) -> None:
+    def send(self, request: Load | Economise | Pack | Transfer) -> None:
         if self._writer:
             self._writer.write(frame_request(request))
             self._dispatch_soon()

@@ -56,7 +56,7 @@ class Packed(msgspec.Struct, tag=True):
     """Empty for one that cannot move now."""
 
 
-class Move(msgspec.Struct):
+class Transfer(msgspec.Struct):
     """Take these trackers up, or give them up without a word."""
 
     arriving: dict[Key, bytes] = {}
@@ -132,7 +132,7 @@ async def next_answer(stream: asyncio.StreamReader) -> Answer:
     return read_answer(await stream.readexactly(int.from_bytes(await stream.readexactly(HEADER_BYTES))))
 
 
-def frame_request(request: Load | Learnt | Economise | Pack | Move | list[Task]) -> bytes:
+def frame_request(request: Load | Learnt | Economise | Pack | Transfer | list[Task]) -> bytes:
     return _framed(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
 
 

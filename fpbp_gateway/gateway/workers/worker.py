@@ -7,6 +7,7 @@ import queue
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import cast
@@ -24,14 +25,16 @@ from fpbp_gateway.gateway.workers.protocol import (
     Economise,
     Load,
     Loaded,
-    Move,
     Pack,
     Packed,
+    Transfer,
     frame_answer,
 )
 from fpbp_gateway.gateway.workers.trackers import Trackers
 from fpbp_gateway.model.parameters import TrackerName
 from fpbp_gateway.tracking.site import Site
+
+_TRIM_INTERVAL_S = 20.0
 
 
 class Worker:
@@ -44,6 +47,7 @@ class Worker:
         self._trackers = Trackers(tracker_name, TURN_S)
         self._loads: queue.SimpleQueue[Load] = queue.SimpleQueue()
         self._sending = threading.Lock()
+        self._trim_at = 0.0
 
     def run(self) -> None:
         """Returns when the main process has closed the connection, or died."""
@@ -55,6 +59,7 @@ class Worker:
                 match request:
                     case list():
                         self._send(self._trackers.work(request))
+                        self._trim_now_and_then()
                     case dict():
                         self._trackers.strides = request
                     case Load():
@@ -63,8 +68,14 @@ class Worker:
                         self._trackers.economy = step
                     case Pack(devices):
                         self._send(Packed([*map(self._trackers.pack, devices)]))
-                    case Move(arriving, leaving):
+                    case Transfer(arriving, leaving):
                         self._trackers.move(arriving, leaving)
+
+    def _trim_now_and_then(self) -> None:
+        """Clouds shrink and devices leave, and the gaps in the heap would stay the worker's for good."""
+        if time.monotonic() > self._trim_at:
+            trim_heap()
+            self._trim_at = time.monotonic() + _TRIM_INTERVAL_S
 
     def _send(self, answer: Answer) -> None:
         with self._sending, suppress(ConnectionError):

@@ -43,11 +43,11 @@ class MessageChecks:
             batch = replace(batch, ble=ble)
         if not len(batch.accel) and site.is_of_a_tag(batch.ble):  # it is not one scanner's, and has no other sender
             return self.clock.align(batch)
-        given, trusted = batch, self._simply_goes_on(batch) or (self.sparing and self.sound)
+        given, trusted = batch, self._simply_goes_on(batch) or (self.sparing and self.sound and not batch.wifi)
         if self._spared and not trusted:
             self.clock.resume(self._spared.accel)
             self._senders.resume(self._spared)
-        self._spared = batch if trusted and len(batch.accel) else None
+        self._spared = (batch if len(batch.accel) else self._spared) if trusted else None
         if not trusted:
             batch = self.clock.align(batch)
             if self.clock.is_backlog(batch):  # it would look like a second sender

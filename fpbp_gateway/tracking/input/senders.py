@@ -107,20 +107,20 @@ class Senders:
 
     def resume(self, batch: Batch) -> None:
         """After messages that it was spared, of which this was the last."""
-        self._recent.append(batch.accel)
+        self._recent.append(batch.accel.copy())  # a view would keep all of its message's streams
         self._calm = batch
 
     def _check_motion(self, batch: Batch) -> bool:
         accel, pair, recent = batch.accel, self._by_motion, self._recent
         if not pair.other and recent and 0 < accel[0, 0] - recent[-1][-1, 0] < SEAM_S:
-            recent.append(accel)
+            recent.append(accel.copy())
             self._calm = batch
             return True
         if self._calm:
             pair.followed, self._calm = _motion_trace(self._calm), None
         if any(rows[0, 0] <= accel[0, 0] <= rows[-1, 0] and (rows == accel[0]).all(axis=1).any() for rows in recent):
             return True  # sent again, wholly or in part
-        recent.append(accel)
+        recent.append(accel.copy())
         trace = _motion_trace(batch)
         if not pair.shared and pair.other and pair.followed and _fills_hole(pair.followed, trace, pair.other):
             pair.forget_other(pair.other)

@@ -181,7 +181,8 @@ def _update(
     memory, p, before, control = memories[0], settings[0], Control(*earlier_controls), Control(*controls)
     radio, terrain = RadioMap(*radio_tables), Terrain(*terrain_tables)
 
-    count, wanted = len(weights), _particles_for(cloud, weights, settings)
+    count = len(weights)
+    wanted = int(p["fewest_particles"]) if control.settled else _particles_for(cloud, weights, settings)
     chances = stratified(cloud, weights, len(terrain.layout))
     if effective_size(chances) < count / 2 or not wanted / _RESIZE < count < _RESIZE * wanted:
         cloud = resample(cloud, weights, chances, wanted, random)

@@ -1,7 +1,7 @@
 """Whether a stream's `t` advances, and in which unit."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from statistics import median
@@ -27,7 +27,8 @@ class TimeUnit:
         self.proven = False
         self._stream = stream
         self._latest = math.nan
-        self._rows: deque[tuple[float, str]] = deque(maxlen=_KEPT_ROWS)
+        self._moments: list[float] = []
+        self._sources: list[str] = []
 
     def study(self, rows: AnyRows, others: Iterable["TimeUnit"]) -> bool:
         """False while the rows look too far apart for seconds, and nothing is proven yet."""
@@ -36,7 +37,7 @@ class TimeUnit:
         advance, self._latest = moments[-1] - self._latest, moments[-1]
         if self.proven and self.per_second == 1 and 0 <= advance < _PLAINLY_S:
             return True
-        self._rows.extend(zip(moments, sources, strict=True))
+        self._moments, self._sources = (self._moments + moments)[-_KEPT_ROWS:], (self._sources + sources)[-_KEPT_ROWS:]
         for other in others:
             alike = abs(other._latest - self._latest) < _SAME_CLOCK_S * other.per_second
             if other.proven and alike and not (self.proven and other._stream not in INERTIAL):
@@ -44,7 +45,7 @@ class TimeUnit:
                 return True
         interval, slowest_s = self._interval(), _SLOWEST_S[self._stream]
         if math.isnan(interval):
-            span = max(self._rows)[0] - min(self._rows)[0]
+            span = max(self._moments) - min(self._moments)
             return self.proven or is_unix(self._latest) or span < slowest_s
         if interval < slowest_s or not is_unix(self._latest) or self._is_long_since_boot(moments):
             self.per_second = 1000.0 ** min(3, max(0, math.ceil(math.log(interval / slowest_s, 1000))))
@@ -55,7 +56,7 @@ class TimeUnit:
         """The usual time between two rows of one source; NaN while too few have come."""
         latest: dict[str, float] = {}
         gaps = []
-        for t, source in self._rows:
+        for t, source in zip(self._moments, self._sources, strict=True):
             if t > latest.get(source, math.inf):
                 gaps.append(t - latest[source])
             latest[source] = t
