@@ -71,10 +71,13 @@ class TightEngine:
             heard = [reading for reading in heard if reading[0] >= t - PROMPT_S]
             self._rewinding.forget_past()
         self._rewinding.update(t, control, heard, scans)
+        still_holds = self._fix and self._updated_t > -math.inf and not control.gap_s
         state, self._updated_t = self._rewinding.filter, t
         if control.settled and state.has_just_recovered:  # the readings have to decide between old and new particles
             forget_beacons(state.memory)
             self._controls.listen_anew()
+        elif control.settled and still_holds:  # fewer particles would give the same place with another rounding
+            return self._fix
         self._unheard = (self._unheard or control.gap_s > self._site.parameters.pause_s) and not (heard or scans)
         if not state.cloud.size or self._unheard:
             return None
