@@ -48,7 +48,12 @@ test-lowest test-newest: .venv/.dev
 	.venv/$@/bin/python -m pip install --quiet --constraint .venv/$@.txt --editable '.[dev]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv/$@/compiled $(call PYTEST,.venv/$@/bin)
 
-lint: .venv/.dev
+.venv/biome/.installed: | .venv/.dev
+	npm install --silent --no-save --no-package-lock --prefix $(@D) @biomejs/biome@2.6.11
+	touch $@
+
+lint: .venv/.dev .venv/biome/.installed
+	.venv/biome/node_modules/.bin/biome ci --error-on-warnings
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -77,14 +77,16 @@ def start_mosquitto(folder: Path, stack: ExitStack) -> BrokerProcess:
 
 
 class Bench:
-    def __init__(self, folder: Path, workers: int, stack: ExitStack) -> None:
+    def __init__(self, folder: Path, workers: int, stack: ExitStack, db: str = "", *more_flags: object) -> None:
         self._port = port = start_mosquitto(folder, stack).port
-        self._http = f"127.0.0.1:{free_port()}"
-        flags = ["--broker", f"mqtt://127.0.0.1:{port}", "--http", self._http, "--workers", workers]
-        flags += "--max-devices", _MOST_DEVICES
-        db = shutil.copy(folder / "mall.db", tempfile.mkdtemp(dir=folder))  # without an earlier run's learnt strides
+        http = f"127.0.0.1:{free_port()}"
+        self.url = f"http://{http}"
+        flags = ["--broker", f"mqtt://127.0.0.1:{port}", "--http", http, "--workers", workers]
+        flags += "--max-devices", _MOST_DEVICES, *more_flags
+        db = db or shutil.copy(folder / "mall.db", tempfile.mkdtemp(dir=folder))  # without strides learnt earlier
         self._gateway = Process([*FPBP, "serve", "--db", db, *flags], folder / "gateway.log")
         stack.callback(self._gateway.stop)
+        self.pid = self._gateway.pid
         self._gateway.wait_for(lambda: " is ready" in self._gateway.log, 600)
         self.bare_on = multiprocessing.Event()
         self._bare = multiprocessing.Process(target=bare_subscriber, args=(port, self.bare_on))
@@ -92,7 +94,7 @@ class Bench:
         stack.callback(self._bare.kill)
 
     def metric(self, name: str) -> float:
-        text = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{self._http}/metrics").read()
+        text = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{self.url}/metrics").read()
         return sum(map(float, re.findall(rf"^{name}(?:{{.*}})? (.+)$", text.decode(), re.MULTILINE)))
 
     def sample(self, load: Load) -> Sample:

@@ -1,6 +1,6 @@
 """The live map with a crowd: frames per second in Chromium, and what the page costs the gateway.
 
-    python -m benchmarks.live_map [--devices 1000] [--seconds 15] [--screenshot FILE]
+    python -m benchmarks.live_map [--devices 1000] [--seconds 15] [--screenshot FILE] [--write]
 
 The routes and the page are the real ones. Positions are simulated, all on one floor and all moving, so that no
 tracker competes for the processor.
@@ -16,6 +16,7 @@ import psutil
 import uvicorn
 from starlette.applications import Starlette
 
+from benchmarks import documents
 from fpbp_gateway.formats.building_folder import read_building
 from fpbp_gateway.gateway.http.livemap.routes import live_map_routes
 from fpbp_gateway.resources import bundled
@@ -74,17 +75,15 @@ def measure(page, server, seconds, view):
     cpu_s = sum(server.cpu_times()[:2])
     frames_ms = np.diff(page.evaluate(_FRAME_TIMES, seconds))
     cpu_share = (sum(server.cpu_times()[:2]) - cpu_s) / seconds
-    print(
-        f"{view:<22} {1000 / frames_ms.mean():3.0f} frames/s, 95% within {np.percentile(frames_ms, 95):3.0f} ms; "
-        f"server {cpu_share:.1%} of a core"
-    )
+    return [view, f"{1000 / frames_ms.mean():.0f}", f"{np.percentile(frames_ms, 95):.0f} ms", f"{cpu_share:.1%}"]
 
 
 @click.command()
 @click.option("--devices", default=1000, show_default=True)
 @click.option("--seconds", default=15, show_default=True)
 @click.option("--screenshot", type=click.Path())
-def main(devices, seconds, screenshot):
+@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+def main(devices, seconds, screenshot, write):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         process = multiprocessing.Process(target=serve, args=(listener, devices), daemon=True)
@@ -93,17 +92,19 @@ def main(devices, seconds, screenshot):
         with chromium() as browser:
             page = browser.new_page(viewport={"width": 1280, "height": 800})
             page.goto(url)
-            page.wait_for_selector("#devices button")
-            size = len(page.request.get(f"{url}/map/api/buildings/demo/positions").body())
+            page.wait_for_selector("#devices td")
+            size = int(page.request.get(f"{url}/api/v1/demo/devices?state=moving").headers["content-length"])
             print(f"{devices} devices, {size / 1000:.0f} kB a poll, Chromium {browser.version}")
-            measure(page, psutil.Process(process.pid), seconds, "whole floor")
+            rows = [measure(page, psutil.Process(process.pid), seconds, "whole floor")]
             if screenshot:
                 page.screenshot(path=screenshot)
-            page.click("#devices button")
-            measure(page, psutil.Process(process.pid), seconds, "following a device")
+            page.click("#devices td")
+            rows += [measure(page, psutil.Process(process.pid), seconds, "following a device")]
     finally:
         process.kill()
         process.join()
+    header = ["view", "frames a second", "95% of frames within", "the server's share of a core"]
+    documents.publish("performance.md", "console", header, rows, write)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ COPY pyproject.toml README.md constraints.txt ./
 COPY fpbp_gateway fpbp_gateway
 COPY migrations migrations
 COPY buildings buildings
+COPY console console
 RUN python -m venv /opt/fpbp && /opt/fpbp/bin/pip install --no-cache-dir --constraint constraints.txt ".[postgres,dxf]"
 
 FROM python:3.11-slim

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 
-def bundled(folder: Literal["migrations", "buildings"]) -> Path:
+def bundled(folder: Literal["migrations", "buildings", "console"]) -> Path:
     package = Path(__file__).parent
     installed = package / "bundled" / folder
     return installed if installed.is_dir() else package.parent / folder

@@ -9,13 +9,11 @@ from msgspec.structs import asdict
 
 from fpbp_gateway.cli.options import building_option, db_option, json_option
 from fpbp_gateway.cli.output import Record, counted, print_records
-from fpbp_gateway.model.beacon_health import BeaconHealth, UnknownBeacon
+from fpbp_gateway.model.beacon_health import WORST_FIRST, BeaconHealth, UnknownBeacon
 from fpbp_gateway.model.building import Building
 from fpbp_gateway.store.buildings import load_description
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.presence import live_gateways, load_beacon_health
-
-_WORST_FIRST = ("silent", "unheard", "ok", "muted")
 
 
 @click.command()
@@ -43,7 +41,7 @@ def health(db: Database, building_id: str, unknown: bool, as_json: bool) -> None
         return
     if records and not unknown:
         states = Counter(record["state"] for record in records)
-        shown = [state for state in _WORST_FIRST if states[state] or state != "muted"]
+        shown = [state for state in WORST_FIRST if states[state] or state != "muted"]
         click.echo("\n" + ", ".join(f"{states[state]} {state}" for state in shown) + ".")
     if strays and not unknown:
         click.echo(f"Heard often but not in the inventory: {counted(len(strays), 'id')}; see --unknown.")
@@ -62,7 +60,7 @@ def _inventory(building: Building, stored: Mapping[str, BeaconHealth]) -> list[R
             if building.receivers
             else {}
         )
-        for b, health in sorted(healths, key=lambda pair: _WORST_FIRST.index(states[pair[0].id]))
+        for b, health in sorted(healths, key=lambda pair: WORST_FIRST.index(states[pair[0].id]))
     ]
 
 

@@ -59,7 +59,8 @@ def demo(
     """
     building = read_building(bundled("buildings") / "demo")
     receivers = _receivers(building) if tags else ()
-    settings = Settings(http=http or _address(8080), embedded_broker=embedded_broker or _address(1883), tracker=tracker)
+    http, embedded_broker = http or _address(8080), embedded_broker or _address(1883)
+    settings = Settings(http=http, embedded_broker=embedded_broker, tracker=tracker, history_days=1)
     with (
         stop_signals() as asked_to_stop,
         tempfile.TemporaryDirectory(prefix="fpbp-demo-") as folder,

@@ -12,22 +12,22 @@ from fpbp_gateway.cli.device_registry import enrolment_fields
 from fpbp_gateway.cli.device_token import token
 from fpbp_gateway.cli.options import accept_db, confirm, db_option, json_option, yes_option
 from fpbp_gateway.cli.output import counted, print_records, printable
+from fpbp_gateway.cli.questions import where
+from fpbp_gateway.cli.selecting import CONFIRMATION_S, warn_of_leftovers
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.forgetting import forget_device
 from fpbp_gateway.store.presence import LiveDevice, Presence, live_gateways
 from fpbp_gateway.store.registry import load_registry
 
-_CONFIRMATION_S = 10.0
-
 
 @click.group()
 @accept_db
 def device() -> None:
-    """Enrol devices and their tags, see who is live, give a device a token, or erase it."""
+    """Enrol devices and their tags, see who is live and where, give a device a token, or erase it."""
 
 
-for command in (*device_registry.COMMANDS, token):
+for command in (*device_registry.COMMANDS, token, where):
     device.add_command(command)
 
 
@@ -96,17 +96,19 @@ def _explain(devices: list[LiveDevice], gateways: Iterable[Presence], building_i
 @db_option
 @yes_option
 def forget(device_id: str, db: Database, yes: bool) -> None:
-    """Erase a device's entry and tags, its history, stride and token, and all that running gateways hold of it.
+    """Erase a device's entry, tags, history, last place, stride and token, and all that running gateways hold of it.
 
     A device that goes on publishing for itself is tracked anew. Logs, backups and exports are not touched.
     """
     if not device_id.isprintable():
         raise UserError(f"{device_id!r} can't be a device id: it holds a control character")
     confirm(f"Erase every trace of {device_id}?", yes)
-    result = forget_device(db, device_id, _CONFIRMATION_S)
+    result = forget_device(db, device_id, CONFIRMATION_S)
     if result.positions or result.was_live:
         live = " and its live state" if result.was_live else ""
         click.echo(f"Erased {counted(result.positions, 'stored position')} of {device_id}{live}.")
+    elif result.had_place:
+        click.echo(f"Erased where {device_id} was last seen.")
     elif not (result.had_token or result.had_stride or result.was_enrolled):
         click.echo(f"Nothing was known of {device_id}. Ids are case-sensitive.")
     if result.was_enrolled:
@@ -115,10 +117,4 @@ def forget(device_id: str, db: Database, yes: bool) -> None:
         click.echo(f"Erased the learnt stride of {device_id}.")
     if result.had_token:
         click.echo(f"Revoked the token of {device_id}.")
-    if result.silent_gateways:
-        names = ", ".join(result.silent_gateways)
-        click.echo(f"No answer from {names}: if still running, it forgets when it next reads the database.", err=True)
-    if not result.scrubbed:
-        raise UserError(
-            "another program is reading the database, so its log file still holds old pages; run this again"
-        )
+    warn_of_leftovers(result)

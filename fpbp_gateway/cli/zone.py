@@ -10,6 +10,7 @@ import click
 from fpbp_gateway.cli.editing import PAIR, TEXT, Parsed, edit, edit_after_asking, find_floor, find_name, given
 from fpbp_gateway.cli.options import Command, accept_db, building_option, db_option, json_option, stacked, yes_option
 from fpbp_gateway.cli.output import print_record, print_records, printable
+from fpbp_gateway.cli.questions import count
 from fpbp_gateway.formats.toml_fields import as_pair
 from fpbp_gateway.model.building import Building, Zone
 from fpbp_gateway.model.changes import zone_fields
@@ -32,6 +33,9 @@ def _zone_options(required: bool) -> Callable[[Command], Command]:
 @accept_db
 def zone() -> None:
     """Name rooms and areas. Where zones overlap, a position is in the smaller one."""
+
+
+zone.add_command(count)
 
 
 @zone.command("list")

@@ -1,12 +1,15 @@
-"""Times as a surveyor notes them. A text may be read in several ways; the walk's own span tells which is meant."""
+"""Times as people write them. A surveyor's may be read in several ways; the walk's own span tells which is meant."""
 
 import re
+import time
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.numbers import parse_number
+from fpbp_gateway.tracking.input.streams import LATEST_TIME_S
 
 Span = tuple[float, float]
 """The first and last time of a walk, in Unix seconds."""
@@ -14,6 +17,29 @@ Span = tuple[float, float]
 STOPWATCH, CLOCK = "time since the walk's start", "time of day"
 _COLONS = re.compile(r"(?:([0-9]{1,2}):)?([0-9]{1,3}):([0-5][0-9](?:[.,][0-9]+)?)")
 _UNITS = {"s": 1, "sec": 1, "seconds": 1, "ms": 0.001, "min": 60}
+AGE_UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def parse_moment(text: str, local: bool) -> float:
+    """An end of a span of the history, in Unix seconds.
+
+    With `local` it was typed on this machine: it needs no offset, 10:30 is today, and 2025 is no count of seconds.
+    """
+    if ago := re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) ?([smhd])", text):
+        return max(0.0, time.time() - float(ago[1]) * AGE_UNITS_S[ago[2]])
+    if re.fullmatch(r"(0|[0-9]{9,})(\.[0-9]+)?" if local else r"(-0\.0|[0-9]+(\.[0-9]+)?([eE][-+ ]?[0-9]+)?)", text):
+        if (t := float(text.replace(" ", "+"))) > LATEST_TIME_S:
+            raise UserError("that is too large for Unix seconds; is it in milliseconds?")
+        return t
+    if local and re.fullmatch(r"[0-9]{1,2}(:[0-9]{2}){1,2}", text):
+        text = f"{datetime.now():%Y-%m-%d}T{'0' * (text[1] == ':')}{text}"
+    with suppress(ValueError, OverflowError):
+        # A query turns the + of an offset into a space.
+        moment = datetime.fromisoformat(re.sub(r"(?<=[0-9]:[0-9]{2})(\.[0-9]+)? (?=[0-9:]+$)", r"\1+", text.upper()))
+        if local or moment.tzinfo:
+            return moment.timestamp()
+    example = "10:30 or 2025-03-01T14:00" if local else "2025-03-01T14:00Z, with its offset"
+    raise UserError(f"give a time such as {example}, an age such as 2h, or Unix seconds")
 
 
 def readings(text: str, span: Span | None, unit: str = "") -> list[tuple[str, float]]:

@@ -1,9 +1,9 @@
-"""Positions as files for spreadsheets and maps. Both writers stream, and return how many they wrote."""
+"""Positions as files for spreadsheets and maps. All writers stream, and return how many they wrote."""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from typing import TextIO
+from typing import IO, TextIO
 
 import msgspec
 from msgspec.structs import asdict, astuple
@@ -58,6 +58,16 @@ def write_positions_geojson(file: TextIO, positions: Iterable[Position], floors:
         }
         file.write((",\n" if count > 1 else "\n") + msgspec.json.encode(feature).decode())
     file.write("\n]}\n")
+    return count
+
+
+def write_json_array(file: IO[str], entries: Iterable[object]) -> int:
+    """One entry a line."""
+    count = 0
+    file.write("[")
+    for count, entry in enumerate(entries, 1):
+        file.write((",\n" if count > 1 else "\n") + msgspec.json.encode(entry).decode())
+    file.write("\n]\n" if count else "]\n")
     return count
 
 

@@ -131,6 +131,7 @@ class Gateway:
         enrolments, tokens = Enrolments(db, fleet), DeviceTokens(db)
         catalogue = Catalogue(db, settings.building, fleet, enrolments.follow_buildings)
         self._live.readiness.unreadable = catalogue.unreadable
+        self._live.db, self._live.history_days, self._live.revisions = db, settings.history_days, catalogue.revisions
 
         async def read_who_may_send() -> None:
             await enrolments.read()

@@ -5,6 +5,7 @@ from typing import Literal
 import msgspec
 
 BeaconState = Literal["ok", "silent", "unheard", "muted"]
+WORST_FIRST: tuple[BeaconState, ...] = "silent", "unheard", "ok", "muted"
 
 NEAR_M = 8.0
 SILENT_AFTER_S = 60.0

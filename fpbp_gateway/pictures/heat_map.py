@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, pairwise
+from operator import attrgetter
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,26 +14,20 @@ from fpbp_gateway.model.building import Building, Floor
 from fpbp_gateway.pictures.figures import literal, plan_size_in
 from fpbp_gateway.pictures.floor import draw_plan
 from fpbp_gateway.tracking.reports import Position
-
-_LONGEST_GAP_S = 5.0
-_LAST_POSITION_S = 1.0
+from fpbp_gateway.whereabouts.dwelling import FIELDS, Dwelling
 
 
 def dwell_times(
     floors: Sequence[Floor], positions: Iterable[Position], cell_m: float
 ) -> dict[str, NDArray[np.float64]]:
-    """Seconds in each cell of each visited floor, bottom row first. `positions` come by device, then by time.
-
-    Counting positions instead would overstate walkers, who get one at every step.
-    """
+    """Seconds in each cell of each visited floor, bottom row first. Each device's `positions` come by time."""
+    dwelling = Dwelling(cell_m)
+    dwelling.add(map(attrgetter(*FIELDS), positions))
     grids = {f.id: np.zeros((math.ceil(f.height_m / cell_m), math.ceil(f.width_m / cell_m))) for f in floors}
-    for position, following in pairwise(chain(positions, [None])):
-        if position is None or (grid := grids.get(position.floor)) is None:
-            continue
-        gap_s = following.t - position.t if following and following.device == position.device else math.inf
-        row, column = int(position.y // cell_m), int(position.x // cell_m)
-        if 0 <= row < grid.shape[0] and 0 <= column < grid.shape[1]:  # the plan may have shrunk since
-            grid[row, column] += gap_s if gap_s <= _LONGEST_GAP_S else _LAST_POSITION_S
+    for (floor, column, row), seconds in dwelling.by_index().items():
+        grid = grids.get(floor)
+        if grid is not None and 0 <= row < grid.shape[0] and 0 <= column < grid.shape[1]:  # the plan may have shrunk
+            grid[row, column] = seconds
     return {floor: grid for floor, grid in grids.items() if grid.any()}
 
 

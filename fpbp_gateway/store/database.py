@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, event
+from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
@@ -112,6 +113,11 @@ class Database:
             # Not chained: a logged traceback would show the driver's own words.
             kind = DiskFull if full else DatabaseError
             raise kind(f"database {self.name}: {without_secrets(cause, self._url)}") from None
+
+
+def upsert(session: Session, model: Any) -> postgresql.Insert | sqlite.Insert:
+    """An insert that takes `on_conflict_do_update`."""
+    return (postgresql if session.get_bind().dialect.name == "postgresql" else sqlite).insert(model)
 
 
 def _postgres_engine(url: URL) -> Engine:

@@ -1,14 +1,14 @@
-"""Erasing every trace of a device, in the database and in the gateways that use it."""
+"""Erasing every trace of a device, or a part of the history, in the database and in the gateways that use it."""
 
 import hashlib
 import secrets
 import time
 from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
-from sqlalchemy import delete, select
+from sqlalchemy import JSON, delete, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from fpbp_gateway.store.database import Database
@@ -17,6 +17,7 @@ from fpbp_gateway.store.history import Selection, erase_positions, insert_positi
 from fpbp_gateway.store.models import Base
 from fpbp_gateway.store.presence import erase_presence, live_gateways
 from fpbp_gateway.store.registry import erase_enrolment
+from fpbp_gateway.store.sightings import count_sightings
 from fpbp_gateway.store.strides import erase_stride
 from fpbp_gateway.tracking.reports import Position
 
@@ -31,6 +32,7 @@ class ForgetRequestRow(Base):
     salt: Mapped[str] = mapped_column(primary_key=True)
     digest: Mapped[str]
     made_at: Mapped[float]
+    part: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
 
 
 class _Overtaken(Exception):
@@ -40,9 +42,12 @@ class _Overtaken(Exception):
 class Request(NamedTuple):
     salt: str
     digest: str
+    """Empty for every device."""
+    part: Selection | None = None
+    """Of the history, where only that is to be erased. It names no device."""
 
     def names(self, device: str) -> bool:
-        return _digest(self.salt, device) == self.digest
+        return not self.digest or _digest(self.salt, device) == self.digest
 
 
 @dataclass(frozen=True)
@@ -56,29 +61,46 @@ class Forgotten:
     had_token: bool = False
     had_stride: bool = False
     was_enrolled: bool = False
+    had_place: bool = False
 
 
 def forget_device(db: Database, device: str, patience_s: float) -> Forgotten:
     gateways = live_gateways(db)
     was_live = any(live.device == device for presence in gateways.values() for live in presence.devices)
-    salt, selection = secrets.token_hex(8), Selection(device=device)
+    selection = Selection(device=device)
+    had_place = bool(count_sightings(db, selection))
     had_token, was_enrolled = revoke_token(db, device), erase_enrolment(db, device)  # first, or it would come back
     positions, had_stride = erase_positions(db, selection), erase_stride(db, device)
-    with db.session() as session:
-        session.add(ForgetRequestRow(salt=salt, digest=_digest(salt, device), made_at=time.time()))
-    deadline = time.monotonic() + patience_s
-    while (silent := _yet_to_confirm(db, salt)) and time.monotonic() < deadline:
-        time.sleep(0.2)
+    silent = _ask_gateways(db, device, None, patience_s)
     positions += erase_positions(db, selection)  # what gateways wrote before they saw the request
     erase_presence(db, device)
     had_stride = erase_stride(db, device) or had_stride
-    return Forgotten(positions, was_live, silent, scrub(db), had_token, had_stride, was_enrolled)
+    return Forgotten(positions, was_live, silent, scrub(db), had_token, had_stride, was_enrolled, had_place)
+
+
+def clear_history(db: Database, selection: Selection, patience_s: float) -> Forgotten:
+    """With the visits and last places, and with what running gateways have yet to write of it."""
+    positions = erase_positions(db, selection)
+    silent = _ask_gateways(db, selection.device, replace(selection, device=None), patience_s)
+    return Forgotten(positions + erase_positions(db, selection), False, silent, scrub(db))
+
+
+def _ask_gateways(db: Database, device: str | None, part: Selection | None, patience_s: float) -> list[str]:
+    """Returns those that did not confirm in time."""
+    salt = secrets.token_hex(8)
+    digest = "" if device is None else _digest(salt, device)
+    with db.session() as session:
+        session.add(ForgetRequestRow(salt=salt, digest=digest, made_at=time.time(), part=part and asdict(part)))
+    deadline = time.monotonic() + patience_s
+    while (silent := _yet_to_confirm(db, salt)) and time.monotonic() < deadline:
+        time.sleep(0.2)
+    return silent
 
 
 def open_requests(db: Database) -> list[Request]:
-    query = select(ForgetRequestRow.salt, ForgetRequestRow.digest).order_by(ForgetRequestRow.salt)
     with db.snapshot() as session:
-        return [Request(*row) for row in session.execute(query)]
+        rows = session.scalars(select(ForgetRequestRow).order_by(ForgetRequestRow.salt))
+        return [Request(row.salt, row.digest, Selection(**row.part) if row.part else None) for row in rows]
 
 
 def append_unless_forgotten(

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 
 import msgspec
 from sqlalchemy import ForeignKey, case, delete, func, select
-from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.orm import Mapped, Session, mapped_column
+from sqlalchemy.orm import Mapped, mapped_column
 
 from fpbp_gateway.model.beacon_health import BeaconHealth, UnknownBeacon
 from fpbp_gateway.model.findings import BuildingFinding, Finding
-from fpbp_gateway.store.database import Database
+from fpbp_gateway.store.database import Database, upsert
 from fpbp_gateway.store.models import Base, BuildingRow
 from fpbp_gateway.tracking.reports import State
 
@@ -74,7 +73,7 @@ class Presence(msgspec.Struct):
 def announce(db: Database, gateway: str, presence: Presence) -> None:
     row = {"name": gateway, "reported_at": time.time(), "presence": msgspec.json.encode(presence)}
     with db.session() as session:
-        insert = _insert(session, GatewayRow).values(row)
+        insert = upsert(session, GatewayRow).values(row)
         session.execute(insert.on_conflict_do_update(index_elements=["name"], set_=dict(insert.excluded)))
 
 
@@ -122,7 +121,7 @@ def save_beacon_health(db: Database, changed: Mapping[tuple[str, str], BeaconHea
             if building in buildings
         ]
         if rows:
-            insert = _insert(session, BeaconHealthRow)
+            insert = upsert(session, BeaconHealthRow)
             new = insert.excluded
             gain = {
                 name: case(
@@ -130,13 +129,9 @@ def save_beacon_health(db: Database, changed: Mapping[tuple[str, str], BeaconHea
                 )
                 for name in ("gain_db", "gain_places")
             }
-            upsert = insert.on_conflict_do_update(
+            statement = insert.on_conflict_do_update(
                 index_elements=["building_id", "beacon_id"],
                 set_={"last_heard": new.last_heard, "passed_s": new.passed_s, **gain},
                 where=func.coalesce(new.last_heard, 0) >= func.coalesce(BeaconHealthRow.last_heard, 0),
             )
-            session.connection().execute(upsert, rows)
-
-
-def _insert(session: Session, model: type[Base]) -> postgresql.Insert | sqlite.Insert:
-    return (postgresql if session.get_bind().dialect.name == "postgresql" else sqlite).insert(model)
+            session.connection().execute(statement, rows)

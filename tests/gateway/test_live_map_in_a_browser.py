@@ -10,6 +10,7 @@ import pytest
 from fpbp_gateway.model.building import Beacon, Building, Feature, Floor, Zone
 from fpbp_gateway.store.buildings import remove_building, save_building
 from fpbp_gateway.store.database import Database
+from tests.support.browsers import Plan, switch_layer
 from tests.support.hall import muted
 from tests.support.processes import wait_for
 
@@ -72,20 +73,9 @@ def start(sqlite_url, serve, listen):
     db.close()
 
 
-def pixel(page, x, y):
-    """Where a place is on the screen, going by the plan's image alone."""
-    plan = page.locator(".leaflet-image-layer").bounding_box()
-    return plan["x"] + plan["width"] * x / WIDTH_M, plan["y"] + plan["height"] * (1 - y / HEIGHT_M)
-
-
-def paint_at(page, x, y):
-    """Red, green, blue and opacity of the canvas at a place."""
-    read = """([x, y]) => {
-        const canvas = document.querySelector("#map canvas"), box = canvas.getBoundingClientRect();
-        const ratio = canvas.width / box.width;
-        return [...canvas.getContext("2d").getImageData((x - box.x) * ratio, (y - box.y) * ratio, 1, 1).data];
-    }"""
-    return page.evaluate(read, pixel(page, x, y))
+PLAN = Plan(WIDTH_M, HEIGHT_M)
+pixel, paint_at = PLAN.pixel, PLAN.paint_at
+NAMES = "#devices td:first-child"
 
 
 def shown_floor(page):
@@ -96,13 +86,13 @@ def test_devices_zones_and_beacons_are_drawn_in_place_and_names_stay_text(start,
     scene = start()
     page = open_page(scene.gateway.http)
     expect(page.locator("#status")).to_have_text("Live")
-    expect(page.locator("#count")).to_have_text("No device has a position.")
+    expect(page.locator("#count")).to_have_text("No device has been seen.")
     expect(page).to_have_title(f"HQ {HOSTILE} · Live map")
     wait_for(lambda: paint_at(page, 10, 18)[3] > 0)  # the zone's tint
 
     at = scene.stand(HOSTILE, "G", 20, 9)
-    expect(page.locator("#devices b")).to_have_text([HOSTILE])
-    expect(page.locator("#devices small")).to_contain_text(f"Floor G · Hall {HOSTILE} · ±")
+    expect(page.locator(NAMES)).to_have_text([HOSTILE])
+    expect(page.locator("#devices td").nth(2)).to_have_text(f"Hall {HOSTILE}")
     wait_for(lambda: paint_at(page, at["x"], at["y"])[3] == 255)
     page.mouse.move(*pixel(page, at["x"], at["y"]))
     expect(page.locator("#tip")).to_contain_text(HOSTILE)
@@ -126,7 +116,7 @@ def test_beacons_are_coloured_by_health(start, open_page):
     expect(page.locator("#beacons-silent")).to_have_text("1")
     expect(page.locator("#beacons-ok")).to_have_text("5")
     for layer in ("accuracy", "trails"):
-        page.uncheck(f"[name={layer}]")
+        switch_layer(page, layer)
     wait_for(
         lambda: paint_at(page, 5, 5)[:3] == [0xD9, 0x2D, 0x20] and paint_at(page, 25, 15)[:3] == [0x16, 0x93, 0x5A]
     )
@@ -150,7 +140,7 @@ def test_a_moving_device_leaves_a_trail_within_its_accuracy_circle(start, open_p
     scene = start()
     page = open_page(scene.gateway.http)
     for layer in ("zones", "beacons"):
-        page.uncheck(f"[name={layer}]")
+        switch_layer(page, layer)
     path = []
     for x in (12, 14, 16, 18, 20):
         path.append(scene.stand("walker", "G", x, 10, seconds=6))
@@ -158,14 +148,14 @@ def test_a_moving_device_leaves_a_trail_within_its_accuracy_circle(start, open_p
     first, last = path[1], path[-1]
     wait_for(lambda: paint_at(page, last["x"], last["y"] - 0.7 * last["accuracy"])[3] > 0)
     assert paint_at(page, last["x"], last["y"] - last["accuracy"] - 1)[3] == 0
-    page.uncheck("[name=accuracy]")
+    switch_layer(page, "accuracy")
 
     def paint_behind():
         return max(paint_at(page, first["x"] + 0.2, first["y"] + dy / 20)[3] for dy in range(-10, 11))
 
     wait_for(lambda: paint_at(page, last["x"], last["y"] - 0.9 * last["accuracy"])[3] == 0)
     assert paint_behind() > 0
-    page.uncheck("[name=trails]")
+    switch_layer(page, "trails")
     wait_for(lambda: paint_behind() == 0)
 
 
@@ -187,7 +177,12 @@ def test_search_and_follow_across_floors(start, open_page):
     expect(page.locator("#followed-name")).to_have_text(f"Anna {HOSTILE}")
     expect(page.locator("#followed-place")).to_contain_text("Floor G")
     at, view = scene.listener.positions(f"Anna {HOSTILE}")[-1], page.locator("#map").bounding_box()
-    wait_for(lambda: math.dist(pixel(page, at["x"], at["y"]), (view["x"] + view["width"] / 2, view["height"] / 2)) < 4)
+    wait_for(
+        lambda: (
+            math.dist(pixel(page, at["x"], at["y"]), (view["x"] + view["width"] / 2, view["y"] + view["height"] / 2))
+            < 4
+        )
+    )
 
     page.click("#floors [value='1']")  # looking elsewhere pauses the following
     expect(shown_floor(page)).to_have_text("1")
@@ -202,7 +197,7 @@ def test_it_says_when_the_gateway_is_away_and_comes_back_by_itself(start, open_p
     scene = start()
     scene.stand("bob", "G", 10, 10)
     page = open_page(scene.gateway.http)
-    expect(page.locator("#devices b")).to_have_text(["bob"])
+    expect(page.locator(NAMES)).to_have_text(["bob"])
     scene.gateway.stop()
     expect(page.locator("#status")).to_have_text("Disconnected")
     expect(page.locator("#notice")).to_contain_text("Positions are from")
@@ -210,7 +205,7 @@ def test_it_says_when_the_gateway_is_away_and_comes_back_by_itself(start, open_p
     scene.gateway.start()
     expect(page.locator("#status")).to_have_text("Live")
     expect(page.locator("#notice")).to_be_hidden()
-    expect(page.locator("#devices b")).to_have_count(0)
+    expect(page.locator(NAMES)).to_have_count(0)
     expect(page.locator(".leaflet-image-layer")).to_have_js_property("naturalWidth", 10 * WIDTH_M)
 
 
@@ -218,14 +213,16 @@ def test_it_says_when_the_gateway_is_away_and_comes_back_by_itself(start, open_p
 def test_buildings_come_change_and_go_without_a_reload(start, open_page):
     scene = start()
     page = open_page(scene.gateway.http)
-    expect(page.locator("#floors b")).to_have_text(["1", "G"])
+    expect(page.locator("#floors b")).to_have_text(["G", "1"])
     save_building(scene.db, Building("läger", "Store", (floor("-1", -1), floor("Hall 2", 0))))
     page.select_option("#building", "läger")
-    expect(page.locator("#floors b")).to_have_text(["Hall 2", "-1"])
+    expect(page.locator("#floors b")).to_have_text(["-1", "Hall 2"])
     expect(shown_floor(page)).to_have_text("Hall 2")
     remove_building(scene.db, "läger")
     save_building(scene.db, replace(HQ, floors=(*HQ.floors, floor("2", 2))))
-    expect(page.locator("#floors b")).to_have_text(["2", "1", "G"])
+    expect(page.locator("#notice")).to_contain_text("no building “läger”")
+    page.select_option("#building", "hq")
+    expect(page.locator("#floors b")).to_have_text(["G", "1", "2"])
     remove_building(scene.db, "hq")
     expect(page.locator("#notice")).to_contain_text("no building yet")
 
@@ -240,9 +237,9 @@ def test_on_a_phone_and_with_a_token(start, open_page):
     expect(page.locator("#status")).to_have_text("Live")
     assert page.locator("#map").bounding_box()["height"] > 600
     page.tap("#search")
-    page.tap("#devices button")
+    page.tap("#devices td")
     expect(shown_floor(page)).to_have_text("1")
-    expect(page.locator("#results")).to_be_hidden()
+    expect(page.locator("#view")).to_be_hidden()
     for part in ("#followed", "#status", "#floors", "#unfollow"):
         box = page.locator(part).bounding_box()
         assert 0 <= box["x"] < box["x"] + box["width"] <= 390

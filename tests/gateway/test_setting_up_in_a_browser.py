@@ -179,8 +179,7 @@ def test_the_whole_way(sqlite_url, serve, open_page, phone_at, tmp_path, size):
         assert earliest_t - 1 < t < latest_t + 2 and math.dist(tapped, place) < 0.6
 
     operator.press("Done")
-    if size == "phone":
-        operator.page.get_by_text("Key and layers").click()
+    operator.page.click("#key summary")
     operator.page.get_by_label("Original plan").check()
     expect(operator.page.locator("#map .original")).to_be_visible()
     operator.photograph("8-live")

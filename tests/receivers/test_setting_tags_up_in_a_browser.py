@@ -72,7 +72,7 @@ def test_the_whole_way(sqlite_url, serve, open_page, receivers, listen, tmp_path
     expect(setup).to_contain_text("It is sending: tracking")
     press("Done")
     page.get_by_role("searchbox").fill("zoë")
-    expect(page.locator("#devices")).to_contain_text("Zoë's <b>keysFloor G · East")
+    expect(page.locator("#devices td")).to_contain_text(["Zoë's <b>keys", "East"])
     page.screenshot(path=tmp_path / "3-live.png")
     with closing(Database(sqlite_url)) as db:
         placed, registry = load_building(db, "hall").receivers, load_registry(db)

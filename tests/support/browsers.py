@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import pytest
 
@@ -13,6 +14,32 @@ _NO_CALLS_HOME = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+
+
+class Plan(NamedTuple):
+    """A floor of this size on the console's map."""
+
+    width_m: float
+    height_m: float
+
+    def pixel(self, page, x, y):
+        """Where a place is on the screen, going by the plan's image alone."""
+        plan = page.locator(".leaflet-image-layer").bounding_box()
+        return plan["x"] + plan["width"] * x / self.width_m, plan["y"] + plan["height"] * (1 - y / self.height_m)
+
+    def paint_at(self, page, x, y):
+        """Red, green, blue and opacity of the canvas at a place."""
+        read = """([x, y]) => {
+            const canvas = document.querySelector("#map canvas"), box = canvas.getBoundingClientRect();
+            const [across, down] = [canvas.width / box.width, canvas.height / box.height];
+            return [...canvas.getContext("2d").getImageData((x - box.x) * across, (y - box.y) * down, 1, 1).data];
+        }"""
+        return page.evaluate(read, self.pixel(page, x, y))
+
+
+def switch_layer(page, name):
+    for selector in ("#key summary", f"[name={name}]", "#key summary"):
+        page.click(selector)
 
 
 def find_chromium():

@@ -15,6 +15,12 @@ class Served(Process):
 
         return httpx.get(self.http + path, timeout=30, trust_env=False, verify=False, **options)
 
+    def ask(self, question, **parameters):
+        """The read API's answer."""
+        answer = self.get(f"/api/v1/{question}", params=parameters)
+        assert answer.status_code == 200, answer.text
+        return answer.json()
+
     def push(self, building, device, message, token=None, **headers):
         """A dict or bytes, by HTTP."""
         import httpx

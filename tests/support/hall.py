@@ -52,6 +52,14 @@ def store(url, *buildings):
     return url
 
 
+def position(device, t, zone="West", jump=False, state="moving"):
+    """As it is stored, `t` seconds after the start, in the middle of a zone or between the two."""
+    from fpbp_gateway.tracking.reports import Position
+
+    x, y = map(float, {"West": WEST, "East": EAST, None: (20, 8)}[zone])
+    return Position("hall", device, START_T + t, "G", x, y, 1.5, None, zone, jump, state=state)
+
+
 def readings(t, x, y, dead=()):
     return [
         [t, beacon, round(-59 - 20 * math.log10(max(1, math.dist((x, y), place))))]

@@ -20,6 +20,7 @@ class Claim:
     sure_until: float = math.inf
     """No other gateway can be publishing before this `time.monotonic()`. After it, results are withheld."""
     withheld: deque[Callable[[], None]] = field(default_factory=deque)
+    source: str = ROOT
 
 
 class Claims:
@@ -47,7 +48,8 @@ class Claims:
 
     def add_building(self, building_id: str) -> None:
         for source in self._sources:
-            self.all.setdefault((building_id, source), Claim(sure_until=-math.inf if self.need_locks else math.inf))
+            claim = Claim(sure_until=-math.inf if self.need_locks else math.inf, source=source)
+            self.all.setdefault((building_id, source), claim)
 
     def remove_building(self, building_id: str) -> None:
         self.all = {key: claim for key, claim in self.all.items() if key[0] != building_id}

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import NoReturn
@@ -18,6 +18,7 @@ from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.diagnosis import Diagnosis
 from fpbp_gateway.gateway.dispatch.inbox import Inbox
 from fpbp_gateway.gateway.dispatch.intake import Intake
+from fpbp_gateway.gateway.dispatch.last_seen import SILENT_REASONS, LastSeen
 from fpbp_gateway.gateway.dispatch.outlet import Outlet
 from fpbp_gateway.gateway.dispatch.overload import Overload
 from fpbp_gateway.gateway.dispatch.pool import Pool
@@ -55,7 +56,8 @@ class Fleet:
         self._all_receivers: Sequence[tuple[str, str]] = ()
         self._timeouts = Timeouts(settings)
         self._link = link
-        self._outlet = Outlet(link, self.tally, lambda position: self.on_position(position))
+        self.last_seen = LastSeen(self.intake.claims, self.tags, self._timeouts)
+        self._outlet = Outlet(link, self.tally, lambda position: self.on_position(position), self.last_seen)
         self.diagnosis = Diagnosis(self.buildings, self._outlet.findings)
         self.pool.on_suspicions = self.diagnosis.start_afresh
         self._offline_at = 0.0
@@ -212,6 +214,8 @@ class Fleet:
             self.diagnosis.note_receivers(name, self.tags.gatherer.directory.findings(building, time.time()))
         self.diagnosis.deliberate(now)
         self._expire(now)
+        for loss in self.last_seen.sweep(now, self._offline_at):
+            self._outlet.publish_event(loss)
 
     def _expire(self, now: float) -> None:
         def overdue(device: Device, last_at: float) -> bool:
@@ -283,8 +287,10 @@ class Fleet:
                 self.beacons[device.building].passed(device, device.position, now)
                 self._outlet.position(device, *report)
 
-    def _end(self, device: Device, events: Iterable[Event]) -> None:
+    def _end(self, device: Device, events: Sequence[Event]) -> None:
         for event in events:
+            if events[-1].reason not in SILENT_REASONS:  # so that nobody takes its `zone_left` for the device's doing
+                event.reason = events[-1].reason
             self._outlet.event(device, event)
         device.has_tracker, device.status, device.position, device.findings = False, "", None, ()
 

@@ -10,6 +10,7 @@ from fpbp_gateway.formats.messages import encode_report
 from fpbp_gateway.gateway.dispatch.claims import Claim
 from fpbp_gateway.gateway.dispatch.counters import BUCKETS_S, Counters
 from fpbp_gateway.gateway.dispatch.devices import Device
+from fpbp_gateway.gateway.dispatch.last_seen import LastSeen
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.mqtt.topics import device_topic
 from fpbp_gateway.model.findings import DeviceFindings
@@ -19,7 +20,14 @@ _MOST_WITHHELD = 50_000
 
 
 class Outlet:
-    def __init__(self, connection: Connection, counters: Counters, on_position: Callable[[Position], None]) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        counters: Counters,
+        on_position: Callable[[Position], None],
+        last_seen: LastSeen | None = None,
+    ) -> None:
+        self._last_seen = last_seen
         self._connection = connection
         self._counters = counters
         self._on_position = on_position
@@ -32,9 +40,9 @@ class Outlet:
 
     def event(self, device: Device, event: Event) -> None:
         if time.monotonic() < device.claim.sure_until:
-            self._publish_event(event)
+            self.publish_event(event)
         else:
-            self._withhold(device.claim, "event", partial(self._publish_event, event))
+            self._withhold(device.claim, "event", partial(self.publish_event, event))
 
     def findings(self, device: Device) -> None:
         """They are repeated, so they need not be kept while the claim is in doubt."""
@@ -58,9 +66,13 @@ class Outlet:
         age_s = time.time() - position.t
         if 0 <= age_s <= BUCKETS_S[-1]:  # else it is a recording, or the device's clock is wrong
             self._counters.position_age.observe(age_s)
+        if self._last_seen:
+            self._last_seen.see(device, position)
         self._on_position(position)
 
-    def _publish_event(self, event: Event) -> None:
+    def publish_event(self, event: Event) -> None:
+        """The caller has made sure of the claim."""
+        event = self._last_seen.hear(event) if self._last_seen else event
         self._counters.events[event.building, event.type] += 1
         if not self._connection.publish_event(
             device_topic(event.building, event.device, "event"), encode_report(event)

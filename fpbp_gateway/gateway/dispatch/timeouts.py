@@ -39,6 +39,10 @@ class Timeouts:
             return max(allowed_s, allowed_silence_s(gap_s, self.shortest_s, self._longest_s))
         return allowed_s
 
+    def within_limits(self, allowed_s: float) -> float:
+        """For what a gateway with other settings may have allowed."""
+        return max(self.shortest_s, min(allowed_s, self._longest_s))
+
     def note_loss(self, device: Device) -> None:
         self._last_message_at.pop(_key(device), None)
         self._last_message_at[_key(device)] = device.last_message_at

@@ -136,8 +136,8 @@ class Bridge:
     def _zone_topics(self, states: dict[Enrolment, DeviceState]) -> Iterator[tuple[str, bytes]]:
         fleet = self._fleet
         counts = Counter((state.building, state.zone) for state in states.values() if state.home)
-        positions = (one.position for one in fleet.intake.devices.values() if one.id not in fleet.tags.registry)
-        counts.update((one.building, as_state(one.zone)) for one in positions if one and one.zone)
+        positions = (one for one in fleet.last_seen.present() if one.device not in fleet.tags.registry)
+        counts.update((one.building, as_state(one.zone)) for one in positions if one.zone)
         for building_id, source in self._served_since:
             building = fleet.buildings[building_id]
             for zone in building.zones if source == fleet.intake.claims.push_source else ():

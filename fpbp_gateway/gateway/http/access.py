@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import re
+from collections.abc import Mapping
 from urllib.parse import urlencode
 
 from starlette.datastructures import MutableHeaders
@@ -14,7 +15,8 @@ from fpbp_gateway.gateway.log import logger
 from fpbp_gateway.gateway.settings import is_loopback
 
 OPEN_PATHS = ("/metrics", "/healthz", "/readyz")  # they tell nothing of any one person
-DEVICE_API = "/api/v1/"  # it has tokens of its own
+API = DEVICE_API = "/api/v1/"  # the latter is its released name
+_PUSH_PATH = re.compile(f"{API}[^/]+/[^/]+/sensors")  # it has tokens of its own
 SETUP_API = "/setup/api/"
 _PROXY_HEADERS = ("forwarded", "via", "x-forwarded-", "x-real-ip", "x-original-", "cf-connecting-ip", "true-client-ip")
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer", "Cache-Control": "no-store"}
@@ -73,7 +75,7 @@ class Access:
         if scope["path"] == "/metrics":
             by_network = self._token and not is_loopback((scope.get("server") or ["localhost"])[0])
             return bool(by_network) or is_local(Request(scope))
-        return scope["path"] in OPEN_PATHS or scope["path"].startswith(DEVICE_API)
+        return scope["path"] in OPEN_PATHS or bool(_PUSH_PATH.fullmatch(scope["path"]))
 
     def _intercept(self, request: Request) -> Response | None:
         path = request.scope["path"]
@@ -87,21 +89,31 @@ class Access:
         if request.scope["may_set_up"] or self._viewer.is_held(request) or self._viewer.is_in_query(request):
             return None
         if self._token:
-            advice = "This needs the gateway's token: open /?token=TOKEN, or send it as a bearer token\n"
-            return PlainTextResponse(advice, 401, {"WWW-Authenticate": "Bearer"})
+            advice = "This needs the gateway's token: open /?token=TOKEN, or send it as a bearer token"
+            return refusal(request, 401, "unauthorized", advice, {"WWW-Authenticate": "Bearer"})
         if is_local(request):
             return None
-        return PlainTextResponse("Without a token this answers on localhost only, and no proxy. Set FPBP_TOKEN.\n", 403)
+        advice = "Without a token this answers on localhost only, and no proxy. Set FPBP_TOKEN."
+        return refusal(request, 403, "forbidden", advice)
 
     def _guard_setup(self, request: Request) -> Response | None:
         if not self._editor.token:
             return JSONResponse({"message": "set-up in the browser is off; FPBP_SETUP_TOKEN turns it on"}, 404)
         if is_from_another_origin(request):
-            refusal = f"a web page of another origin may not set buildings up{origin_advice(request)}"
-            return JSONResponse({"message": refusal}, 403)
+            message = f"a web page of another origin may not set buildings up{origin_advice(request)}"
+            return JSONResponse({"message": message}, 403)
         if not request.scope["may_set_up"]:
             return JSONResponse({"message": "open /?token= with the set-up token"}, 401, {"WWW-Authenticate": "Bearer"})
         return None
+
+
+def refusal(
+    request: Request, status: int, error: str, message: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """In JSON for programs, and as text for people."""
+    if request.scope["path"].startswith(API):
+        return JSONResponse({"error": error, "message": message}, status, headers)
+    return PlainTextResponse(f"{message}\n", status, headers)
 
 
 def is_local(request: Request) -> bool:

@@ -3,27 +3,31 @@
 import asyncio
 import math
 import time
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import msgspec
 
+from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.fleet import Fleet
 from fpbp_gateway.gateway.http.readiness import Readiness
+from fpbp_gateway.gateway.http.view import BeaconStates, Findings, View
 from fpbp_gateway.gateway.mqtt.connection import Connection
 from fpbp_gateway.gateway.sync.peers import Peers
 from fpbp_gateway.model.building import Building
+from fpbp_gateway.model.enrolment import Enrolment
 from fpbp_gateway.tracking.reports import Position
+from fpbp_gateway.whereabouts.listing import Sender
+from fpbp_gateway.whereabouts.sightings import Sighting, latest
 
 _FRESH_S, _ANSWER_S = 0.4, 3.0
-
-BeaconStates = dict[str, tuple[str, float | None]]
-Findings = list[tuple[str | None, str, str]]
 
 
 class _View(msgspec.Struct):
     """What one gateway knows of a building."""
 
-    positions: list[Position]
+    sightings: list[Sighting]
+    senders: list[Sender]
     beacons: BeaconStates
     findings: Findings
 
@@ -33,7 +37,7 @@ class _Gathering(NamedTuple):
     answers: "asyncio.Future[list[bytes]]"
 
 
-class Live:
+class Live(View):
     """Its plain methods may be called from other threads. Each works on a copy of a table, taken atomically."""
 
     def __init__(self, fleet: Fleet, link: Connection, peers: Peers | None = None) -> None:
@@ -45,15 +49,14 @@ class Live:
         self._others: dict[str, list[_View]] = {}
 
     async def gather(self, building_id: str) -> None:
-        """Bring what other gateways know of it up to date. Raises a `BadMessage` if one does not answer."""
         now, peers = time.monotonic(), self._peers.tracking(building_id)
         if not peers:
             self._others.pop(building_id, None)
             return
-        latest = self._gatherings.get(building_id)
-        if latest and not latest.answers.done():
-            await asyncio.shield(latest.answers)
-        elif not latest or now - latest.begun_at > _FRESH_S or latest.answers.exception():
+        last = self._gatherings.get(building_id)
+        if last and not last.answers.done():
+            await asyncio.shield(last.answers)
+        elif not last or now - last.begun_at > _FRESH_S or last.answers.exception():
             asking = asyncio.gather(*(self._peers.ask(one, "view", building_id.encode(), _ANSWER_S) for one in peers))
             self._gatherings[building_id] = _Gathering(now, asking)
             self._others[building_id] = [msgspec.msgpack.decode(one, type=_View) for one in await asking]
@@ -62,16 +65,23 @@ class Live:
         return self._fleet.buildings.copy()
 
     def positions(self, building_id: str) -> list[Position]:
-        theirs = (position for view in self._others.get(building_id, ()) for position in view.positions)
-        everyone = sorted([*theirs, *self._own_positions(building_id)], key=lambda position: position.t)
-        return [*{position.device: position for position in everyone}.values()]
+        """Of the devices that have a track."""
+        tracked = {one.device for one in self.senders(building_id) if one.state != "away"}
+        return [one.position for name, one in latest(self.sightings(building_id)).items() if name in tracked]
 
-    def names(self) -> dict[str, str]:
-        """Of the enrolled devices that have one."""
-        return {one.device: one.name for one in self._fleet.tags.registry.values() if one.name}
+    def sightings(self, building_id: str) -> list[Sighting]:
+        theirs = (one for view in self._others.get(building_id, ()) for one in view.sightings)
+        return [*theirs, *self._fleet.last_seen.sightings(building_id)]
+
+    def senders(self, building_id: str) -> list[Sender]:
+        theirs = (one for view in self._others.get(building_id, ()) for one in view.senders)
+        return [*theirs, *self._own_senders(building_id)]
+
+    def registry(self) -> Mapping[str, Enrolment]:
+        return self._fleet.tags.registry
 
     def beacon_states(self, building_id: str) -> BeaconStates:
-        """Each beacon's state, and the seconds since it was last heard. The gateway that heard it last knows best."""
+        """The gateway that heard it last knows best."""
         views = [view.beacons for view in self._others.get(building_id, ())]
         return {
             beacon: min([*(view[beacon] for view in views if beacon in view), own], key=_staleness)
@@ -89,12 +99,13 @@ class Live:
 
     async def _own_view(self, question: bytes) -> bytes:
         name = question.decode()
-        view = _View(self._own_positions(name), self._own_beacon_states(name), self._own_findings(name))
-        return msgspec.msgpack.encode(view)
+        devices = self._fleet.last_seen.sightings(name), self._own_senders(name)
+        return msgspec.msgpack.encode(_View(*devices, self._own_beacon_states(name), self._own_findings(name)))
 
-    def _own_positions(self, building_id: str) -> list[Position]:
-        latest = (device.position for device in self._fleet.intake.devices.copy().values())
-        return [position for position in latest if position and position.building == building_id]
+    def _own_senders(self, building_id: str) -> list[Sender]:
+        intake, offset_s = self._fleet.intake, time.time() - time.monotonic()
+        devices = (intake.strangers | intake.devices).values()
+        return [_sender(device, offset_s) for device in devices if device.building == building_id]
 
     def _own_beacon_states(self, building_id: str) -> BeaconStates:
         watch, clock = self._fleet.beacons.get(building_id), time.time()
@@ -109,6 +120,13 @@ class Live:
         devices = (one for one in self._fleet.intake.devices.copy().values() if one.building == building_id)
         own = [(None, found.code, found.message) for found in self._fleet.diagnosis.findings.get(building_id, ())]
         return [*own, *((one.id, found.code, found.message) for one in devices for found in one.findings)]
+
+
+def _sender(device: Device, clock_offset_s: float) -> Sender:
+    sending = device.id, device.explanation(), round(device.last_message_at + clock_offset_s, 1), device.findings
+    if (position := device.position) is None:
+        return Sender(*sending)
+    return Sender(*sending, position.state or "moving", position.floor, position.zone)
 
 
 def _staleness(beacon: tuple[str, float | None]) -> tuple[float, bool]:

@@ -62,7 +62,7 @@ class Metrics(Collector):
         buildings, devices = self._fleet.buildings.values(), self._fleet.intake.devices.values()
         positions = [device.position for device in devices if device.position]
         on_floor = Counter((position.building, position.floor) for position in positions)
-        in_zone = Counter((position.building, position.zone) for position in positions)
+        in_zone = Counter((position.building, position.zone) for position in self._fleet.last_seen.present())
         unplaced = Counter(device.building for device in devices if not device.position)
         floors = {(b.id, floor.id): on_floor[b.id, floor.id] for b in buildings for floor in b.floors}
         zones = {(b.id, zone.name): in_zone[b.id, zone.name] for b in buildings for zone in b.zones}

@@ -6,8 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Annotated
 
 import msgspec
+from msgspec import Meta
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
@@ -17,19 +19,22 @@ from fpbp_gateway.formats.gzipped import MAGIC, gunzip
 from fpbp_gateway.formats.messages import MAX_MESSAGE_BYTES, BadMessage
 from fpbp_gateway.gateway.background import until
 from fpbp_gateway.gateway.dispatch.fleet import Fleet
-from fpbp_gateway.gateway.http.access import DEVICE_API, bearer_token, is_from_another_origin, is_local, origin_advice
+from fpbp_gateway.gateway.http.access import API, bearer_token, is_from_another_origin, is_local, origin_advice
 from fpbp_gateway.gateway.http.bodies import read_body
 from fpbp_gateway.gateway.log import ThrottledLog, printable
 from fpbp_gateway.gateway.sync.device_tokens import DeviceTokens
 from fpbp_gateway.gateway.sync.peers import Peers
+from fpbp_gateway.model.findings import Finding
 from fpbp_gateway.store.device_tokens import token_digest
+from fpbp_gateway.tracking.reports import Position
 
+PATH = "{building}/{device}/sensors"
 _UPLOAD_S = 30.0
 _CLAIM_S = 5.0  # for the gateways to agree which of them serves a building
 _FORWARDED_S = 60.0
 _MOST_UPLOADS = 16  # of one device at once, which bounds the memory that it can take
 _QUICK_BYTES = 16_000  # unpacked on the spot; more may be made to take long
-_STATUS_CODES = {
+STATUS_CODES = {
     **dict.fromkeys(("not_json", "bad_row", "time_unit", "bad_topic"), 400),
     "unauthorized": 401,
     "forbidden": 403,
@@ -42,6 +47,14 @@ _STATUS_CODES = {
 }
 """For any other reason it is the gateway that cannot take the message now: 503."""
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
+
+
+class Receipt(msgspec.Struct):
+    """What became of a message."""
+
+    status: Annotated[str, Meta(description="tracking, or why the device gets no position")]
+    position: Annotated[Position | None, Meta(description="the device's latest")]
+    findings: tuple[Finding, ...]
 
 
 class _Pushed(msgspec.Struct):
@@ -60,14 +73,13 @@ Answer = tuple[int, bytes]
 
 def _refusal(refusal: BadMessage) -> Answer:
     body = msgspec.json.encode({"error": refusal.reason, "message": str(refusal)})
-    return _STATUS_CODES.get(refusal.reason, 503), body
+    return STATUS_CODES.get(refusal.reason, 503), body
 
 
 class Push:
     def __init__(self, fleet: Fleet, tokens: DeviceTokens, open_locally: bool, peers: Peers | None = None) -> None:
         """With `open_locally`, programs on this machine need no token."""
-        path = DEVICE_API + "{building}/{device}/sensors"
-        self.routes: list[BaseRoute] = [Route(path, self._answer, methods=["POST"])]
+        self.routes: list[BaseRoute] = [Route(API + PATH, self._answer, methods=["POST"])]
         self._fleet = fleet
         self._tokens = tokens
         self._open_locally = open_locally
@@ -144,8 +156,7 @@ class Push:
         with self._counting(pushed):
             await self._check_token(pushed)
         device = await self._fleet.push((pushed.building, pushed.device), pushed.payload, pushed.flaw)
-        answer = {"status": device.explanation(), "position": device.position, "findings": device.findings}
-        return 200, msgspec.json.encode(answer)
+        return 200, msgspec.json.encode(Receipt(device.explanation(), device.position, device.findings))
 
     @contextmanager
     def _counting(self, pushed: _Pushed) -> Iterator[None]:

@@ -4,19 +4,22 @@ import asyncio
 import socket
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
+from http import HTTPStatus
+from typing import Any
 
 import uvicorn
 from prometheus_client import Metric, generate_latest
 from prometheus_client.registry import Collector
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import BaseRoute, Route
 from starlette.types import Receive, Scope, Send
 
 from fpbp_gateway.gateway.background import background, every
-from fpbp_gateway.gateway.http.access import Access
+from fpbp_gateway.gateway.http.access import Access, refusal
 from fpbp_gateway.gateway.http.live import Live
 from fpbp_gateway.gateway.http.livemap.routes import live_map_routes
 from fpbp_gateway.gateway.listening import BoundedListener, most_connections
@@ -31,6 +34,11 @@ class _Snapshot(Collector):
 
     def collect(self) -> list[Metric]:
         return self._families
+
+
+async def _unrouted(request: Request, error: Any) -> Response:
+    word = HTTPStatus(error.status_code).name.lower()
+    return refusal(request, error.status_code, word, error.detail, error.headers)
 
 
 @asynccontextmanager
@@ -65,7 +73,8 @@ async def web_server(
             await app(scope, receive, send)
 
     routes = [Route("/metrics", metrics), Route("/healthz", healthz), Route("/readyz", readyz), *live_map_routes(live)]
-    app = Access(Starlette(routes=[*more_routes, *routes]), token, listener.getsockname()[1], setup_token)
+    routed = Starlette(routes=[*more_routes, *routes], exception_handlers={HTTPException: _unrouted})
+    app = Access(routed, token, listener.getsockname()[1], setup_token)
     bounded = BoundedListener(listener, connections or most_connections(), on_drop)
     config = uvicorn.Config(
         answer,

@@ -7,11 +7,11 @@ None of its chores depends on the success of another.
 import asyncio
 import math
 import time
-from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from copy import copy
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from itertools import islice
 
 from fpbp_gateway.errors import UserError
@@ -19,8 +19,9 @@ from fpbp_gateway.gateway.background import background, every, in_thread
 from fpbp_gateway.gateway.dispatch.devices import Device
 from fpbp_gateway.gateway.dispatch.fleet import Fleet
 from fpbp_gateway.gateway.log import ThrottledLog, logger
+from fpbp_gateway.gateway.sync.unwritten import Unwritten, count_positions, position_of
 from fpbp_gateway.model.beacon_health import BeaconHealth
-from fpbp_gateway.store import forgetting, history, presence, strides
+from fpbp_gateway.store import forgetting, history, presence, sightings, strides
 from fpbp_gateway.store.database import Database
 from fpbp_gateway.store.presence import LiveDevice, Presence
 from fpbp_gateway.tracking.reports import Position
@@ -31,6 +32,7 @@ _LISTED_PER_S = 500  # devices; a longer list is written less often
 _LAST_HEARD_STEP_S = 10.0
 _GAIN_STEP_DB = 0.5
 _PURGE_INTERVAL_S = 60.0
+_BORROW_INTERVAL_S = 2.0
 _STRIDES_INTERVAL_S = 20.0
 _MOST_UNWRITTEN = 200_000
 _BATCH_ROWS = 5000
@@ -47,9 +49,8 @@ class Bookkeeper:
     def __init__(
         self, db: Database, gateway: str, history_days: float, fleet: Fleet, read_registry: Chore = _nothing
     ) -> None:
-        self.written = self.dropped = 0
-        self._being_written = 0
-        self._unwritten: deque[Position] = deque()
+        self.written = self._being_written = 0
+        self._unwritten = Unwritten(_MOST_UNWRITTEN)
         self._db = db
         self._gateway = gateway
         self._retention_s = history_days * 86400
@@ -59,21 +60,27 @@ class Bookkeeper:
         self._written_since: set[str] = set()  # devices, since the requests were last read
         self._announced = Presence()
         self._announced_at = self._purge_at = self._tidy_at = self._strides_at = -math.inf
-        self._strides_read_at = 0.0
+        self._strides_read_at = self._borrow_at = 0.0
+        self._taken_up: set[tuple[str, str]] = set()  # claims
         self._saved_health: dict[tuple[str, str], BeaconHealth] = {}
         self._turn = asyncio.Lock()
         self._log = ThrottledLog()
+        fleet.last_seen.retention_s, fleet.last_seen.on_sighting = self._retention_s, self._unwritten.add_sighting
         if history_days:
-            fleet.on_position = self._remember
+            fleet.on_position, fleet.last_seen.on_resume = self._unwritten.thinning.add, self._unwritten.thinning.resume
 
     @property
     def queued(self) -> int:
-        return len(self._unwritten) + self._being_written
+        return self._unwritten.positions + self._being_written
+
+    @property
+    def dropped(self) -> int:
+        return self._unwritten.dropped
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         await self._forget()  # the requests made before this start concern nothing that it will hear
-        await self._attempt({"read the strides": self._read_strides})
+        await self._attempt({"read the strides": self._read_strides, "read the last places": self._read_sightings})
         async with background(every(_INTERVAL_S, self._keep_books)):
             try:
                 yield
@@ -83,18 +90,12 @@ class Bookkeeper:
                 if self.queued:
                     logger.warning("%d positions could not be written to the history", self.queued)
 
-    def _remember(self, position: Position) -> None:
-        self._unwritten.append(position)
-        if len(self._unwritten) > _MOST_UNWRITTEN:
-            self._unwritten.popleft()
-            self.dropped += 1
-            self._log.warn("dropped", "The database does not keep up: the oldest unwritten positions are dropped")
-
     async def _keep_books(self) -> None:
         async with self._turn:
             await self._attempt(
                 {
                     "read the requests to forget": self._forget,
+                    "read the last places": self._read_sightings,
                     "erase old positions": self._purge,
                     "write the device list": self._announce,
                     "write beacon health": partial(self._save_health, _LAST_HEARD_STEP_S),
@@ -106,6 +107,8 @@ class Bookkeeper:
 
     async def _close_books(self) -> None:
         await self._turn.acquire()  # for good
+        self._fleet.last_seen.save_all()
+        self._unwritten.thinning.end_all()
         await self._attempt(
             {
                 "write the history": self._write_history,
@@ -133,19 +136,40 @@ class Bookkeeper:
         seen = set(self._requests)
         if new := [request for request in requests if request.salt not in seen]:
             await self._read_registry()  # first, or its tag or its token would bring the device back
-            known = [*self._fleet.intake.devices, *self._fleet.intake.strangers]
-            names = {name for _, name in known} | {position.device for position in self._unwritten}
-            names |= self._written_since | self._fleet.strides.known.keys()
-            doomed = {name for name in names if any(request.names(name) for request in new)}
-            self._fleet.remove(lambda device: device.id in doomed, "forgotten")
-            self._fleet.strides.forget(doomed)
-            self._unwritten = deque(position for position in self._unwritten if position.device not in doomed)
-            for name in doomed & self._written_since:  # a slow commit may have come after the erasure
-                erased = await in_thread(history.erase_positions, self._db, history.Selection(device=name))
-                if await in_thread(strides.erase_stride, self._db, name) or erased:
-                    await in_thread(forgetting.scrub, self._db)
+            for request in new:
+                await self._carry_out(request)
         self._written_since.clear()
         self._requests = [request.salt for request in requests]
+
+    async def _carry_out(self, request: forgetting.Request) -> None:
+        fleet, part, names = self._fleet, request.part or history.Selection(), cache(request.names)
+
+        def chosen(position: Position) -> bool:
+            return names(position.device) and part.covers(position)
+
+        if request.part is None:
+            fleet.remove(lambda device: names(device.id), "forgotten")
+            fleet.strides.forget({*filter(names, fleet.strides.known)})
+        fleet.last_seen.erase(chosen)
+        self._unwritten.erase(chosen)
+        written = [*filter(names, self._written_since)]  # a slow commit may have come after the erasure
+        for name in written if request.digest else [None] * bool(written):
+            await in_thread(history.erase_positions, self._db, replace(part, device=name))
+            if name and request.part is None:
+                await in_thread(strides.erase_stride, self._db, name)
+            await in_thread(forgetting.scrub, self._db)
+
+    async def _read_sightings(self) -> None:
+        """Those of a claim once when it comes to serve it, and until then often, as another gateway writes them."""
+        claims = self._fleet.intake.claims
+        self._taken_up &= {key for key, claim in claims.all.items() if not claim.standby}
+        served = self._taken_up | {key for key, sure in claims.served().items() if sure}
+        shared = claims.partitioned or len(served) < len(claims.all)
+        if served != self._taken_up or (shared and time.monotonic() > self._borrow_at):
+            stored = await in_thread(sightings.present_sightings, self._db, [*self._fleet.buildings], [*self._taken_up])
+            self._fleet.last_seen.take_up(stored, served)
+            self._taken_up = served
+            self._borrow_at = time.monotonic() + max(_BORROW_INTERVAL_S, len(stored) / _LISTED_PER_S)
 
     async def _announce(self) -> None:
         now, clock = time.monotonic(), time.time()
@@ -180,28 +204,28 @@ class Bookkeeper:
         self._saved_health = current
 
     async def _write_history(self) -> None:
+        self._unwritten.thinning.settle(time.monotonic())
         for _ in range(math.ceil(len(self._unwritten) / _BATCH_ROWS)):
             while self._unwritten and not await self._write_batch():
                 await self._forget()
 
     async def _write_batch(self) -> bool:
         """False if a new request to forget has to be carried out first."""
-        batch = [self._unwritten.popleft() for _ in range(min(_BATCH_ROWS, len(self._unwritten)))]
-        self._being_written, stored = len(batch), False
-        self._written_since.update(position.device for position in batch)
+        batch = self._unwritten.take(_BATCH_ROWS)
+        self._being_written, stored = count_positions(batch), False
+        self._written_since.update(position_of(entry).device for entry in batch)
+        expires_at = time.time() + self._retention_s if self._retention_s else None
+        write = partial(history.write_history, entries=batch, expires_at=expires_at)
         try:
-            expires_at = time.time() + self._retention_s
-            stored = await in_thread(
-                forgetting.append_unless_forgotten, self._db, batch, expires_at, set(self._requests)
-            )
+            stored = await in_thread(forgetting.write_unless_forgotten, self._db, write, set(self._requests))
         except UserError:
             self._purge_at = -math.inf  # it may be for want of space
             raise
         finally:
+            self.written += self._being_written * stored
             self._being_written = 0
-            self.written += len(batch) * stored
             if not stored:
-                self._unwritten.extendleft(reversed(batch))
+                self._unwritten.put_back(batch)
         return stored
 
     async def _keep_strides(self) -> None:

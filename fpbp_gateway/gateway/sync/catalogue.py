@@ -37,7 +37,8 @@ class Catalogue:
         self._db = db
         self._named = named
         self._fleet = fleet
-        self._revisions: dict[str, object] = {}
+        self.revisions: dict[str, object] = {}
+        """Of the buildings as they are being served."""
         self._failing = False
         self._asked_at: float | None = None
         self._log = ThrottledLog()
@@ -76,12 +77,12 @@ class Catalogue:
 
     async def _follow(self, revisions: Mapping[str, object]) -> None:
         self.unreadable &= revisions.keys()
-        for name in self._revisions.keys() - revisions.keys():
-            del self._revisions[name]
+        for name in self.revisions.keys() - revisions.keys():
+            del self.revisions[name]
             self._fleet.remove_building(name)
             logger.info("Building %s was removed", name)
         for name, revision in revisions.items():
-            if (name in self._named or not self._named) and self._revisions.get(name) != revision:
+            if (name in self._named or not self._named) and self.revisions.get(name) != revision:
                 await self._load(name, revision)
         if self._on_revisions:
             await self._on_revisions(revisions)
@@ -96,7 +97,7 @@ class Catalogue:
         if previous := self._fleet.beacons.get(name):
             beacons.take_over(previous)
         self._fleet.set_building(building, pickled, beacons)
-        self._revisions[name] = revision
+        self.revisions[name] = revision
         self.unreadable.discard(name)
         verb = "Reloaded" if previous else "Loaded"
         logger.info("%s building %s (floors: %d, beacons: %d)", verb, name, len(building.floors), len(building.beacons))

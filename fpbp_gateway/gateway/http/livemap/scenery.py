@@ -3,19 +3,51 @@
 import io
 import secrets
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated
 
 import msgspec
 import numpy as np
+from msgspec import Meta
 from numpy.typing import NDArray
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from fpbp_gateway.model.building import Building, Feature, Floor
+from fpbp_gateway.gateway.http.view import View
+from fpbp_gateway.model.building import BeaconKind, Building, Feature, Floor
 
-# Indexed by `Feature`, then the inside of thick walls. map.css has the same colours in its key and background.
+# Indexed by `Feature`, then the inside of thick walls. console.css has the same colours in its key and background.
 _PALETTE = bytes.fromhex("ffffff bfd8f7 f0a078 7d899c e6eaf0")
 _WALL_FACE_M = 0.25
+
+
+class BeaconPlace(msgspec.Struct):
+    id: str
+    name: str
+    x: float
+    y: float
+    muted: bool
+    kind: BeaconKind
+
+
+class ZoneOutline(msgspec.Struct):
+    name: str
+    rings: Annotated[list[list[list[float]]], Meta(description="of x and y; one within another is a hole")]
+    label: Annotated[tuple[float, float], Meta(description="a point well inside")]
+
+
+class FloorEntry(msgspec.Struct):
+    """Sizes and places are in metres."""
+
+    id: str
+    level: int
+    width: float
+    height: float
+    north: Annotated[float, Meta(description="degrees clockwise from the plan's up")]
+    origin: Annotated[tuple[float, float] | None, Meta(description="latitude and longitude of x = 0, y = 0")]
+    original: Annotated[bool, Meta(description="whether the picture that the plan was made from is kept")]
+    rim: Annotated[list[list[float]], Meta(description="x, y, width and height of walls' faces beyond the picture")]
+    beacons: list[BeaconPlace]
+    zones: list[ZoneOutline]
 
 
 def _hollowed(floor: Floor) -> NDArray[np.uint8]:
@@ -51,14 +83,16 @@ class Scenery:
     def __init__(self, building: Building, version: str = "") -> None:
         self.building = building
         self.version = version or secrets.token_hex(6)
-        self._description: bytes | None = None
+        self._floors: list[FloorEntry] | None = None
         self._plans: dict[int, bytes] = {}
 
+    def floors(self) -> list[FloorEntry]:
+        if self._floors is None:
+            self._floors = [self._floor(floor) for floor in self.building.floors]
+        return self._floors
+
     def description(self) -> bytes:
-        if self._description is None:
-            floors = [self._floor(floor) for floor in self.building.floors]
-            self._description = msgspec.json.encode({"version": self.version, "floors": floors})
-        return self._description
+        return msgspec.json.encode({"version": self.version, "floors": self.floors()})
 
     def picture(self, kind: str, index: int) -> Response:
         """Of `plans` or `originals`. The page asks with the version in the query, so a kept one is never stale."""
@@ -79,24 +113,13 @@ class Scenery:
             self._plans[index] = file.getvalue()
         return self._plans[index]
 
-    def _floor(self, floor: Floor) -> dict[str, Any]:
-        return {
-            "id": floor.id,
-            "level": floor.level,
-            "width": floor.width_m,
-            "height": floor.height_m,
-            "north": floor.north_deg,
-            "original": bool(floor.original),
-            "rim": list(_rim(floor)),
-            "beacons": [
-                {field: getattr(beacon, field) for field in ("id", "name", "x", "y", "muted", "kind")}
-                for beacon in self.building.beacons
-                if beacon.floor == floor.id
-            ],
-            "zones": list(self._zones(floor)),
-        }
+    def _floor(self, floor: Floor) -> FloorEntry:
+        own = (one for one in self.building.beacons if one.floor == floor.id)
+        beacons = [BeaconPlace(one.id, one.name, one.x, one.y, one.muted, one.kind) for one in own]
+        frame = floor.id, floor.level, floor.width_m, floor.height_m, floor.north_deg, floor.origin
+        return FloorEntry(*frame, bool(floor.original), list(_rim(floor)), beacons, list(self._zones(floor)))
 
-    def _zones(self, floor: Floor) -> Iterator[dict[str, Any]]:
+    def _zones(self, floor: Floor) -> Iterator[ZoneOutline]:
         zones = [zone for zone in self.building.zones if zone.floor == floor.id]
         if not zones:
             return
@@ -106,4 +129,19 @@ class Scenery:
         plan = FloorPlan(floor)
         for zone in zones:
             if not (shape := zone_shape(plan, zone)).is_empty:
-                yield {"name": zone.name, "rings": zone_rings(shape), "label": label_point(shape)}
+                yield ZoneOutline(zone.name, zone_rings(shape), label_point(shape))
+
+
+class Sceneries:
+    """Of the buildings as they are now."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._kept: dict[str, Scenery] = {}
+
+    def get(self, building_id: str) -> Scenery | None:
+        buildings = self._view.buildings()
+        self._kept = {key: kept for key, kept in self._kept.items() if buildings.get(key) is kept.building}
+        if building_id in buildings and building_id not in self._kept:
+            self._kept[building_id] = Scenery(buildings[building_id], str(self._view.revisions.get(building_id, "")))
+        return self._kept.get(building_id)

@@ -1,0 +1,1 @@
+"""The read API under /api/v1, and the OpenAPI document of all that lies there."""
