@@ -3,11 +3,25 @@
 import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import astuple
-from itertools import chain
 from typing import Any
 
 import numpy as np
-from sqlalchemy import BigInteger, ForeignKey, Index, Integer, bindparam, case, delete, insert, literal, select, update
+from sqlalchemy import (
+    BigInteger,
+    ForeignKey,
+    Index,
+    Integer,
+    Text,
+    bindparam,
+    case,
+    cast,
+    delete,
+    func,
+    insert,
+    literal,
+    select,
+    update,
+)
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from fpbp_gateway.model.building import Zone
@@ -27,7 +41,7 @@ _LONGEST_UNSEEN_S = 3600.0
 class VisitRow(Base):
     __tablename__ = "visits"
     __table_args__ = (
-        Index(None, "building", "zone", "entered", "ended"),
+        Index("ix_visits_by_zone", "building", "zone", "entered", "ended", "last_t", "expires_at"),  # all of occupancy
         Index(None, "building", "entered", "ended"),
         Index(None, "device", "ended"),
     )
@@ -107,12 +121,14 @@ def was_visited(db: Database, building_id: str, zone: str | None = None) -> bool
 def occupancy_pages(db: Database, building_id: str, zones: Sequence[Zone], edges: Floats) -> Iterator[list[Occupancy]]:
     """Zone by zone. A visit that lasts counts until now, unless its device has been unseen for an hour."""
     selection, now = Selection(building_id, since_t=float(edges[0]), until_t=float(edges[-1])), time.time()
-    query = select(VisitRow.entered, VisitRow.ended, VisitRow.last_t)
+    milliseconds = [
+        cast(cast(func.round(t * 1000), BigInteger), Text) for t in (VisitRow.entered, VisitRow.ended, VisitRow.last_t)
+    ]
+    query = select(func.aggregate_strings(milliseconds[0] + " " + milliseconds[1] + " " + milliseconds[2], " "))
     for zone in zones:
-        with db.snapshot() as session:
-            chosen = query.where(*_touching(selection, zone.name)).execution_options(yield_per=5000)
-            rows = chain.from_iterable(session.connection().execute(chosen).partitions())
-            entered, ended, last_t = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, 3).T
+        with db.snapshot() as session:  # as one text, since a row each would wait for the interpreter's lock as often
+            text = session.scalar(query.where(*_touching(selection, zone.name))) or ""
+        entered, ended, last_t = np.fromstring(text, np.int64, sep=" ").reshape(-1, 3).T / 1000
         left = np.where(ended == _LASTS, np.clip(now, last_t, last_t + _LONGEST_UNSEEN_S), ended)
         yield occupancy(zone.name, zone.floor, np.column_stack([entered, left]), edges)
 

@@ -40,8 +40,8 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["building"], ["buildings.id"], name="fk_sightings_buildings", ondelete="CASCADE"),
     )
     _derive(visits, sightings)
+    op.create_index("ix_visits_by_zone", "visits", ["building", "zone", "entered", "ended", "last_t", "expires_at"])
     for table, *columns in (
-        ("visits", "building", "zone", "entered", "ended"),
         ("visits", "building", "entered", "ended"),
         ("visits", "device", "ended"),
         ("visits", "expires_at"),

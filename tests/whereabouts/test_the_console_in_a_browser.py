@@ -157,7 +157,7 @@ def test_time_spent_is_painted_where_it_was_spent(gateway, open_page):
 
 
 def test_with_history_off_each_view_of_the_past_says_how_to_turn_it_on(hall_url, serve, open_page):
-    page = open_page((address := serve(hall_url).http))
+    page = open_page(address := serve(hall_url).http)
     for view in ("zones&zone=West", "heat", "replay"):
         page.goto(f"{address}/#view={view}")
         expect(page.locator(f"#tab-{view.partition('&')[0]}")).to_have_attribute("aria-selected", "true")
