@@ -63,9 +63,9 @@ def with_time_to_answer(walk):
 
 
 def test_the_mall_is_tracked_with_a_third_of_its_access_points_replaced():
-    site = Site(recordings.building("mall-ambient", True))
+    sites = reseeded(recordings.building("mall-ambient", True), 4)
     walks = [recordings.access_points_replaced(walk) for walk in recordings.walks("mall-ambient/test")]
-    result = score(site, run_method(site, walks, "tight"))
+    result = score(sites[0], [one for site in sites for one in run_method(site, walks, "tight")])
     assert (result.mean < 5.2, result.floor > 0.98, result.fixed) == (True, True, 1)
 
 
