@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal, TypeVar
 
 from fpbp_gateway.errors import Problems, UserError
-from fpbp_gateway.formats.numbers import DBM, METRES
+from fpbp_gateway.formats.numbers import DBM, METRES, parse_number
 from fpbp_gateway.formats.tables import Row, match_spelling, read_table
 from fpbp_gateway.model.beacon_ids import canonical_id
 from fpbp_gateway.model.building import Beacon, BeaconKind
@@ -38,7 +38,7 @@ _ALIASES = {
         "bluetooth address",
         "address",
     ),
-    "uuid": ("proximity uuid", "ibeacon uuid", "beacon uuid"),
+    "uuid": ("proximity uuid", "ibeacon uuid", "beacon uuid", "proximity"),
     "major": ("ibeacon major", "major id", "major value"),
     "minor": ("ibeacon minor", "minor id", "minor value"),
     "namespace": ("namespace id", "eddystone namespace"),
@@ -50,6 +50,11 @@ _ALIASES = {
     "name": ("beacon name", "label", "bezeichnung", "nom", "名称", "description"),
     "muted": ("mute", "is muted", "stumm", "stummgeschaltet"),
     "kind": (),
+    # Kontakt.io's. Its `name` is what the beacon advertises, and `alias` what its owner calls it.
+    "alias": (),
+    "tx_power": (),
+    "profiles": (),
+    "shuffled": (),
 }
 _ID_COLUMNS: dict[Identity, tuple[str, ...]] = {
     "mac": ("mac",),
@@ -92,6 +97,10 @@ def read_inventory(
     rows = [row for row in rows if any(text for column, text in row.cells.items() if column not in ("muted", "kind"))]
     if not identity and any(row.has("mac") and row.has("uuid") and not canonical_id(row.text("id")) for row in rows):
         log.warning("%s has both MACs and iBeacon ids. The MACs are used; iPhones can't see them.", path)
+    if shuffled := sum(row.text("shuffled").lower() == "true" for row in rows):
+        log.warning(
+            "%s: %d beacons are shuffled. Their ids keep changing, so turn that off to use them.", path, shuffled
+        )
     beacons, problems = [], []
     first_rows: dict[str, Row] = {}
     for row in rows:
@@ -162,11 +171,14 @@ def _row_id(row: Row, identity: Identity | None, kind: BeaconKind) -> str:
     if kind == "receiver":
         running_number = row.has("mac") and (row.text("id").isdigit() or not row.has("id"))
         return parse_receiver_id(row.text("mac" if running_number else "id"))
+    sent = [one for one in _ID_COLUMNS if _is_sent(row, one)]
+    if identity and identity not in sent:
+        raise UserError(f"its profiles are {row.text('profiles')}, so it sends no {identity} id")
     if not identity:
         if row.has("major") and not row.has("uuid") and _BARE_UUID.fullmatch(row.text("id")):
             return _ibeacon_id(row, "id")
         # Beside columns of real ids, one headed "id" often holds a mere running number.
-        identity = next((kind for kind, columns in _ID_COLUMNS.items() if row.has(columns[0])), None)
+        identity = next((one for one in sent if row.has(_ID_COLUMNS[one][0])), None)
         if not identity or canonical_id(row.text("id")):
             return parse_id(row.text("id"), kind)
     if identity == "ibeacon" and (row.has("major") or row.has("minor")):
@@ -174,6 +186,21 @@ def _row_id(row: Row, identity: Identity | None, kind: BeaconKind) -> str:
     if identity == "eddystone" and not row.has("instance"):
         raise UserError("instance is empty")
     return parse_beacon_id(":".join(filter(None, map(row.text, _ID_COLUMNS[identity]))))
+
+
+def _is_sent(row: Row, identity: Identity) -> bool:
+    """A maker's export lists ids of every kind for each beacon, also of those that are switched off."""
+    profiles = re.findall("ibeacon|eddystone", row.text("profiles").lower())
+    return identity == "mac" or not profiles or identity in profiles
+
+
+def _rssi_1m_dbm(row: Row) -> float | None:
+    """A cell may list a value for each level of power, counted from 0."""
+    if len(levels := re.findall(r"[-−][0-9]+", row.text("rssi_1m"))) < 3:
+        return row.optional_number("rssi_1m", DBM)
+    if not row.has("tx_power") or (level := row.number("tx_power")) not in range(len(levels)):
+        raise UserError(f"rssi_1m lists {len(levels)} values, so txPower must pick one, from 0 to {len(levels) - 1}")
+    return parse_number(levels[int(level)], DBM)
 
 
 def _ibeacon_id(row: Row, uuid_column: str) -> str:
@@ -222,9 +249,9 @@ def _read_row(
         x=cell(lambda: row.number("x", METRES), 0.0),
         y=cell(lambda: row.number("y", METRES), 0.0),
         height_m=cell(lambda: row.optional_number("height", METRES), None),
-        rssi_1m_dbm=cell(lambda: row.optional_number("rssi_1m", DBM), None),
+        rssi_1m_dbm=cell(lambda: _rssi_1m_dbm(row), None),
         path_loss=cell(lambda: row.optional_number("path_loss"), None),
-        name=row.text("name"),
+        name=row.text("alias" if row.has("alias") and "profiles" in row.units else "name"),
         muted=cell(lambda: row.flag("muted"), False),
         kind=kind,
     )

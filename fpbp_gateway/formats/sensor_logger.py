@@ -74,7 +74,8 @@ _values = {
 
 
 def is_bluetooth(sensor: str) -> bool:
-    return sensor == "bluetooth" or sensor.startswith("bluetooth-")
+    """The app appends a device's address or, in version 1.17, its name. The metadata hold no readings."""
+    return (name := sensor.lower()).startswith("bluetooth") and name != "bluetoothmetadata"
 
 
 class Recording:
@@ -217,7 +218,7 @@ def _split(
             if None not in (row := (t, *msgspec.structs.astuple(values))):
                 rows[entry.name].append(row)
         elif values.rssi is not None and -128 <= values.rssi < 0:
-            values.id = values.id or entry.name.partition("-")[2][:100]
+            values.id = values.id or entry.name.lower().partition("bluetooth-")[2][:100]
             heard.append((t, values.rssi, values))
     return {sensor: np.array(samples) for sensor, samples in rows.items()}, heard, wifi
 

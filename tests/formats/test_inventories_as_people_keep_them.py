@@ -203,3 +203,17 @@ def test_arbitrary_bytes_are_read_or_refused(read, header, body):
         assert read(header + body) == []
     except UserError as error:
         assert "beacons.csv" in str(error)
+
+
+def test_a_makers_export_with_a_level_for_each_power_and_ids_that_are_switched_off(read, caplog):
+    header = "mac,alias,name,profiles,proximity,major,minor,namespace,instanceId,txPower,shuffled,rssi1m,floor,x,y\n"
+    row = f'{MAC},Hall,0007,IBEACON,{UUID},1,513,{"ab" * 10},{"cd" * 6},2,false,"-99,-88,-77,-66",G,1,2\n'
+    assert read(header + row) == [Beacon(MAC, "G", 1, 2, rssi_1m_dbm=-77, name="Hall")]
+    assert read(header + row, identity="ibeacon")[0].id == f"{UUID}:1:513"
+    assert read(header + row.replace(MAC, "").replace("IBEACON", "EDDYSTONE"))[0].id == f"{'ab' * 10}:{'cd' * 6}"
+    with pytest.raises(Problems, match="sends no eddystone id"):
+        read(header + row, identity="eddystone")
+    with pytest.raises(Problems, match="txPower must pick one, from 0 to 3"):
+        read(header + row.replace(",2,false", ",4,false"))
+    read(header + row.replace("false", "true"))
+    assert "Their ids keep changing" in caplog.text

@@ -251,3 +251,18 @@ def test_a_muted_beacon_keeps_its_listed_id():
     site = Site(hall(beacons=(Beacon(TRIPLE, "G", 4, 4, muted=True),)))
     batch = send(Decoder(site.known_ids), entry("bluetooth", T, id=MAC, rssi=-60, manufacturerData=IBEACON))
     assert batch.ble == [(T, TRIPLE, -60)]
+
+
+def test_a_bluetooth_sensor_may_carry_its_devices_name_live_and_in_both_exports(tmp_path):
+    mac, time_ns = "C0:FF:EE:00:00:09", 1_700_000_000 * 10**9
+    samples = [
+        {"sensor": "BluetoothMetadata", "time": str(time_ns), "id": mac, "name": "Gate-2"},
+        {"sensor": "BluetoothGate-2", "time": str(time_ns), "id": mac, "rssi": "-61"},
+    ]
+    (tmp_path / "walk.json").write_text(json.dumps(samples))
+    with zipfile.ZipFile(tmp_path / "walk.zip", "w") as archive:
+        for sample in samples:
+            archive.writestr(f"{sample['sensor']}.csv", f"{','.join(sample)}\n{','.join(sample.values())}\n")
+    live = send(Decoder(), {"name": "bluetoothGate-2", "time": time_ns, "values": {"id": mac, "rssi": -61}})
+    for batch in (live, *(read_walk(tmp_path / name).batches[0] for name in ("walk.json", "walk.zip"))):
+        assert batch.ble == [(1_700_000_000, mac, -61)]
