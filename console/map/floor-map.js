@@ -72,6 +72,12 @@ export class FloorMap {
     const wanted = JSON.stringify([url, originalUrl || null, url && this.#bounds()]);
     if (wanted === this.#shown) return;
     this.#shown = wanted;
+    const addresses = url ? [originalUrl, url].filter(Boolean) : [];
+    if (url && addresses.length === this.#pictures.length && this.#pictures[0].getBounds().equals(this.#bounds())) {
+      // The old picture stays until the new one has come, so that the plan does not blink at each change.
+      for (const [index, address] of addresses.entries()) this.#pictures[index].setUrl(address);
+      return;
+    }
     for (const picture of this.#pictures.splice(0)) picture.remove();
     if (!url) return;
     const add = (address, className) => {

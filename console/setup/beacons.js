@@ -4,7 +4,7 @@ import { button, field, form, h, hint, input, row, showIfChanged } from "../dom.
 import { get } from "./api.js";
 import { placeOf } from "./board.js";
 import { DevicePicker } from "./device.js";
-import { showFindings } from "./plan.js";
+import { showFindings } from "./findings.js";
 
 const CLEARLY_DB = 6;
 
@@ -87,9 +87,7 @@ export function beaconStep(session, board, parent) {
           (await session.edit("PlaceBeacon", { id, name, known: id, place: placeOf(pin.getLatLng()) })) || show(),
       );
     }
-    showFindings(session, board, findings, (kind) =>
-      ["few_beacons", "scale", "mirrored", "poor_fit", "misplaced_beacon"].includes(kind),
-    );
+    showFindings(session, board, findings, ["few_beacons", "scale", "mirrored", "poor_fit", "misplaced_beacon"]);
   }
 
   async function poll() {

@@ -13,7 +13,8 @@ import { surveyStep } from "./survey.js";
 import { tagStep } from "./tags.js";
 import { zoneStep } from "./zones.js";
 
-// A step fills its element and may return `show()` for each new version, `poll()`, and a layer that it `hides`.
+// A step fills its element and may return `show()` for each new version, `poll()`, `escape()`, the kind of `picture`
+// that it wants of the plan, and a layer that it `hides`.
 const STEPS = {
   Plan: planStep,
   Phone: phoneStep,
@@ -25,6 +26,7 @@ const STEPS = {
 };
 const POLL_MS = 1000;
 const NEW_BUILDING = "+";
+const WARNING = "Warning: ";
 
 const load = (tag, properties) =>
   new Promise((onload, onerror) => document.head.append(h(tag, { ...properties, onload, onerror })));
@@ -38,7 +40,7 @@ await Promise.all([
 /** `live` is the live map's state. `watch(building, floor)` makes that follow; `closed()` is called at the end. */
 export async function openSetup(live, watch, closed) {
   const said = h("p", { id: "said", role: "status" });
-  const say = (text, kind = "") => Object.assign(said, { textContent: text, className: kind });
+  const warnings = h("ul", { id: "warnings", role: "alert" });
   const session = new Session(say, changed);
   const buildings = h("select", { ariaLabel: "Building to set up", onchange: chooseBuilding });
   const floors = h("select", {
@@ -48,7 +50,14 @@ export async function openSetup(live, watch, closed) {
       enter(name);
     },
   });
-  const undo = button("Undo", () => session.change("undo"));
+  const undo = Object.assign(
+    button("↶", () => session.revert("undo")),
+    { ariaLabel: "Undo", title: "Undo (Ctrl+Z)" },
+  );
+  const redo = Object.assign(
+    button("↷", () => session.revert("redo")),
+    { ariaLabel: "Redo", title: "Redo (Ctrl+Y)" },
+  );
   const tabs = Object.keys(STEPS).map((label) =>
     Object.assign(
       button(label, () => {
@@ -63,9 +72,10 @@ export async function openSetup(live, watch, closed) {
   const controls = h(
     "aside",
     {},
-    row(buildings, floors, undo, button("Done", close)),
+    row(buildings, floors, undo, redo, button("Done", close)),
     h("nav", { role: "tablist" }, ...tabs),
     content,
+    warnings,
     said,
   );
   const root = document.body.appendChild(
@@ -74,11 +84,36 @@ export async function openSetup(live, watch, closed) {
   const board = new Board(surface);
   let [name, step, entered] = [sessionStorage.fpbpStep ?? "Plan", {}, null];
 
+  /** A warning stays until it is dismissed, and all else until the next thing is said. */
+  function say(text, kind = "") {
+    const lines = text.split("\n");
+    for (const line of lines.filter((one) => one.startsWith(WARNING) && !warnings.textContent.includes(one))) {
+      const dismiss = Object.assign(
+        button("✕", () => item.remove()),
+        { ariaLabel: "Dismiss the warning" },
+      );
+      const item = warnings.appendChild(h("li", {}, h("span", {}, line), dismiss));
+    }
+    Object.assign(said, { textContent: lines.filter((one) => !one.startsWith(WARNING)).join("\n"), className: kind });
+  }
+
+  function pressed(event) {
+    const key = event.key.toLowerCase();
+    if (key === "escape") return board.cancel() || step.escape?.();
+    const typing = event.target.matches("input:not([type=checkbox], [type=file]), textarea");
+    if (typing || !(event.ctrlKey || event.metaKey) || !["y", "z"].includes(key)) return;
+    event.preventDefault();
+    board.cancel();
+    session.revert(key === "y" || event.shiftKey ? "redo" : "undo");
+  }
+
   function enter(wanted) {
     sessionStorage.fpbpStep = name = session.floor ? wanted : "Plan";
     entered = `${session.id}/${session.floor?.id}`;
     board.rest();
     board.previewing = false;
+    board.showOriginal(true);
+    sessionStorage.fpbpPlace = JSON.stringify([session.id, session.floor?.id]);
     for (const tab of tabs)
       Object.assign(tab, { ariaSelected: tab.textContent === name, disabled: !session.floor && tab !== tabs[0] });
     const part = h("div");
@@ -92,7 +127,7 @@ export async function openSetup(live, watch, closed) {
 
   function changed() {
     if (entered !== `${session.id}/${session.floor?.id}`) enter(name);
-    else if (!board.previewing) show();
+    else show();
   }
 
   function show() {
@@ -105,10 +140,16 @@ export async function openSetup(live, watch, closed) {
       floor?.id,
     );
     floors.hidden = !floor;
-    undo.disabled = !session.canUndo;
-    board.show(floor, floor && session.pictureUrl("plans"), floor?.original && session.pictureUrl("originals"));
+    showReverts();
+    if (board.previewing) return;
+    const plan = floor && session.floorUrl(step.picture ?? "plans");
+    board.show(floor, plan, floor?.original && session.floorUrl("originals"));
     board.drawn.clearLayers();
     step.show?.();
+  }
+
+  function showReverts() {
+    [undo.disabled, redo.disabled] = [!session.canUndo, !session.canRedo];
   }
 
   function newBuilding(parent) {
@@ -117,7 +158,7 @@ export async function openSetup(live, watch, closed) {
     const add = () =>
       session.attempt(async () => {
         await post(url("buildings"), { id: id.value, name: title.value });
-        await session.choose(id.value);
+        await session.choose(id.value, null);
       });
     parent.append(
       form(
@@ -132,9 +173,8 @@ export async function openSetup(live, watch, closed) {
   }
 
   function chooseBuilding() {
-    if (buildings.value !== NEW_BUILDING) return session.attempt(() => session.choose(buildings.value));
-    Object.assign(session, { id: null, building: null, canUndo: false });
-    enter("Plan");
+    const id = buildings.value;
+    session.attempt(() => (id === NEW_BUILDING ? session.chooseNone() : session.choose(id, null)));
   }
 
   async function poll() {
@@ -145,7 +185,7 @@ export async function openSetup(live, watch, closed) {
       Object.assign(offline, { hidden: false, textContent: error.message });
     }
     if (!root.isConnected) return;
-    undo.disabled = !session.canUndo;
+    showReverts();
     Object.assign(board.view, {
       devices: live.building?.id === session.id ? live.devices : new Map(),
       beacons: live.beacons,
@@ -155,13 +195,16 @@ export async function openSetup(live, watch, closed) {
   }
 
   function close() {
+    removeEventListener("keydown", pressed);
+    sessionStorage.removeItem("fpbpPlace");
     board.close();
     root.remove();
     closed();
   }
 
-  await session.attempt(() =>
-    session.choose(live.building?.id ?? new URLSearchParams(location.hash.slice(1)).get("building"), live.floor?.id),
-  );
+  addEventListener("keydown", pressed);
+  const watched = [live.building?.id ?? new URLSearchParams(location.hash.slice(1)).get("building"), live.floor?.id];
+  const [building, floor] = JSON.parse(sessionStorage.fpbpPlace ?? "null") ?? watched; // as before a reload
+  await session.attempt(() => session.choose(building, floor ?? null));
   poll();
 }

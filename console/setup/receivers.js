@@ -3,7 +3,7 @@
 import { button, field, form, h, hint, input, row, showIfChanged } from "../dom.js";
 import { get } from "./api.js";
 import { placeOf } from "./board.js";
-import { showFindings } from "./plan.js";
+import { showFindings } from "./findings.js";
 
 /** Why no receiver may be reporting. `programs` are those whose topics the gateway reads. */
 export const noReceiver = (programs) =>
@@ -81,7 +81,7 @@ export function receiverStep(session, board, parent) {
           (await session.edit("PlaceBeacon", { id, name, known: id, place: placeOf(pin.getLatLng()) })) || show(),
       );
     }
-    showFindings(session, board, findings, (kind) => ["few_receivers", "shared_receiver"].includes(kind));
+    showFindings(session, board, findings, ["few_receivers", "shared_receiver"]);
     offer();
   }
 

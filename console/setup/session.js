@@ -9,9 +9,12 @@ export class Session {
   building = null;
   floorId = null;
   canUndo = false;
+  canRedo = false;
+  /** Counts the undos and redos. */
+  reverts = 0;
   device = localStorage.fpbpDevice ?? "";
   #onChange;
-  #round = 0;
+  #queue = Promise.resolve();
 
   /** `say(text, kind)` tells the operator; `onChange()` is called when another version or floor is to be shown. */
   constructor(say, onChange) {
@@ -27,27 +30,25 @@ export class Session {
     return url("buildings", this.id, ...parts);
   }
 
-  pictureUrl(kind) {
+  /** Of something that belongs to the floor in its present version. */
+  floorUrl(kind) {
     return `${this.url(kind, this.building.floors.indexOf(this.floor))}?v=${this.building.version}`;
   }
 
-  async choose(id, floorId) {
-    this.buildings = await get(url("buildings"));
-    this.id = (this.buildings.find((building) => building.id === id) ?? this.buildings[0])?.id ?? null;
-    Object.assign(this, { floorId, building: null, canUndo: false });
-    await this.refresh();
-    if (!this.building) this.#onChange();
+  /** The first one if there is none with this id. */
+  choose(id, floorId) {
+    return this.#inTurn(async () => {
+      this.buildings = await get(url("buildings"));
+      await this.#load((this.buildings.find((building) => building.id === id) ?? this.buildings[0])?.id, floorId);
+    });
   }
 
-  async refresh() {
-    if (this.id === null) return;
-    const round = ++this.#round;
-    const { revision, canUndo } = await get(this.url("revision"));
-    const building = revision === this.building?.version ? this.building : await get(this.url());
-    if (round !== this.#round) return;
-    const changed = building !== this.building;
-    Object.assign(this, { building, canUndo });
-    if (changed) this.#onChange();
+  chooseNone() {
+    return this.#inTurn(() => this.#load(null, null));
+  }
+
+  refresh() {
+    return this.#inTurn(() => this.id !== null && this.#load(this.id));
   }
 
   /** Runs `work` and says what went wrong, if anything. True if nothing did. */
@@ -62,18 +63,42 @@ export class Session {
     }
   }
 
-  /** Posts a change to the version that is on the screen. */
+  /** Posts a change to the version that is on the screen when its turn comes. */
   change(leaf, body, waiting) {
-    return this.attempt(async () => {
+    const [id, address] = [this.id, this.url(leaf)];
+    const send = async () => {
+      if (id !== this.id) return;
       try {
-        return (await post(this.url(leaf), { revision: this.building.version, ...body })).join("\n");
+        return (await post(address, { revision: this.building.version, ...body })).join("\n");
       } finally {
-        await this.refresh().catch(() => {});
+        await this.#load(id).catch(() => {});
       }
-    }, waiting);
+    };
+    return this.attempt(() => this.#inTurn(send), waiting);
   }
 
   edit(type, values) {
     return this.change("edits", { edit: { type, floor: this.floor.id, ...values } });
+  }
+
+  /** `way` is "undo" or "redo". */
+  revert(way) {
+    this.reverts += 1;
+    return this.building && this.change(way);
+  }
+
+  /** One exchange at a time, so that no answer overtakes another however slow the network is. */
+  #inTurn(work) {
+    const result = this.#queue.then(work);
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+
+  async #load(id = null, floorId = undefined) {
+    const { revision, canUndo, canRedo } = id === null ? {} : await get(url("buildings", id, "revision"));
+    const known = id === this.id && revision === this.building?.version;
+    const building = id === null ? null : known ? this.building : await get(url("buildings", id));
+    Object.assign(this, { id, building, canUndo, canRedo }, floorId !== undefined && { floorId });
+    if (!known || id === null || floorId !== undefined) this.#onChange();
   }
 }

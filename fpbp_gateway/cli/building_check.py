@@ -99,6 +99,7 @@ def check(
         floors = [
             {"id": floor.plan.floor.id, "beacons": len(floor.beacons), "covered": round(floor.covered_share, 3)}
             | ({"kind": floor.kind} if building.receivers else {})
+            | ({"doubts": [*map(asdict, doubts)]} if (doubts := floor.plan.floor.doubts) else {})
             for floor in inspection.coverage
         ]
         record = {"building": building.id, "floors": floors, "findings": list(map(_record, inspection.findings))}
@@ -109,7 +110,7 @@ def check(
             click.echo("\nPlaces for more beacons:")
             print_records([place._asdict() for place in places], as_json=False)
         click.echo(f"Wrote {printable(str(output))}" if output else "To see the coverage, add -o coverage.png")
-    if strict and inspection.findings:
+    if strict and (inspection.findings or any(floor.doubts for floor in building.floors)):
         raise SystemExit(1)
 
 
@@ -120,6 +121,8 @@ def _record(finding: Finding) -> dict[str, object]:
 
 
 def _report(inspection: Inspection) -> Iterator[str]:
+    from fpbp_gateway.plan.review import in_words, remarks
+
     rule = f"{inspection.min_beacons} or more within {inspection.range_m:g} m"
     for floor, coverages in groupby(inspection.coverage, lambda coverage: coverage.plan.floor.id):
         for one in coverages:
@@ -128,11 +131,14 @@ def _report(inspection: Inspection) -> Iterator[str]:
             if found := [finding for finding in inspection.findings if (finding.floor, finding.kind) == (floor, kind)]:
                 rooms, areas = counted(len(found), "room"), counted(len(found), "area")
                 yield f"  {text.format(rooms=rooms, areas=areas, other=found[0].other_floor)}{_places(found)}"
+        yield from (f"  {line}" for line in in_words(remarks(one.plan.floor, with_closed_rooms=False)))
     yield ""
     kinds = {finding.kind for finding in inspection.findings}
     yield from dict.fromkeys(f"Suspected, {one.kind}: {one.message}." for one in inspection.findings if one.message)
     yield from (advice for kind, (_, advice) in _TEXTS.items() if kind in kinds)
-    if not kinds:
+    if any(one.plan.floor.doubts for one in inspection.coverage):
+        yield "A doubt goes when its place is mended. If all are unfounded: `fpbp floor change FLOOR --unset doubts`."
+    elif not kinds:
         yield "No problems found."
 
 

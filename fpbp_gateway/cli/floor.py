@@ -22,10 +22,11 @@ from fpbp_gateway.cli.output import print_record, print_records
 from fpbp_gateway.formats.plan_image import read_original, read_plan
 from fpbp_gateway.model.building import Building, Feature, Floor
 from fpbp_gateway.model.changes import floor_fields, with_floor, without_floor
+from fpbp_gateway.model.doubts import Doubt
 from fpbp_gateway.store.buildings import load_description
 from fpbp_gateway.store.database import Database
 
-_OPTIONAL = {"elevation": "elevation_m", "origin": "origin", "original": "original"}
+_OPTIONAL = {"elevation": "elevation_m", "origin": "origin", "original": "original", "doubts": "doubts"}
 _floor_argument = click.argument("floor_id", metavar="FLOOR", type=TEXT)
 
 
@@ -94,7 +95,9 @@ def add(db: Database, building_id: str, floor_id: str, **options: Any) -> None:
 @_floor_argument
 @building_option
 @_floor_options(required=False)
-@click.option("--unset", type=click.Choice(list(_OPTIONAL)), multiple=True, help="Drop an optional value.")
+@click.option(
+    "--unset", type=click.Choice(list(_OPTIONAL)), multiple=True, help="Drop an optional value, or the doubts."
+)
 @db_option
 def change(db: Database, building_id: str, floor_id: str, unset: tuple[str, ...], **options: Any) -> None:
     """Change a floor's plan or settings. Its beacons and zones keep their places in metres."""
@@ -105,7 +108,9 @@ def change(db: Database, building_id: str, floor_id: str, unset: tuple[str, ...]
         new = replace(old, **values)
         if "original" not in values and new.features.shape != old.features.shape:
             new = replace(new, original=b"")  # it is of another plan
-        return with_floor(building, new)
+        zoom = old.pixels_per_metre / (new.pixels_per_metre or 1)  # doubts stay in their places on the picture
+        doubts = tuple(Doubt(one.kind, round(one.x * zoom, 2), round(one.y * zoom, 2)) for one in new.doubts)
+        return with_floor(building, replace(new, doubts=doubts))
 
     edit(db, building_id, changed)
 
@@ -137,6 +142,19 @@ def paint(db: Database, building_id: str, floor_id: str, what: Any, start: Any, 
     )
 
 
+@floor.command("fill")
+@_floor_argument
+@click.argument("what", type=click.Choice(["floor", "solid", "outdoors"]))
+@click.argument("place", metavar="X,Y", type=PAIR)
+@building_option
+@db_option
+def fill_area(db: Database, building_id: str, floor_id: str, what: Any, place: Any) -> None:
+    """Mend a floor's plan: make the whole area around a place floor, solid or outdoors."""
+    from fpbp_gateway.plan.edits import FillArea
+
+    edit(db, building_id, lambda one: FillArea(find_floor(one, floor_id).id, what, place).applied_to(one))
+
+
 def floor_record(building: Building, stored: Floor) -> dict[str, Any]:
     return {
         "id": stored.id,
@@ -151,6 +169,8 @@ def floor_record(building: Building, stored: Floor) -> dict[str, Any]:
 def _with_plan(values: dict[str, Any]) -> dict[str, Any]:
     if "original" in values:
         values["original"] = read_original(values["original"]) if values["original"] else b""
+    if "doubts" in values or values.get("plan"):
+        values["doubts"] = ()
     if path := values.pop("plan", None):
         values["image"], values["features"] = read_plan(path)
         values["image_name"] = path.name

@@ -10,18 +10,18 @@ from pathlib import Path
 
 import click
 import tomli_w
-from scipy import ndimage
 
 from fpbp_gateway.cli.options import database_url
-from fpbp_gateway.cli.output import counted, printable
+from fpbp_gateway.cli.output import printable
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.drafting import as_floor
 from fpbp_gateway.formats.files import replacing
 from fpbp_gateway.formats.plan_image import encode_plan
-from fpbp_gateway.model.building import Building, Feature
+from fpbp_gateway.model.building import Building, Floor
 from fpbp_gateway.model.changes import compare, with_floor
 from fpbp_gateway.pictures.overlay import overlay
 from fpbp_gateway.plan.drafts import Draft
+from fpbp_gateway.plan.review import in_words, remarks, summary
 
 
 def plan_paths(drafts: Sequence[Draft], output: Path) -> list[Path]:
@@ -53,18 +53,18 @@ def write_and_report(draft: Draft, target: Path | None) -> None:
     if target:
         with replacing(target) as temporary:
             temporary.write_bytes(encode_plan(features))
+    floor = Floor(str(draft.label), 0, scale, features, doubts=draft.doubts)
+    doubts = remarks(floor)
     with replacing(check) as temporary:
-        overlay(draft.original, features, features.shape[1] / scale).save(temporary, "JPEG", quality=88)
-    doors, ftas = (ndimage.label(features == feature)[1] for feature in (Feature.DOOR, Feature.FTA))
+        places = [place for remark in doubts for place in remark.places]
+        overlay(draft.original, features, floor.width_m, places).save(temporary, "JPEG", quality=88)
     lines = [
         f"{draft.name}:",
         *(f"  {note}" for note in draft.notes),
-        f"{f'Wrote {target}' if target else f'Floor {draft.label}'}: "
-        f"{features.shape[1] / scale:.1f} × {features.shape[0] / scale:.1f} m, "
-        f"{(features < Feature.DOOR).sum() / scale**2:.0f} m² walkable, {counted(doors, 'door')}, "
-        f"{counted(ftas, 'floor-transition area')}.",
+        f"{f'Wrote {target}' if target else f'Floor {draft.label}'}: {summary(floor)}.",
+        *in_words(doubts),
         *(f"Warning: {warning}." for warning in draft.warnings),
-        f"Look at {check}: it shows the plan over its source.",
+        f"Look at {check}: it shows the plan over its source{', with the doubts by number' * bool(doubts)}.",
         "",
     ]
     click.echo("\n".join(map(printable, lines)), err=True)

@@ -135,13 +135,17 @@ def _records(building: Building, zones: Sequence[Zone]) -> list[dict[str, Any]]:
 def _describe_room(building: Building, name: str) -> None:
     """A gap in a wall makes a room of half the floor. Its area, and who else claims it, show that at once."""
     from fpbp_gateway.plan.floor_plan import FloorPlan
+    from fpbp_gateway.plan.review import describe_room
 
     named = _find(building, name)
     if named.point is None:
         return
     plan = FloorPlan(find_floor(building, named.floor))
     room = plan.room_at(*named.point)
-    click.echo(f"The room covers {(plan.rooms == room).sum() / plan.scale**2:.1f} m².")
+    sentence, doubt = describe_room(plan, *named.point)
+    click.echo(sentence)
+    if doubt:
+        click.echo(f"Warning: {doubt}", err=True)
     for other in building.zones:
         if other is not named and other.floor == named.floor and other.point and plan.room_at(*other.point) == room:
             warning = f"Zone {other.name!r} names the same room. Close the plan's gap with a door, or use polygons."

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import tomli_w
 
 from fpbp_gateway.errors import Problems, UserError
@@ -30,6 +31,7 @@ from fpbp_gateway.formats.toml_fields import (
 )
 from fpbp_gateway.model.building import Beacon, Building, Floor, Zone
 from fpbp_gateway.model.calibration import Calibration
+from fpbp_gateway.model.doubts import Doubt
 from fpbp_gateway.model.names import id_problem, name_problem
 from fpbp_gateway.model.parameters import ParameterValue, parse_parameters
 from fpbp_gateway.model.rules import Floors, clashes, floor_problems, zone_problems
@@ -39,7 +41,7 @@ log = logging.getLogger(__name__)
 DESCRIPTION = "building.toml"
 INVENTORIES = ("beacons.csv", "beacons.xlsx")
 _BUILDING_KEYS = ("id", "name", "floors", "zones", "tracker")
-_FLOOR_KEYS = ("id", "level", "plan", "pixels_per_metre", "north", "elevation", "origin", "original")
+_FLOOR_KEYS = ("id", "level", "plan", "pixels_per_metre", "north", "elevation", "origin", "original", "doubts")
 _ZONE_KEYS = ("name", "floor", "point", "polygon")
 
 
@@ -117,7 +119,8 @@ def write_building(building: Building, folder: Path | str) -> None:
         values = (floor.id, floor.level, name, floor.pixels_per_metre, floor.north_deg, floor.elevation_m, floor.origin)
         if original := floor.original and _free_name(f"{floor.id}.original.jpg", floor.original, files):
             files[original] = floor.original
-        sections.append(_toml("[[floors]]\n", dict(zip(_FLOOR_KEYS, (*values, original or None), strict=True))))
+        sections.append(_toml("[[floors]]\n", dict(zip(_FLOOR_KEYS, (*values, original or None, None), strict=True))))
+        sections += [_toml("[[floors.doubts]]\n", vars(doubt)) for doubt in floor.doubts]
     sections += [_toml("[[zones]]\n", vars(zone)) for zone in building.zones]
     if building.parameters:
         sections.append(_toml("[tracker]\n", building.parameters))
@@ -154,12 +157,22 @@ def _floor(table: dict[str, Any], path: Path, number: int, problems: list[str]) 
     elevation, origin = fields.get("elevation", as_number), fields.get("origin", as_pair)
     plan = fields.require("plan", lambda name: _plan(path.parent, name))
     original = fields.get("original", lambda name: read_original(_file(path.parent, name)))
+    doubts = fields.get("doubts", _doubts) or ()
     if floor_id is None or level is None or scale is None or plan is None:
         return floor_id, None
     name, image, features = plan
-    floor = Floor(floor_id, level, scale, features, image, name, north or 0.0, elevation, origin, original or b"")
+    floor = Floor(
+        floor_id, level, scale, features, image, name, north or 0.0, elevation, origin, original or b"", doubts
+    )
     fields.report(*floor_problems(floor))
     return floor_id, floor if fields.valid else None
+
+
+def _doubts(tables: object) -> tuple[Doubt, ...]:
+    try:
+        return msgspec.convert(tables, tuple[Doubt, ...])
+    except msgspec.ValidationError as error:
+        raise UserError(f"each needs a known kind, x and y: {error}") from error
 
 
 def _plan(folder: Path, name: object) -> tuple[str, bytes, Any]:

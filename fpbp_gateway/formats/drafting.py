@@ -10,11 +10,14 @@ from typing import NamedTuple
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.formats.plan_image import MAX_PLAN_PIXELS, encode_original, encode_plan
 from fpbp_gateway.formats.plan_sources import read_source
+from fpbp_gateway.formats.sheets import PdfSheets
 from fpbp_gateway.model.building import Floor
 from fpbp_gateway.plan.drafts import Draft, draft_drawings, draft_sheet
 from fpbp_gateway.plan.stylizing.drawing import Drawing
 from fpbp_gateway.plan.stylizing.stylize import Choices
 from fpbp_gateway.plan.tracing.sheet import METRES_PER_INCH, Sheet
+
+_MOST_PAGES = 40
 
 
 class Scale(NamedTuple):
@@ -33,22 +36,32 @@ def draft_floors(
     paths: Sequence[Path], choices: Choices, scale: Scale, type_property: str | None = None, pages: Collection[int] = ()
 ) -> list[Draft]:
     """Each has a label that suits as a floor's id."""
-    sources = [(path, source) for path in paths for source in read_source(path, type_property, pages)]
-    drawings = [source for _, source in sources if isinstance(source, Drawing)]
-    sheets = [source for _, source in sources if isinstance(source, Sheet)]
-    if drawings and sheets:
+    files = [(path, read_source(path, type_property, pages)) for path in paths]
+    for path, sources in files:
+        if isinstance(sources, PdfSheets) and len(sources) > _MOST_PAGES:
+            raise UserError(f"{path}: it has {len(sources)} pages; choose those of the floors with --page")
+    drawings = [
+        one for _, sources in files if not isinstance(sources, PdfSheets) for one in sources if isinstance(one, Drawing)
+    ]
+    stems = [path.stem for path, sources in files for _ in range(len(sources))]
+    if 0 < len(drawings) < len(stems):
         raise UserError("pictures and vector drawings cannot share a frame; stylize them one by one")
     if drawings and any(scale):
         raise UserError("a vector drawing has a unit, not a scale; give it with --units")
-    if sheets and (choices.roles or choices.units or choices.straighten):
+    if not drawings and (choices.roles or choices.units or choices.straighten):
         raise UserError("--wall and the other roles, --units and --straighten apply to DXF, GeoJSON, IMDF and IFC")
-    scales = [_units_per_metre(sheet, scale) for sheet in sheets]
-    sheets = [replace(sheet, notes=_without_scale(sheet.notes)) if any(scale) else sheet for sheet in sheets]
-    drafts = [*draft_drawings(drawings, choices, MAX_PLAN_PIXELS)] if drawings else []
-    drafts += [draft_sheet(sheet, known, choices, MAX_PLAN_PIXELS) for sheet, known in zip(sheets, scales, strict=True)]
-    return [
-        replace(one, label=floor_id(one.label or path.stem)) for one, (path, _) in zip(drafts, sources, strict=True)
-    ]
+    sheets = (one for _, sources in files for one in sources if isinstance(one, Sheet))  # a page at a time
+    drafts = (
+        draft_drawings(drawings, choices, MAX_PLAN_PIXELS)
+        if drawings
+        else (_draft(one, scale, choices) for one in sheets)
+    )
+    return [replace(one, label=floor_id(one.label or stem)) for one, stem in zip(drafts, stems, strict=True)]
+
+
+def _draft(sheet: Sheet, scale: Scale, choices: Choices) -> Draft:
+    notes = tuple(note for note in sheet.notes if not (any(scale) and note.startswith("Scale:")))
+    return draft_sheet(replace(sheet, notes=notes), _units_per_metre(sheet, scale), choices, MAX_PLAN_PIXELS)
 
 
 def floor_id(text: str) -> str:
@@ -69,6 +82,7 @@ def as_floor(draft: Draft, name: str, level: int, before: Floor | None = None) -
         image,
         f"{name}.png",
         original=encode_original(draft.original),
+        doubts=draft.doubts,
         **values,
     )
 
@@ -87,7 +101,3 @@ def _units_per_metre(sheet: Sheet, scale: Scale) -> float:
         f"{sheet.name} does not say its scale. Give --source-scale, or two points and the metres between them with "
         f"--distance. It is {width:.0f} × {height:.0f} units large, counted from the top left"
     )
-
-
-def _without_scale(notes: Sequence[str]) -> tuple[str, ...]:
-    return tuple(note for note in notes if not note.startswith("Scale:"))

@@ -18,6 +18,7 @@ from fpbp_gateway.plan.stylizing.drawing import Drawing, Shape
 from fpbp_gateway.plan.stylizing.frame import Points
 from fpbp_gateway.plan.stylizing.outlines import pieces
 from fpbp_gateway.plan.stylizing.roles import Role, guess_role
+from fpbp_gateway.plan.stylizing.strays import core_of
 
 Properties = dict[str, str]
 Feature = tuple[shapely.Geometry, Properties]
@@ -38,7 +39,7 @@ def parse_geojson(data: bytes, path: Path, type_property: str | None) -> list[Dr
     crs = json.dumps(document.get("crs"))
     if re.search(r"\b(3857|900913)\b", crs):  # Web Mercator's "metres" grow with latitude
         features = [(shapely.transform(geometry, _from_mercator), names) for geometry, names in features]
-    points = shapely.get_coordinates([geometry for geometry, _ in features])
+    points = shapely.get_coordinates(core_of([geometry for geometry, _ in features]))
     in_range = bool((np.abs(points) <= (180, 90)).all())
     geographic = in_range and bool(np.ptp(points, axis=0).max() < _WIDEST_DEG)
     if not in_range and np.ptp(points, axis=0).max() < _WIDEST_DEG:

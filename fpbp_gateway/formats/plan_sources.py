@@ -10,11 +10,13 @@ from fpbp_gateway.formats import gzipped, sheets
 from fpbp_gateway.formats.drawing_imdf import imdf_in_folder, imdf_in_zip
 from fpbp_gateway.formats.drawings import MAX_DRAWING_BYTES, is_dxf, parse_drawings
 from fpbp_gateway.formats.files import decode_text, read_bytes
+from fpbp_gateway.formats.limited import Limits, read_within
 from fpbp_gateway.formats.ros_map import description_beside, ros_sheet
 from fpbp_gateway.plan.stylizing.drawing import Drawing
 from fpbp_gateway.plan.tracing.sheet import Sheet
 
 READABLE = "PDF, SVG, PNG, JPEG and other pictures, DXF, GeoJSON, IMDF, IFC and ROS maps"
+IFC_LIMITS = Limits(memory_mb=4000, cpu_s=600)
 _PICTURE = re.compile(rb"\x89PNG|\xff\xd8\xff|GIF8|BM.{4}\0\0|II[*+]\0|MM\0[*+]|RIFF.{4}WEBP|P[1-6]\s", re.S)
 _UNREADABLE = {
     rb"AC1": "a DWG file; save it as DXF or PDF in your CAD program",
@@ -65,9 +67,8 @@ def _read_text(data: bytes, path: Path, type_property: str | None) -> Sequence[D
     if head.startswith("ISO-10303-21"):
         if find_spec("ifcopenshell") is None:
             raise UserError("reading IFC needs the extra `ifc`: pip install ifcopenshell")
-        from fpbp_gateway.formats.drawing_ifc import parse_ifc
-
-        return parse_ifc(data if b"\0" not in data[:100] else decode_text(data, path).encode(), path)
+        data = data if b"\0" not in data[:100] else decode_text(data, path).encode()
+        return read_within(IFC_LIMITS, path, _parse_ifc, data, path)
     if head.startswith("<") and (tag := re.search(r"<(?:\w+:)?(\w+)", re.sub("<!--.*?-->", "", head, flags=re.S))):
         if tag[1] == "svg":
             return [sheets.svg_sheet(re.sub(rb"^\s+", b"", data), path)]
@@ -75,6 +76,12 @@ def _read_text(data: bytes, path: Path, type_property: str | None) -> Sequence[D
     if re.search(r"(^|[\r\n])\s*resolution\s*:", head):
         return [ros_sheet(data, path)]
     raise UserError(f"{path}: this is no format that can be read, which are {READABLE}")
+
+
+def _parse_ifc(data: bytes, path: Path) -> list[Drawing]:
+    from fpbp_gateway.formats.drawing_ifc import parse_ifc
+
+    return parse_ifc(data, path)
 
 
 def _unpacked(data: bytes, path: Path) -> bytes:

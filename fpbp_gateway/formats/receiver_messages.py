@@ -1,4 +1,4 @@
-"""What fixed receivers publish, each program's format turned into one. docs/receivers.md says how each was checked."""
+"""What fixed receivers publish, each program's format turned into one. See docs/reference/receivers.md."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated, NamedTuple

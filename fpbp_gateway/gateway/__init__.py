@@ -1,1 +1,1 @@
-"""The daemon. `service` puts it together, and docs/architecture.md follows a message through it."""
+"""The daemon. `service` puts it together, and docs/how-it-works/architecture.md explains it."""

@@ -141,6 +141,8 @@ def check_settings(settings: Settings) -> None:
         raise UserError("--discovery-node takes letters, digits, _ and -")
     for prefix in settings.input_prefix:
         if prefix.startswith(("$share", "$queue")):
-            raise UserError("A shared subscription would split each device's messages; see docs/operations.md.")
+            raise UserError(
+                "A shared subscription would split each device's messages; see docs/guides/several-gateways.md."
+            )
         if "#" in prefix or "+" in prefix or not prefix.isprintable():
             raise UserError(f"--input-prefix takes plain topic levels, such as part/0, not {prefix!r}")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fpbp_gateway.model.beacon_ids import turned_round
 from fpbp_gateway.model.calibration import Calibration
+from fpbp_gateway.model.doubts import Doubt
 from fpbp_gateway.model.parameters import ParameterValue
 
 BeaconKind = Literal["beacon", "receiver"]
@@ -41,6 +42,7 @@ class Floor:
     """Latitude and longitude of (0, 0)."""
     original: bytes = field(default=b"", repr=False)
     """A picture of what the plan was made from. It covers exactly the plan."""
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def width_m(self) -> float:

@@ -104,7 +104,8 @@ def geometry_moved(before: Building, after: Building) -> list[str]:
 
 
 def _floor(floor: Floor) -> dict[str, Any]:
-    return {**floor_fields(floor), "image": (floor.image or floor.features.tobytes(), floor.original)}
+    image = floor.image or floor.features.tobytes(), floor.original
+    return {**floor_fields(floor), "image": image, "doubts": len(floor.doubts) or None}
 
 
 def _described(kind: str, key: str, fields: Mapping[str, Any]) -> str:

@@ -22,7 +22,7 @@ def _within(low: float, high: float, meaning: str) -> Meta:
 
 
 def _tuned(low: float, high: float, unit: str, source: Source, meaning: str) -> Meta:
-    """For `tight`'s own values, which docs/tracking.md lists with their unit and source."""
+    """For `tight`'s own values, which docs/reference/parameters.md lists with their unit and source."""
     return Meta(ge=low, le=high, description=meaning, extra={"unit": unit, "source": source})
 
 

@@ -54,6 +54,8 @@ def floor_problems(floor: Floor) -> Iterator[str]:
     yield from _outside("level", floor.level, -1000, 1000)
     yield from _outside("north", floor.north_deg, -360, 360)
     yield from _outside("elevation", floor.elevation_m, -5000, 5000)
+    if not all(abs(one.x) + abs(one.y) < 4 * MAX_FLOOR_SIDE_M for one in floor.doubts):
+        yield "a doubt lies far off the plan"
     if floor.origin:
         yield from _outside("the origin's latitude", floor.origin[0], -89.9, 89.9)
         yield from _outside("the origin's longitude", floor.origin[1], -180, 180)

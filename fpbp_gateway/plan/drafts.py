@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.building import Feature
+from fpbp_gateway.model.doubts import Doubt
 from fpbp_gateway.plan.colours import ORIGINAL_PIXELS, compose
 from fpbp_gateway.plan.stylizing.drawing import Drawing
 from fpbp_gateway.plan.stylizing.frame import PLAUSIBLE_SIZE_M, Frame, default_scale
@@ -22,7 +23,7 @@ from fpbp_gateway.plan.stylizing.roles import Role
 from fpbp_gateway.plan.stylizing.stylize import Box, Choices, Stylized, paint_marks, stylize
 from fpbp_gateway.plan.tracing.masks import hull
 from fpbp_gateway.plan.tracing.sheet import Sheet
-from fpbp_gateway.plan.tracing.trace import covered, trace
+from fpbp_gateway.plan.tracing.trace import covered, trace_floor
 
 _NAMES_SHOWN = 20
 _SEALED_SHARE, _KEPT_SHARE = 0.1, 0.5
@@ -47,12 +48,14 @@ class Draft:
     origin: tuple[float, float] | None = None
     corner: tuple[float, float] | None = None
     """The plan's (0, 0) on a drawing that is not geographic."""
+    doubts: tuple[Doubt, ...] = ()
 
 
 def draft_drawings(drawings: Sequence[Drawing], choices: Choices, max_pixels: int) -> Iterator[Draft]:
     for drawing, result in zip(drawings, stylize(drawings, choices, max_pixels), strict=True):
         frame, scale = result.frame, result.frame.pixels_per_metre
         north_deg = 0.0 if result.geographic else drawing.north_deg
+        left_out, (rows, columns) = [*_left_out(result)], result.features.shape
         yield Draft(
             drawing.name,
             drawing.level,
@@ -60,13 +63,14 @@ def draft_drawings(drawings: Sequence[Drawing], choices: Choices, max_pixels: in
             scale,
             _drawn(drawing, frame),
             [*_roles(result), *result.notes],
-            [*_left_out(result), *_sealed_off(result.features, scale)],
+            [*left_out, *_sealed_off(result.features, scale)],
             level_of(drawing),
             drawing.elevation_m,
             None if north_deg is None else (north_deg + frame.turn_deg) % 360,
             frame.turn_deg,
             (frame.corner[1], frame.corner[0]) if result.geographic else None,
             None if result.geographic else frame.corner,
+            (Doubt("unused_layer", round(columns / scale / 2, 2), round(rows / scale / 2, 2)),) * bool(left_out),
         )
 
 
@@ -90,24 +94,21 @@ def draft_sheet(sheet: Sheet, units_per_metre: float, choices: Choices, max_pixe
     if math.prod(shape) > max_pixels:
         raise UserError(f"the plan would have over {max_pixels:,} pixels; lower --pixels-per-metre")
     if sheet.features is None:
-        try:
-            features, notes, drawn_m2 = trace(sheet.without_text or picture, source_scale, shape)
-        except UserError as error:
-            raise UserError(f"{sheet.name}: {error}") from error
+        features, doubts = trace_floor(sheet.without_text or picture, source_scale, shape)
     else:
         masks = (covered(sheet.features == one, shape, 0.2) for one in (Feature.WALL, Feature.DOOR, Feature.FTA))
-        features, notes, drawn_m2 = compose(*masks), [], 0.0
+        features, doubts = compose(*masks), []
     paint_marks(features[::-1], choices.marks, Frame((0, 0), (1, 1), 0, scale, shape))
-    if not (walkable := features < Feature.DOOR).any():
+    if not (features < Feature.DOOR).any():
         raise UserError(
             f"{sheet.name}: its walls enclose nothing. Is it {size_m:.3g} m across, as this scale makes it?"
         )
     warnings = list(_sealed_off(features, scale))
-    if (kept_m2 := hull(walkable).sum() / scale**2) < _KEPT_SHARE * drawn_m2:
-        warnings.append(f"the plan spans {kept_m2:.0f} m², but the picture's long lines {drawn_m2:.0f} m²")
     original = picture.copy()
     original.thumbnail((ORIGINAL_PIXELS, ORIGINAL_PIXELS), Image.Resampling.LANCZOS)
-    return Draft(sheet.name, sheet.level, features, round(scale, 4), original, [*sheet.notes, *notes], warnings)
+    return Draft(
+        sheet.name, sheet.level, features, round(scale, 4), original, [*sheet.notes], warnings, doubts=tuple(doubts)
+    )
 
 
 def _cropped(sheet: Sheet, box: Box) -> Sheet:

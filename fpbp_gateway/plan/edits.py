@@ -13,12 +13,15 @@ from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.beacon_ids import canonical_id
 from fpbp_gateway.model.building import Beacon, BeaconKind, Building, Feature, Floor, Zone
 from fpbp_gateway.model.changes import find_floor, with_floor, without_floor
+from fpbp_gateway.model.doubts import Doubt, DoubtKind
 from fpbp_gateway.model.names import tidy
 from fpbp_gateway.model.receiver_ids import parse_receiver_id
 from fpbp_gateway.model.rules import MAX_FLOOR_SIDE_M
-from fpbp_gateway.plan.stylizing.frame import Frame
+from fpbp_gateway.plan import areas
+from fpbp_gateway.plan.floor_plan import FloorPlan
 from fpbp_gateway.plan.stylizing.raster import SEALING_WIDTH_PX
 from fpbp_gateway.plan.stylizing.stylize import paint_over
+from fpbp_gateway.plan.tracing.masks import grown
 
 Metres = Annotated[float, Meta(ge=-2 * MAX_FLOOR_SIDE_M, le=2 * MAX_FLOOR_SIDE_M)]
 Place = tuple[Metres, Metres]
@@ -31,6 +34,7 @@ _FEATURES = {
     "free": Feature.FREE,
 }
 _WALL_M, _DOOR_M = 0.15, 0.5  # a door's line need not lie exactly on its wall
+_SETTLED_M = 0.3
 
 
 class _Edit(msgspec.Struct, tag=True, forbid_unknown_fields=True):
@@ -61,12 +65,57 @@ class PaintShape(_Edit):
                 width_m / 2, cap_style="square" if self.what == "wall" else "flat"
             )
         features = np.array(floor.features)
-        frame = Frame((0, 0), (1, 1), 0, floor.pixels_per_metre, (len(features), features.shape[1]))
-        if not paint_over(features[::-1], _FEATURES[self.what], area, frame):
+        if not paint_over(features[::-1], _FEATURES[self.what], area, areas.frame_of(floor)):
             raise UserError("that covers no pixel of the plan")
-        if not (features < Feature.DOOR).any():
-            raise UserError("that would leave nothing walkable")
-        return with_floor(building, replace(floor, features=features, image=b""))
+        return _repainted(building, floor, features)
+
+
+class FillArea(_Edit):
+    """The room or the solid area around a place."""
+
+    what: Literal["floor", "solid", "outdoors"]
+    place: Place
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        if self.what == "floor":
+            return _repainted(building, floor, areas.opened_up(floor, *self.place))
+        return _repainted(building, floor, areas.closed_off(floor, *self.place, keeps_doors=self.what == "outdoors"))
+
+
+class SetOutline(_Edit):
+    """All beyond it becomes outdoors. All within it but the walls becomes floor, unless it only crops."""
+
+    corners: Annotated[list[Place], Meta(min_length=3, max_length=1000)]
+    crops: bool = False
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        return _repainted(building, floor, areas.within(floor, self.corners, opens=not self.crops))
+
+
+class DismissDoubts(_Edit):
+    kind: DoubtKind
+
+    def _apply(self, building: Building, floor: Floor) -> Building:
+        return with_floor(building, replace(floor, doubts=tuple(one for one in floor.doubts if one.kind != self.kind)))
+
+
+def _repainted(building: Building, floor: Floor, features: areas.Features) -> Building:
+    """Whoever mends a place has looked at the doubts about it."""
+    if not (features < Feature.DOOR).any():
+        raise UserError("that would leave nothing walkable")
+    changed, plan = (features != floor.features)[::-1], FloorPlan(floor)
+    near_new_door = grown(changed & (features[::-1] == Feature.DOOR), 1)
+
+    def is_settled(doubt: Doubt) -> bool:
+        if doubt.kind in ("untraced", "one_room"):
+            return bool(changed.any())
+        if doubt.kind == "guessed_door" and (plan.rooms[near_new_door] == (plan.room_at(doubt.x, doubt.y) or -1)).any():
+            return True
+        row, column, reach = (round(one * plan.scale) for one in (doubt.y, doubt.x, _SETTLED_M))
+        return bool(changed[max(0, row - reach) : row + reach + 1, max(0, column - reach) : column + reach + 1].any())
+
+    doubts = tuple(one for one in floor.doubts if not is_settled(one))
+    return with_floor(building, replace(floor, features=features, image=b"", doubts=doubts))
 
 
 class SetNorth(_Edit):
@@ -82,10 +131,11 @@ class Resize(_Edit):
     factor: Annotated[float, Meta(ge=1e-3, le=1e3)]
 
     def _apply(self, building: Building, floor: Floor) -> Building:
-        floor = replace(floor, pixels_per_metre=round(floor.pixels_per_metre / self.factor, 4))
-
         def moved(x: float, y: float) -> tuple[float, float]:
             return int(100 * x * self.factor) / 100, int(100 * y * self.factor) / 100
+
+        doubts = tuple(Doubt(one.kind, *moved(one.x, one.y)) for one in floor.doubts)
+        floor = replace(floor, pixels_per_metre=round(floor.pixels_per_metre / self.factor, 4), doubts=doubts)
 
         def moved_beacon(one: Beacon) -> Beacon:
             x, y = moved(one.x, one.y)
@@ -156,7 +206,19 @@ class RemoveZone(_Edit):
         return replace(building, zones=tuple(one for one in building.zones if one.name != self.name))
 
 
-Edit = PaintShape | SetNorth | Resize | RemoveFloor | PlaceBeacon | RemoveBeacon | AddZone | RemoveZone
+Edit = (
+    PaintShape
+    | FillArea
+    | SetOutline
+    | DismissDoubts
+    | SetNorth
+    | Resize
+    | RemoveFloor
+    | PlaceBeacon
+    | RemoveBeacon
+    | AddZone
+    | RemoveZone
+)
 
 
 def with_new_plan(building: Building, floor: Floor) -> Building:

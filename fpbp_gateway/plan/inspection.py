@@ -25,7 +25,7 @@ Mask = NDArray[np.bool_]
 
 GRID_M = 0.5
 USUAL_RANGE_M, USUAL_BEACONS = 15, 3
-_SMALLEST_ROOM_M2 = 1.5
+SMALLEST_ROOM_M2 = 1.5
 _NARROWEST_ROOM_M = 0.8  # anything thinner is a crack between two shapes, or the inside of a wall
 _SMALLEST_GAP_M2 = 20.0
 _FTA_SHIFT_M = 3.0
@@ -76,7 +76,7 @@ def inspect_building(
     findings, coverage = [*findings, *_unjoined_floors(plans)], []
     kinds: list[BeaconKind] = sorted({beacon.kind for beacon in building.beacons}) or ["beacon"]
     for plan in plans:
-        findings += _closed_rooms(plan)
+        findings += closed_rooms(plan)
         for kind in kinds:
             beacons = [one for one in building.beacons_in_use if (one.floor, one.kind) == (plan.floor.id, kind)]
             coverage.append(replace(_coverage(plan, beacons, range_m, min_beacons), kind=kind))
@@ -87,7 +87,7 @@ def inspect_building(
     return Inspection(sorted(findings, key=lambda finding: order.index(finding.floor)), coverage, range_m, min_beacons)
 
 
-def _closed_rooms(plan: FloorPlan) -> Iterator[Finding]:
+def closed_rooms(plan: FloorPlan) -> Iterator[Finding]:
     """Parts of a floor that can be reached neither from its largest part nor from another floor."""
     parts, count = ndimage.label(plan.cells < Feature.WALL)
     free, fta, door = (
@@ -97,7 +97,7 @@ def _closed_rooms(plan: FloorPlan) -> Iterator[Finding]:
     with_door = door > 0
     reachable = (fta > 0) & (with_door | (free > fta))  # a walled-in lift or stairwell leads nowhere
     reachable[(free + fta).argmax()] = True
-    for part, x, y, area_m2, width_m in _patches(np.where(reachable[parts], 0, parts), plan.scale, _SMALLEST_ROOM_M2):
+    for part, x, y, area_m2, width_m in _patches(np.where(reachable[parts], 0, parts), plan.scale, SMALLEST_ROOM_M2):
         if width_m >= _NARROWEST_ROOM_M:
             yield Finding("cut_off" if with_door[part] else "no_door", plan.floor.id, x, y, area_m2)
 

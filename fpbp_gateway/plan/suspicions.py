@@ -18,6 +18,7 @@ _CONVINCING, _FOR_EACH = 6.0, 0.2  # log odds, in all and for each beacon
 _SIZES = np.exp(np.arange(-2.5, 2.5, 0.02))
 _TOLERATED = 1.2
 _USUAL_DOOR_M, _DOORS_M, _FEWEST_DOORS = 0.9, (0.55, 1.45), 5
+_DOUBLE_DOOR_M = 2.1
 
 Places = NDArray[np.complex128]
 
@@ -87,7 +88,7 @@ def narrow_door_m(floor: Floor) -> float | None:
 
 def _odd_doors(floors: Sequence[Floor], doors_m: dict[str, float | None]) -> list[BuildingFinding]:
     found = []
-    for is_odd in (lambda width_m: width_m < _DOORS_M[0], lambda width_m: width_m > _DOORS_M[1]):
+    for is_odd in (lambda width_m: width_m < _DOORS_M[0], lambda width_m: width_m > _DOUBLE_DOOR_M):
         if odd := [floor for floor in floors if is_odd(doors_m[floor.id])]:
             width_m = float(np.median([doors_m[floor.id] or 0.0 for floor in odd]))
             advice = f"if they are {_USUAL_DOOR_M} m, {rescaling(odd, width_m / _USUAL_DOOR_M)}"

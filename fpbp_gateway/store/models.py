@@ -55,6 +55,7 @@ class FloorRow(Base):
     door_mask: Mapped[bytes]
     fta_mask: Mapped[bytes]
     original: Mapped[bytes | None]
+    doubts: Mapped[list[list[Any]] | None] = mapped_column(JSON(none_as_null=True))
 
 
 class BeaconRow(Base):

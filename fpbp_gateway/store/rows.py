@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpbp_gateway.model.building import Beacon, Feature, Floor, Zone
+from fpbp_gateway.model.doubts import Doubt
 from fpbp_gateway.plan.colours import Mask, compose
 from fpbp_gateway.store.models import BeaconRow, FloorRow, ZoneRow
 
@@ -25,6 +26,7 @@ def floor_columns(floor: Floor) -> Columns:
         "image_name": floor.image_name,
         "image": floor.image,
         "original": floor.original or None,
+        "doubts": [[one.kind, one.x, one.y] for one in floor.doubts] or None,
         "height_px": floor.features.shape[0],
         "width_px": floor.features.shape[1],
         "wall_mask": _pack(floor.features == np.uint8(Feature.WALL)),
@@ -47,6 +49,7 @@ def to_floor(row: FloorRow) -> Floor:
         elevation_m=row.elevation_m,
         origin=origin,
         original=row.original or b"",
+        doubts=tuple(Doubt(*one) for one in row.doubts or ()),
     )
 
 

@@ -13,7 +13,7 @@ class Economy(NamedTuple):
     shedding: bool = False
     """Old messages make way for fresh ones, so one that is missing is not waited for."""
     accuracy: float = 1.0
-    """The factor on the published radius, so that it holds the truth as often as before; see docs/performance.md."""
+    """The factor on the published radius, so that it holds the truth as often as before."""
 
 
 ECONOMIES = (

@@ -51,7 +51,7 @@ def test_theengs_gateways_follow_an_ibeacon_and_are_missed_when_they_die(
         daemon.wait_for(lambda daemon=daemon: "guid" in daemon.log)
         bluez = spawn([sys.executable, HERE / "run_bluez.py", bus, tmp_path / name])
         bluez.wait_for(lambda bluez=bluez: "is up" in bluez.log)
-        naming = "-pt", f"home/{name}/BTtoMQTT", "-Lt", f"home/{name}/LWT", "-Dn", name  # as docs/tags.md says
+        naming = "-pt", f"home/{name}/BTtoMQTT", "-Lt", f"home/{name}/LWT", "-Dn", name  # as the manual says
         flags = "-H", "127.0.0.1", "-P", mosquitto.port, "-sd", 60, "-tb", 0, "-D", 0, "-c", tmp_path / f"{name}.conf"
         programs.append(spawn([python, HERE / "run_theengs.py", *naming, *flags], {"DBUS_SYSTEM_BUS_ADDRESS": bus}))
 

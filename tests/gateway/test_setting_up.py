@@ -120,6 +120,21 @@ def test_nobody_overwrites_or_undoes_anothers_change(database_url, start, fpbp):
     assert {"no_door"} <= {one["kind"] for one in ann.ask("GET", "buildings/hall/check").json()}
 
 
+def test_redo_restores_what_was_undone_until_something_else_is_changed(hall_url, start):
+    ann = Browser(start(hall_url))
+
+    def north_after(*steps):
+        for step in steps:
+            ann.look()
+            answer = ann.post(step) if isinstance(step, str) else ann.edit("SetNorth", degrees=step)
+            assert answer.status_code == 200, answer.text
+        return ann.look()["north"]
+
+    assert north_after(10, 20, 30, "undo", "undo") == 10
+    assert [north_after(step) for step in ("redo", "redo", "undo", "undo", "undo", "redo")] == [20, 30, 20, 10, 0, 10]
+    assert (north_after(50), ann.post("redo").status_code, north_after("undo", "undo")) == (50, 400, 0)
+
+
 def test_a_walk_goes_on_after_the_gateway_was_killed_and_a_repeated_tap_counts_once(hall_url, start, tmp_path):
     gateway = start(hall_url)
     ann, ahead_s = Browser(gateway), START_T - time.time()

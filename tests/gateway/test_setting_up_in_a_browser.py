@@ -14,6 +14,7 @@ from fpbp_gateway.simulation.route import Gait
 from fpbp_gateway.simulation.walks import START_T, Simulator
 from fpbp_gateway.store.buildings import load_building
 from fpbp_gateway.store.database import Database
+from tests.support.operators import SIZES, Operator
 from tests.support.pictures import DOORS, SIZE_M, escape_plan
 from tests.support.processes import wait_for
 
@@ -22,35 +23,8 @@ pytestmark = pytest.mark.long
 expect = pytest.importorskip("playwright.sync_api").expect
 
 TOKEN = "for-editors"
-SIZES = {"desktop": {}, "phone": {"viewport": {"width": 390, "height": 760}, "has_touch": True, "is_mobile": True}}
 BEACONS = {"C0:FF:EE:00:00:01": (4, 10.5), "C0:FF:EE:00:00:02": (14, 15), "C0:FF:EE:00:00:03": (23, 9)}
 ROUTE = [(4, 9.7), (14, 9.7), (23, 9.7)]
-
-
-class Operator:
-    def __init__(self, page, touch, folder):
-        self.page, self._touch, self._folder = page, touch, folder
-
-    def pixel(self, x, y):
-        plan = self.page.locator("#setup-map .leaflet-image-layer").last.bounding_box()
-        return plan["x"] + plan["width"] * x / SIZE_M[0], plan["y"] + plan["height"] * (1 - y / SIZE_M[1])
-
-    def tap(self, *places):
-        for place in places:
-            (self.page.touchscreen.tap if self._touch else self.page.mouse.click)(*self.pixel(*place))
-
-    def press(self, name, role="button"):
-        self.page.locator("#setup").get_by_role(role, name=name, exact=True).click()
-
-    def fill(self, label, text):
-        self.page.locator("#setup").get_by_label(label).fill(text)
-
-    def sees(self, text, where="#setup"):
-        expect(self.page.locator(where)).to_contain_text(text)
-
-    def photograph(self, name):
-        wait_for(lambda: self.page.evaluate("() => [...document.images].every((image) => image.complete)"))
-        self.page.screenshot(path=self._folder / f"{name}.png")
 
 
 def make_the_plan(operator, pdf, stored):
@@ -70,13 +44,13 @@ def make_the_plan(operator, pdf, stored):
         operator.press(tool)
         with operator.page.expect_response("**/check"):
             operator.tap(*places)
-    operator.sees("no door", "#setup-map")
+    operator.sees("This room has no door", "#doubts")
     operator.photograph("2-mending")
     plan = FloorPlan(stored().floors[0])
     assert (plan.floor.north_deg, plan.feature_at(12, 5)) == (pytest.approx(45, abs=1), Feature.FTA)
     operator.press("Door")
     operator.tap((20, 13), (20, 14.2))
-    expect(operator.page.locator("#setup-map .finding")).to_have_count(0)
+    expect(operator.page.locator("#setup-map .doubt")).to_have_count(0)
     wait_for(lambda: FloorPlan(stored().floors[0]).feature_at(20, 13.6) == Feature.DOOR)
 
 
@@ -150,7 +124,7 @@ def walk(operator, phone, building, places):
 def test_the_whole_way(sqlite_url, serve, open_page, phone_at, tmp_path, size):
     gateway = serve(sqlite_url, "--survey-folder", tmp_path / "surveys", env={"FPBP_SETUP_TOKEN": TOKEN})
     operator, db = (
-        Operator(open_page(f"{gateway.http}/?token={TOKEN}", **SIZES[size]), size == "phone", tmp_path),
+        Operator(open_page(f"{gateway.http}/?token={TOKEN}", **SIZES[size]), size == "phone", tmp_path, SIZE_M),
         Database(sqlite_url),
     )
     escape_plan(doors=DOORS).save(tmp_path / "escape plan.pdf", quality=95)

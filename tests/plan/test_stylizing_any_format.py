@@ -182,3 +182,17 @@ def test_the_tutorials_commands_give_a_floor_with_nothing_to_mend(fpbp, sqlite_u
         fpbp("--db", sqlite_url, "plan", "stylize", example / "ground.geojson", "--building", "practice")
     fpbp("--db", sqlite_url, "beacon", "import", "-b", "practice", example / "beacons.csv")
     assert "No problems found" in fpbp("--db", sqlite_url, "building", "check", "practice").stdout
+
+
+@pytest.mark.parametrize("convert", [list, in_degrees])
+def test_a_stray_shape_far_away_is_left_out_with_a_note(stylize, convert):
+    stray = feature(line((3, 900_000), (4, 900_000)), type="door")
+    floor, plain = (stylize(convert([*two_rooms(), *more])) for more in ([stray], []))
+    assert np.array_equal(floor.plan.floor.features, plain.plan.floor.features)
+    assert "km from the rest: 1 of 'door'" in floor.report
+
+
+@pytest.mark.parametrize("layer", ["C-TOPO", "Site boundary", "Gelände"])
+def test_the_site_around_a_building_is_not_advised_as_a_wall(stylize, layer):
+    site = feature(line((-9, -9), (30, -9), (30, 20), (-9, 20), (-9, -9)), type=layer)
+    assert "--wall" not in stylize([*two_rooms(), site]).report

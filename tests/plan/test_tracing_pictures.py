@@ -6,18 +6,19 @@ import sys
 
 import numpy as np
 import pytest
-from PIL import Image, ImageOps
+from PIL import Image, ImageDraw, ImageOps
 from scipy import ndimage
 
 from fpbp_gateway.errors import UserError
 from fpbp_gateway.model.building import Feature
-from fpbp_gateway.plan.tracing.trace import trace
+from fpbp_gateway.plan.tracing.trace import trace, trace_floor
+from tests.support.drawn_plans import CHOICES, DrawnPlan, drawn_plan
 from tests.support.pictures import DOORS, ROOMS, SCALE, escape_plan, visitors_map
 
 
 def traced(picture, scale=SCALE):
     shape = round(picture.height * 10 / scale), round(picture.width * 10 / scale)
-    return trace(picture, scale, shape)
+    return trace_floor(picture, scale, shape)
 
 
 def at(array, x, y):
@@ -44,47 +45,100 @@ def scanned(picture):
     ids=["solid", "hollow", "framed", "grey partitions", "blue partitions", "scanned", "blueprint"],
 )
 def test_walls_doors_and_outdoors_are_kept_and_all_else_is_dropped(picture):
-    features, notes, _ = traced(picture())
+    features, doubts = traced(picture())
     rooms = ndimage.label(features < Feature.DOOR)[0]
     assert len({at(rooms, *place) for place in ROOMS} - {0}) == len(ROOMS)
     assert all(features[int(10 * y) - 2 : int(10 * y) + 3, int(10 * x)].max() == Feature.DOOR for x, y in DOORS)
     assert (features[33:86, 34:96] == Feature.FREE).all()  # its name, a desk and the door's swing
     assert (features[93:112, 34:236] == Feature.FREE).all()  # the route and a sign
     assert (features[:27] == Feature.WALL).all()  # the title and a dimension
-    assert (Feature.FTA not in features, notes) == (True, [])
+    assert (Feature.FTA not in features, doubts) == (True, [])
 
 
 def test_a_room_that_shows_no_door_is_opened_and_that_is_said():
-    features, notes, _ = traced(escape_plan(doors=DOORS[1:]))
+    features, doubts = traced(escape_plan(doors=DOORS[1:]))
     assert len({at(ndimage.label(features < Feature.WALL)[0], *place) for place in ROOMS}) == 1
-    assert "show no door" in notes[0]
+    assert [(one.kind, 3 < one.x < 10, 11 < one.y < 17) for one in doubts] == [("guessed_door", True, True)]
 
 
 @pytest.mark.parametrize("walkway", ["white", "#ececec"])
 def test_on_a_visitors_map_the_shops_are_walked_around(walkway):
-    features, notes, _ = traced(visitors_map(walkway), 5)
+    features, doubts = traced(visitors_map(walkway), 5)
     assert [at(features, x, y) for x, y in ((45, 25), (15, 15), (65, 35), (2, 2))] == [
         Feature.FREE,
         *[Feature.WALL] * 3,
     ]
-    assert "visitors' map" in notes[0]
+    assert [one.kind for one in doubts] == ["shops"]
 
 
 def test_rooms_that_the_pictures_edge_cuts_through_stay_rooms():
-    features, notes, _ = traced(escape_plan().crop((5 * SCALE, 0, 23 * SCALE, 15 * SCALE)))
-    assert ([at(features, x - 5, y) for x, y in ROOMS], notes) == ([Feature.FREE] * len(ROOMS), [])
+    features, doubts = traced(escape_plan().crop((5 * SCALE, 0, 23 * SCALE, 15 * SCALE)))
+    assert [at(features, x - 5, y) for x, y in ROOMS] == [Feature.FREE] * len(ROOMS)
+    assert {one.kind for one in doubts} == {"open_outline"}
 
 
-def test_a_blank_picture_is_refused():
+@pytest.mark.parametrize("size", [(300, 200), (60, 1)])
+def test_a_blank_picture_gives_an_open_floor_or_an_error_to_programs_that_expect_one(size):
+    blank = Image.new("RGB", size, "white")
+    features, doubts = trace_floor(blank, SCALE, size[::-1])
+    assert ((features == Feature.FREE).all(), [one.kind for one in doubts]) == (True, ["untraced"])
     with pytest.raises(UserError, match="found no walls"):
-        traced(Image.new("RGB", (300, 200), "white"))
+        trace(blank, SCALE, size[::-1])
+
+
+def test_a_floor_without_inner_walls_is_doubted():
+    picture = Image.new("RGB", (400, 300), "white")
+    ImageDraw.Draw(picture).rectangle((40, 40, 360, 260), None, "black", 4)
+    assert [one.kind for one in traced(picture).doubts] == ["one_room"]
+
+
+PLAIN = {name: options[0] for name, options in CHOICES.items()} | {"scale": 20}
+STYLES = {
+    "thin partitions": {"inner": "line", "swings": True},
+    "windows to a yard": {"windows": "one line", "l_shaped": True, "turn_deg": 30},
+    "strong fills": {"fills": "strong", "outer": "line"},
+    "hatching": {"fills": "hatched", "inner": "hollow"},
+    "a legend": {"legend": True, "frame": True, "dimensions": True},
+    "a dark ground": {"paper": "dark ground", "fills": "pastel", "turn_deg": 45},
+}
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_each_kind_of_drawing_by_itself_comes_out_right(style):
+    plan = drawn_plan(100, **PLAIN | STYLES[style])
+    assert plan.judge(plan.traced().features) == (0, 0, 0, 0)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["hotel", "office", "clinic"])
-def test_real_pictures_by_the_outside_scorer(real_data, fpbp, tmp_path, name):
+def test_in_any_mixture_of_styles_no_room_is_lost_and_missing_walls_are_doubted():
+    plans = [drawn_plan(seed) for seed in range(100, 140)]
+    results = [(plan.judge(features), doubts) for plan in plans for features, doubts in [plan.traced()]]
+    assert [verdict for verdict, _ in results if verdict.lost_rooms] == []
+    assert [verdict for verdict, doubts in results if verdict.missed_walls and not doubts] == []
+    assert sum(not any(verdict) for verdict, _ in results) >= 20
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("turn_deg", "scale"), [(0, 30), (90, 15), (30, 30), (45, 60)])
+def test_the_small_pictures_that_come_with_the_recordings(real_data, turn_deg, scale):
+    folder, wrong = real_data.parent / "cases" / "pictures", []
+    for name, right in json.loads((folder / "right.json").read_text()).items():
+        picture = Image.open(folder / name).convert("RGB")
+        plan = DrawnPlan({"scale": scale, "turn_deg": turn_deg}, (picture.width / 30, picture.height / 30))
+        picture = picture.rotate(turn_deg, Image.Resampling.BICUBIC, True, fillcolor=picture.getpixel((0, 0)))
+        plan.picture = ImageOps.scale(picture, scale / 30)
+        features = plan.traced().features
+        for kind, reach_m in (("free", 0), ("out", 0), ("wall", 0.15)):
+            solid = [(plan.around(features, *place, reach_m) == Feature.WALL, place) for place in right.get(kind, [])]
+            wrong += [(name, kind, place) for is_solid, place in solid if is_solid == (kind == "free")]
+    assert wrong == []
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "walls"), [("hotel", 0.88), ("office", 0.98), ("clinic", 0.89)])
+def test_real_pictures_by_the_outside_scorer(real_data, fpbp, tmp_path, name, walls):
     picture, scorer = real_data / "plans" / f"{name}.png", real_data.parent / "tools" / "score_plan.py"
     scale = json.loads(picture.with_suffix(".truth.json").read_text())["pixels_per_metre"]
     fpbp("plan", "stylize", picture, "--source-scale", scale, "-o", tmp_path / "plan.png")
     result = json.loads(subprocess.check_output([sys.executable, scorer, picture, tmp_path / "plan.png"]))
-    assert (result["walls"] >= 0.85, result["routes"] >= 0.95) == (True, True), result
+    assert (result["walls"] >= walls, result["routes"] >= 0.975) == (True, True), result

@@ -14,6 +14,7 @@ _NO_CALLS_HOME = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+_SLOW_NETWORK = {"offline": False, "latency": 150, "downloadThroughput": -1, "uploadThroughput": -1}
 
 
 class Plan(NamedTuple):
@@ -70,7 +71,10 @@ def browser():
 
 @pytest.fixture
 def open_page(browser):
-    """`open_page(url, **context_options)`. A script error, a dialog or a breach of the page's policy fails the test."""
+    """`open_page(url, **context_options)`. A script error, a dialog or a breach of the page's policy fails the test.
+
+    Every request takes 150 ms longer, as on a poor network, so that one answer may overtake another.
+    """
     from playwright.sync_api import expect
 
     expect.set_options(timeout=240_000)  # set-up works at low priority, so it crawls on a busy machine
@@ -82,6 +86,9 @@ def open_page(browser):
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         page.on("console", lambda entry: "Content Security Policy" in entry.text and faults.append(entry.text))
+        network = contexts[-1].new_cdp_session(page)
+        network.send("Network.enable")
+        network.send("Network.emulateNetworkConditions", _SLOW_NETWORK)
         page.goto(url)
         return page
 

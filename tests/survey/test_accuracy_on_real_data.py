@@ -1,4 +1,4 @@
-"""Guards against regressions. The limits are the measured figures of docs/accuracy.md with a margin, or the goals."""
+"""Guards against regressions. The limits are the measured figures of the manual with a margin, or the goals."""
 
 import json
 import subprocess

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -11,7 +10,7 @@ from scipy import ndimage, stats
 
 from benchmarks import numpy_filter
 from fpbp_gateway.model.building import Feature
-from fpbp_gateway.model.parameters import Parameters, tuned_parameters
+from fpbp_gateway.model.parameters import Parameters
 from fpbp_gateway.tracking import numerics
 from fpbp_gateway.tracking.estimation.tight import likelihood, motion, particles, summary, walls
 from fpbp_gateway.tracking.estimation.tight.memory import new_memory
@@ -123,14 +122,6 @@ def test_plentiful_readings_weigh_more_but_many_beacons_share_their_weight(site)
 
     assert total_weight(12, 3) / 12 > 3 * total_weight(3, 1) / 3
     assert total_weight(45, 3) == pytest.approx(total_weight(30, 3), rel=0.1)
-
-
-def test_the_manual_lists_every_tuned_value_with_its_default():
-    manual = (Path(__file__).parents[2] / "docs" / "tracking.md").read_text()
-    rows = [
-        f"| `{name}` | {getattr(Parameters(), name):g} | {unit} |" for name, (unit, _) in tuned_parameters().items()
-    ]
-    assert [row for row in rows if row not in manual] == []
 
 
 def test_a_low_beacon_fades_sooner_unless_the_inventory_gives_its_path_loss():

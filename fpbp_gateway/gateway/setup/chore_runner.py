@@ -2,6 +2,7 @@
 
 import asyncio
 import pickle
+import signal
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -34,8 +35,11 @@ class ChoreRunner:
                     ) from None
                 finally:
                     end(process)
+                if process.returncode < 0:  # which leaves nothing in the log
+                    how = signal.strsignal(-process.returncode)
+                    raise UserError(f"that was ended by a signal ({how}); the machine may have run out of memory")
                 if process.returncode:
-                    raise UserError("that failed unexpectedly, or ran out of memory; see the gateway's log")
+                    raise UserError("that failed unexpectedly; see the gateway's log")
                 result = await in_thread(lambda: pickle.loads((folder / "result").read_bytes()))
         if isinstance(result, UserError):
             raise result

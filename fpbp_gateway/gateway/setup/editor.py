@@ -25,6 +25,8 @@ class _Step:
     to_revision: str
     before: bytes
     """The packed description; empty if the step was a calibration."""
+    undone: bool = False
+    """Whether it took a change back. Taking that back in turn is a redo."""
 
 
 class Editor:
@@ -38,15 +40,18 @@ class Editor:
     def can_undo(self, editor: str, revision: str) -> bool:
         return self._latest(editor, revision) is not None
 
+    def can_redo(self, editor: str, revision: str) -> bool:
+        return self._latest(editor, revision, undone=True) is not None
+
     def change(self, editor: str, building_id: str, revision: str, change: Callable[[Building], Building]) -> list[str]:
         """What was done, in words."""
         with self._lock:
             before, after, new = change_revision(self._db, building_id, revision, change)
             if new != revision:
-                self._remember(_Step(editor, building_id, revision, new, zlib.compress(pickle.dumps(before), 1)))
+                self._remember(_Step(editor, building_id, revision, new, _packed(before)))
         said = _in_words(before, after)
         if geometry_moved(before, after) and is_calibrated(self._db, building_id):
-            said.insert(0, "The calibration no longer fits. Under Survey, start over from the walks.")
+            said.insert(0, "Warning: The calibration no longer fits. Under Survey, start over from the walks.")
         return said
 
     def calibrate(self, editor: str, building_id: str, revision: str, calibration: Calibration) -> None:
@@ -58,29 +63,46 @@ class Editor:
             )
 
     def undo(self, editor: str, revision: str) -> list[str]:
+        return self._revert(editor, revision, undone=False)
+
+    def redo(self, editor: str, revision: str) -> list[str]:
+        """A calibration cannot be redone."""
+        return self._revert(editor, revision, undone=True)
+
+    def _revert(self, editor: str, revision: str, undone: bool) -> list[str]:
         with self._lock:
-            if (step := self._latest(editor, revision)) is None:
+            if (step := self._latest(editor, revision, undone)) is None:
+                verb = "redone" if undone else "undone"
                 raise UserError(
-                    "nothing of yours can be undone: the building was changed since, or the gateway restarted"
+                    f"nothing of yours can be {verb}: the building was changed since, or the gateway restarted"
                 )
             if step.before:
                 old = pickle.loads(zlib.decompress(step.before))
                 before, after, new = change_revision(self._db, step.building, revision, lambda _: old)
-                said = _in_words(before, after)
+                said, reverse = _in_words(before, after), _packed(before)
             else:
-                new, said = change_calibration(self._db, step.building, revision, None), ["Removed the calibration"]
+                new = change_calibration(self._db, step.building, revision, None)
+                said, reverse = ["Removed the calibration"], b""
             self._steps.remove(step)
             for earlier in self._steps:
-                earlier.to_revision = new if earlier.to_revision == step.from_revision else earlier.to_revision
+                if (earlier.to_revision, earlier.undone) == (step.from_revision, undone):
+                    earlier.to_revision = new
+            if reverse:
+                self._remember(_Step(editor, step.building, revision, new, reverse, not undone))
         return said
 
-    def _latest(self, editor: str, revision: str) -> _Step | None:
-        return next((one for one in self._steps if (one.editor, one.to_revision) == (editor, revision)), None)
+    def _latest(self, editor: str, revision: str, undone: bool = False) -> _Step | None:
+        wanted = editor, revision, undone
+        return next((one for one in self._steps if (one.editor, one.to_revision, one.undone) == wanted), None)
 
     def _remember(self, step: _Step) -> None:
         self._steps.append(step)
         while len(self._steps) > _MOST_STEPS or sum(len(one.before) for one in self._steps[:-1]) > _MOST_BYTES:
             del self._steps[0]
+
+
+def _packed(building: Building) -> bytes:
+    return zlib.compress(pickle.dumps(building), 1)
 
 
 def _in_words(before: Building, after: Building) -> list[str]:

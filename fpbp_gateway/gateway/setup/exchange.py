@@ -20,6 +20,12 @@ _MOST_BYTES = 2**20
 _CODES: dict[type[Exception], int] = {Outdated: 409, UnknownBuilding: 404, DatabaseError: 503, OSError: 503}
 
 
+class Seen(msgspec.Struct):
+    """The body of a change to the revision that its editor has seen."""
+
+    revision: str
+
+
 def route(method: str, path: str, handle: Callable[..., Awaitable[object]]) -> Route:
     """`handle` gets the request and the path's parameters. `Access` has checked the token and the origin."""
 

@@ -2,7 +2,7 @@
 
 A lock alone would not do. Tracking goes on while the database is away, so a gateway may be serving whose lock was
 freed. It then names its claims on the broker, and so does one that has just got a lock, before it publishes anything.
-If two name the same claim, the weaker gives way. docs/operations.md has the cases.
+If two name the same claim, the weaker gives way. docs/reference/limits.md has the cases.
 """
 
 import asyncio

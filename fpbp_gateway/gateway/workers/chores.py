@@ -6,7 +6,7 @@ Its folder has the request, and gets the result. Standard output tells the progr
 import os
 import pickle
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -20,23 +20,45 @@ _FOLDS = 3
 
 
 def look_at(path: Path) -> list[dict[str, Any]]:
-    """The floors in an uploaded file. A sheet comes with its picture, on which to pick its scale."""
+    """The floors in an uploaded file. A sheet has a size, and a `preview` on which to pick its scale."""
     from fpbp_gateway.formats.drafting import floor_id
-    from fpbp_gateway.formats.plan_image import encode_original
     from fpbp_gateway.formats.plan_sources import read_source
+    from fpbp_gateway.formats.sheets import PdfSheets
     from fpbp_gateway.plan.drafts import level_of
     from fpbp_gateway.plan.tracing.sheet import Sheet
 
-    floors = []
-    for number, source in enumerate(read_source(path)):
+    sources, floors = read_source(path), []
+    for number, source in enumerate(
+        [one.blank for one in sources.pages] if isinstance(sources, PdfSheets) else sources
+    ):
         floor: dict[str, Any] = {"name": source.name, "notes": source.notes}
         if isinstance(source, Sheet):
-            path.with_name(f".{number}.jpg").write_bytes(encode_original(source.picture))
-            floor |= {"size": source.size, "unitsPerMetre": source.units_per_metre}
+            size = sources.pages[number].size if isinstance(sources, PdfSheets) else source.size
+            floor |= {"size": size, "unitsPerMetre": source.units_per_metre}
         elif source.level:
             floor |= {"id": floor_id(source.level), "level": level_of(source)}
         floors.append(floor)
+    _write_preview(path, sources, 0)
     return floors
+
+
+def preview(path: Path, number: int) -> None:
+    from fpbp_gateway.formats.plan_sources import read_source
+
+    if not _write_preview(path, read_source(path), number):
+        raise UserError(f"{path} has no such page")
+
+
+def _write_preview(path: Path, sources: Sequence[object], number: int) -> bool:
+    from fpbp_gateway.formats.files import replacing
+    from fpbp_gateway.formats.plan_image import encode_original
+    from fpbp_gateway.plan.tracing.sheet import Sheet
+
+    if number >= len(sources) or not isinstance(sheet := sources[number], Sheet):
+        return False
+    with replacing(path.with_name(f".{number}.jpg")) as temporary:
+        temporary.write_bytes(encode_original(sheet.picture))
+    return True
 
 
 def make_floor(
@@ -47,14 +69,18 @@ def make_floor(
     name: str,
     level: int,
     before: Floor | None,
+    crop: tuple[float, float, float, float] | None = None,
+    walls: Sequence[str] = (),
 ) -> tuple[Floor, list[str]]:
-    """With the warnings and notes on it."""
+    """With the notes on it. What the command warns of, the page shows as the floor's doubts."""
     from fpbp_gateway.formats.drafting import Scale, as_floor, draft_floors
+    from fpbp_gateway.plan.stylizing.roles import Role
     from fpbp_gateway.plan.stylizing.stylize import Choices
 
-    drafts = draft_floors([path], Choices(units=units), Scale(units_per_metre), pages=[number + 1])
+    choices = Choices(units=units, crop=crop, roles=[(layer, Role.WALL) for layer in walls])
+    drafts = draft_floors([path], choices, Scale(units_per_metre), pages=[number + 1])
     draft = drafts[min(number, len(drafts) - 1)]  # of a PDF, only that page was read
-    return as_floor(draft, name, level, before), [*(f"Warning: {one}." for one in draft.warnings), *draft.notes]
+    return as_floor(draft, name, level, before), draft.notes
 
 
 def calibrate(building: Building, paths: list[Path], afresh: bool) -> tuple[Calibration, dict[str, Any]]:
@@ -95,7 +121,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     chore, arguments = pickle.loads((folder / "request").read_bytes())
     try:
-        result: object = {one.__name__: one for one in (look_at, make_floor, calibrate)}[chore](*arguments)
+        result: object = {one.__name__: one for one in (look_at, preview, make_floor, calibrate)}[chore](*arguments)
     except UserError as error:
         result = UserError(str(error))
     (folder / "result").write_bytes(pickle.dumps(result))

@@ -30,7 +30,7 @@ class Role(StrEnum):
 _WORDS = {
     Role.IGNORE: "furn.* mobel.* mobilier.* mueble.* arred.* мебель te?xts? anno.* iden labels? tags? dims? dimension.*"
     " grids? axis axes title.* defpoints plants? san sanitary plumb.* pfix equip.* eqpm elec.* light.* clng ceiling.*"
-    " roof.* demo demolition beacons? poi",
+    " roof.* demo demolition beacons? poi site(plan)? topo topograph.* terrain landscap.* parcels? gelae?nde lageplan",
     Role.DOOR: "doors? doors?(and)?wind.* wind.*doors? doorways? openings? entrances? gates?"
     " (.*en|schiebe|schutz)?tue?r(en)?"
     " portes? puertas? port[ae] deur(en)? двер.* 门",

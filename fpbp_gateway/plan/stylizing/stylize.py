@@ -16,6 +16,7 @@ from fpbp_gateway.plan.stylizing.layout import lay_out
 from fpbp_gateway.plan.stylizing.painting import paint
 from fpbp_gateway.plan.stylizing.raster import fill
 from fpbp_gateway.plan.stylizing.roles import Overrides, Part, Role, assign_roles, matching_name
+from fpbp_gateway.plan.stylizing.strays import core_of, without_strays
 
 Box = tuple[float, float, float, float]
 
@@ -57,8 +58,10 @@ def stylize(drawings: Sequence[Drawing], choices: Choices, max_pixels: int) -> l
             raise UserError(f"--{role} {pattern!r} fits no layer, block, type or name. There are: {kinds}")
 
     floors = [_parts(drawing, choices) for drawing in drawings]
-    built = [part.geometry for parts in floors for part in parts if part.role not in (Role.IGNORE, Role.UNKNOWN)]
-    metres_per_unit, unit_note = _unit(drawings, built, choices.units)
+    core = core_of(_built(floors))
+    metres_per_unit, unit_note = _unit(drawings, core, choices.units)
+    sifted = [without_strays(parts, core, metres_per_unit) for parts in floors]
+    built = _built([parts for parts, _ in sifted])
     frame = fit_frame(built, metres_per_unit, choices.pixels_per_metre, choices.straighten)
     rows, columns = frame.shape
     if rows * columns > max_pixels:
@@ -68,8 +71,8 @@ def stylize(drawings: Sequence[Drawing], choices: Choices, max_pixels: int) -> l
         )
 
     plans = []
-    for drawing, parts in zip(drawings, floors, strict=True):
-        notes = [unit_note, *drawing.notes]
+    for drawing, (parts, left_out) in zip(drawings, sifted, strict=True):
+        notes = [unit_note, *drawing.notes, *left_out]
         used = [part for part in parts if part.role is not Role.IGNORE]
         placed = [replace(part, geometry=shapely.transform(part.geometry, frame.to_plan)) for part in used]
         cells = paint(lay_out(placed, notes), frame, notes)
@@ -82,6 +85,10 @@ def stylize(drawings: Sequence[Drawing], choices: Choices, max_pixels: int) -> l
         roles = Counter((part.role, part.label) for part in parts)
         plans.append(Stylized(cells[::-1], frame, metres_per_unit is None, roles, notes, placed))
     return plans
+
+
+def _built(floors: Sequence[Sequence[Part]]) -> list[shapely.Geometry]:
+    return [part.geometry for parts in floors for part in parts if part.role not in (Role.IGNORE, Role.UNKNOWN)]
 
 
 def paint_marks(cells: NDArray[np.uint8], marks: Sequence[tuple[Feature, Box]], frame: Frame) -> None:

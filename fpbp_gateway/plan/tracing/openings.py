@@ -1,17 +1,21 @@
 """Doors: gaps at the ends of walls, and ways into rooms that show none."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
-from fpbp_gateway.plan.tracing.masks import Mask, distance_to, grown, opened, pieces, touching, windows
+from fpbp_gateway.plan.tracing.masks import Mask, clear_of, distance_to, grown, opened, pieces, touching, windows
 
 _TIP_M = 0.6  # the wall around a pixel is seen within this; at a wall's end all of it lies to one side
 _TIP_OFFSET = 0.36
+_CORNER_ARM_M, _STUB_M = 0.45, (0, 0.08, 0.16, 0.24)  # a wall that goes off sideways so near the end makes it a corner
 _BEHIND_M = 0.8  # so much of the wall is in line with its door
-_NARROWEST_M, _SINGLE_M, _WIDEST_M = 0.5, 1.4, 3.2
-_SWERVES = np.radians([0, 6, -6, 12, -12])
+_NARROWEST_M, _SINGLE_M, _WIDEST_M = 0.4, 2.4, 3.2
+_SWERVES, _OFF_LINE_M = np.radians(np.arange(-30, 31)), 0.25
+_SIDEWAYS = np.exp(1j * np.radians([*range(60, 121, 3), *range(240, 301, 3)]))
 _PASSAGE_M, _ROOM_M, _ROOM_M2 = 0.55, 0.9, 1.5
 _THICKEST_M = 0.7
 _THINNER = 0.65
@@ -19,26 +23,61 @@ _CORNER_M, _BOOTH_M2 = 1.1, 6.0
 _ROUNDS = 5
 
 
+class Ends(NamedTuple):
+    """Of walls. Places and directions are column + i row."""
+
+    places: NDArray[np.complex128]
+    """The last pixel of each."""
+    ways: NDArray[np.complex128]
+    lengths: NDArray[np.float64]
+    """How far its wall runs straight, as far as that matters."""
+
+
 def gaps(walls: Mask, scale: float) -> Mask:
     """Lines from the end of a wall straight on: to another end, or if it is near, to any wall."""
-    tips, ways = _tips(walls, scale)
-    image = Image.new("1", walls.shape[::-1])
-    draw, steps = ImageDraw.Draw(image), np.arange(round(0.2 * scale), round(_WIDEST_M * scale))
-    for tip, way in zip(tips, ways, strict=True):
-        others = (tips - tip) * way.conjugate()
-        facing = (np.abs(others.imag) < 0.2 * scale + 0.2 * others.real) & ((ways * way.conjugate()).real < -0.8)
+    ends, found = wall_ends(walls, scale), []
+    for place, way, length in zip(*ends, strict=True):
+        others = (ends.places - place) * way.conjugate()
+        facing = (ends.ways * way.conjugate()).real < -0.8
         facing &= (others.real > _NARROWEST_M * scale) & (others.real < _WIDEST_M * scale)
-        aims = [(tips[facing][np.argmin(others.real[facing])] - tip, _WIDEST_M)] if facing.any() else []
-        for aim, widest_m in [*aims, *((way * np.exp(1j * swerve), _SINGLE_M) for swerve in _SWERVES)]:
-            ray = tip + aim / abs(aim) * steps
-            hits = np.flatnonzero(ndimage.map_coordinates(walls, [ray.imag, ray.real], order=0))
-            behind = tip - aim / abs(aim) * np.arange(_BEHIND_M * scale)
-            in_line = ndimage.map_coordinates(walls, [behind.imag, behind.real], order=0).mean() > 0.9
-            if in_line and len(hits) and _NARROWEST_M * scale < steps[hits[0]] < widest_m * scale:
-                end = ray[hits[0]]
-                draw.line([tip.real, tip.imag, end.real, end.imag], fill=1, width=max(3, round(0.12 * scale)))
-                break
+        sure = np.where(ends.lengths > length, ends.ways, way)  # a short stub's direction is not
+        facing &= np.abs(((ends.places - place) * sure.conjugate()).imag) < _OFF_LINE_M * scale
+        if facing.any():
+            found.append((place, ends.places[facing][np.argmin(others.real[facing])]))
+        elif length > _BEHIND_M * scale:
+            hits = np.flatnonzero(_rays(walls, place + 3 * way, np.array([way]), _SINGLE_M * scale)[0]) + 3
+            found += [(place, place + way * (hit + 1)) for hit in hits[:1] if hit > _NARROWEST_M * scale]
+    image = Image.new("1", walls.shape[::-1])
+    starts, spans = np.array([(start, end - start) for start, end in found], complex).reshape(-1, 2).T
+    for start, end in found:
+        beside = start + np.array([[1j], [-1j]]) * (end - start) / abs(end - start) * _TIP_M * scale
+        at, across = (beside - starts) / spans, np.abs(np.sin(np.angle((end - start) / spans))) > 0.7
+        in_a_gap = across & (np.abs(at.real - 0.5) < 0.55) & (np.abs(at.imag * spans) < _CORNER_ARM_M * scale)
+        if not in_a_gap.any(axis=1).all():  # a wall that ends between two doors has none of its own
+            line = [start.real, start.imag, end.real, end.imag]
+            ImageDraw.Draw(image).line(line, fill=1, width=max(3, round(0.12 * scale)))
     return np.asarray(image) & ~walls
+
+
+def wall_ends(walls: Mask, scale: float) -> Ends:
+    """Not their corners."""
+    ends = []
+    for tip, rough in zip(*_tips(walls, scale), strict=True):
+        aims = rough * np.exp(1j * _SWERVES)
+        behind = np.pad(_rays(walls, tip, -aims, 2 * _BEHIND_M * scale), ((0, 0), (0, 1))).argmin(axis=1)
+        way = np.exp(1j * np.angle(aims[behind >= 0.9 * behind.max()].sum()))
+        ahead = _rays(walls, tip, np.array([way]), _TIP_M * scale)[0].argmin()
+        arms = (_rays(walls, tip - way * back_m * scale, way * _SIDEWAYS, _CORNER_ARM_M * scale) for back_m in _STUB_M)
+        if ahead and not any(arm.all(axis=1).any() for arm in arms):
+            ends.append((tip + way * (ahead - 1), way, behind.max()))
+    places, ways, lengths = np.array(ends, complex).reshape(-1, 3).T
+    return Ends(places, ways, lengths.real)
+
+
+def _rays(walls: Mask, start: complex, aims: NDArray[np.complex128], length: float) -> Mask:
+    """What lies at each pixel's distance, with a row for each aim."""
+    rays = start + aims[:, None] * np.arange(max(1, round(length)))
+    return ndimage.map_coordinates(walls, [rays.imag, rays.real], order=0)
 
 
 def _tips(walls: Mask, scale: float) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
@@ -70,14 +109,41 @@ def between_rooms(doors: Mask, walls: Mask, scale: float) -> Mask:
     return kept
 
 
-def ways_in(free: Mask, walls: Mask, scale: float) -> tuple[Mask, int]:
-    """Doors for rooms that have none, and their number.
+def drawn_shut(partitions: Mask, thick: Mask, scale: float) -> Mask:
+    """Thin lines that are as long as a door, and lead from one thick wall to another."""
+    labels, extents = pieces(partitions & ~grown(thick, 3))
+    shut = np.zeros_like(partitions)
+    for label, box in windows(labels, 8):
+        if _NARROWEST_M * scale < extents[label] < _SINGLE_M * scale:
+            near = grown(labels[box] == label, 5)
+            met = np.argwhere(near & thick[box])
+            shut[box] |= (
+                near & partitions[box] & (len(met) > 0 and np.hypot(*np.ptp(met, axis=0)) > 0.9 * extents[label])
+            )
+    return shut
+
+
+def standing_open(doors: Mask, marks: Mask, scale: float) -> Mask:
+    """Those along which no line is drawn. The others are windows, or shut."""
+    labels, extents = pieces(doors)
+    bare, whole = (
+        np.bincount(labels[one], minlength=len(extents)) for one in (doors & ~grown(marks, 0.12 * scale), doors)
+    )
+    return doors & (bare > 0.2 * whole)[labels]
+
+
+def ways_in(free: Mask, walls: Mask, scale: float, found: Mask | None = None) -> tuple[Mask, int]:
+    """Doors for rooms that have none, and their number. Doors that were `found` let people through however narrow.
 
     It is where the wall towards a reachable place is clearly thinnest. Failing that, the door may be anywhere in such
     a wall, so all but its ends let people through.
     """
     doors, count = np.zeros_like(free), 0
-    labels = ndimage.label(opened(free, _PASSAGE_M * scale))[0]
+    radius = _PASSAGE_M / 2 * scale
+    cores = clear_of(~free, radius)
+    labels = ndimage.label(cores if found is None else cores | (free & grown(found, radius)))[0]
+    away, nearest = ndimage.distance_transform_edt(~cores, return_indices=True)
+    labels = labels[tuple(nearest)] * (free & (away < 1.5 * radius))
     sizes = np.bincount(labels.ravel()) * (
         np.bincount(labels[opened(free, _ROOM_M * scale)], minlength=labels.max() + 1) > 0
     )

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 METRES_PER_INCH = 0.0254
+RENDERED_PIXELS = 12e6
+"""Of a page or a drawing that has no pixels of its own."""
 
 
 @dataclass(frozen=True, eq=False)

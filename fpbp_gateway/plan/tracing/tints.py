@@ -4,12 +4,13 @@ import numpy as np
 from scipy import ndimage
 
 from fpbp_gateway.plan.tracing.ink import Rgb
-from fpbp_gateway.plan.tracing.masks import Labels, Mask, closed, opened, touching
+from fpbp_gateway.plan.tracing.masks import Labels, Mask, border, closed, opened, touching
 
 _FLAT, _SAME_TINT = 7, 10  # differences of a channel
 _AREA_M, _AREA_PIXELS = 1.2, 3
 _ENTRANCE_M = 15.0
 _FEWEST_SHOPS, _TINTED_SHARE = 4, 0.2
+_SHOP_M2 = 50.0  # on average. Smaller tinted areas are the rooms of an office or a home
 
 
 def find_walkways(rgb: Rgb, scale: float) -> tuple[Mask, Mask, int] | None:
@@ -23,8 +24,7 @@ def find_walkways(rgb: Rgb, scale: float) -> tuple[Mask, Mask, int] | None:
     seeds = np.arange(areas.max() + 1)
     colours = np.column_stack([ndimage.mean(rgb[..., channel], areas, seeds) for channel in range(3)])
     areas = areas[tuple(ndimage.distance_transform_edt(areas == 0, return_distances=False, return_indices=True))]
-    edge = np.ones(areas.shape, bool)
-    edge[1:-1, 1:-1] = False
+    edge = border(areas.shape)
     is_paper = _alike(colours, np.bincount(areas[edge]).argmax())[areas]
     around = touching(is_paper, edge)
     building = ~touching(~closed(~around, _ENTRANCE_M * scale), edge)
@@ -39,7 +39,7 @@ def find_walkways(rgb: Rgb, scale: float) -> tuple[Mask, Mask, int] | None:
     walkways = building & _alike(colours, neighbours.argmax())[areas]
     shops = building & ~walkways & ~is_paper
     count = len(np.unique(areas[shops]))
-    if count < _FEWEST_SHOPS or shops.sum() < _TINTED_SHARE * building.sum():
+    if count < _FEWEST_SHOPS or shops.sum() < max(_TINTED_SHARE * building.sum(), count * _SHOP_M2 * scale**2):
         return None
     return opened(walkways, _AREA_M * scale / 2), building, count
 

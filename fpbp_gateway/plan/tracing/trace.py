@@ -1,6 +1,10 @@
-"""The steps from a picture to a plan, in order. A missed wall costs less than a blocked passage."""
+"""The steps from a picture to a plan, in order: lines, the outline, the walls within it, doors, and what is doubtful.
+
+All within the outline is floor unless there is evidence for a wall, since a missed wall costs less than a lost room.
+"""
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -8,97 +12,74 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fpbp_gateway.errors import UserError
+from fpbp_gateway.model.building import Feature
+from fpbp_gateway.model.doubts import MEANINGS, Doubt
 from fpbp_gateway.plan.colours import compose
 from fpbp_gateway.plan.tracing import openings
-from fpbp_gateway.plan.tracing.ink import Rgb, find_ink
-from fpbp_gateway.plan.tracing.masks import Mask, at_least, closed, grown, hull, opened, pieces, touching
+from fpbp_gateway.plan.tracing.doubting import doubts_about, placed
+from fpbp_gateway.plan.tracing.ink import Rgb, faint_lines, find_contrast, find_ink
+from fpbp_gateway.plan.tracing.interior import find_interior
+from fpbp_gateway.plan.tracing.masks import Mask, closed, grown, hull, pieces
+from fpbp_gateway.plan.tracing.outline import find_outline
 from fpbp_gateway.plan.tracing.tints import find_walkways
-from fpbp_gateway.plan.tracing.walls import Walls, find_walls
+from fpbp_gateway.plan.tracing.walls import find_walls
 
 _WORKING_SCALE, _TINT_SCALE, _MOST_PIXELS = 40.0, 8.0, 6e6
-_WIDEST_GAP_M = 3.0
-_SIGNAL_SHARE = 0.3
-_ROOM_M, _FRONT_M = 0.7, 1.2
+_SMALLEST_FLOOR_M2 = 3.0
+
+
+class Tracing(NamedTuple):
+    features: NDArray[np.uint8]
+    doubts: list[Doubt]
+
+
+def trace_floor(picture: Image.Image, source_scale: float, shape: tuple[int, int]) -> Tracing:
+    """A plan of this shape that covers exactly the picture, which has `source_scale` pixels a metre."""
+    width_m, height_m = picture.width / source_scale, picture.height / source_scale
+    scale = min(_WORKING_SCALE, math.sqrt(_MOST_PIXELS / (width_m * height_m)))
+    rgb, nothing = _resized(picture, scale / source_scale), np.zeros(shape, bool)
+    contrast = find_contrast(rgb, scale)
+    ink, signals = find_ink(rgb, scale, contrast)
+    walls = find_walls(ink, scale, source_scale, faint_lines(contrast, signals, scale))
+    thin = (
+        closed(grown(walls.thin, 1) | walls.thick, 7) & grown(walls.thin, 4) & ~walls.thick
+    )  # joined to what it meets
+    gaps = openings.gaps(walls.thick | thin, scale)
+    doors = openings.between_rooms(gaps, walls.thick | thin, scale)
+
+    tint_scale = min(_TINT_SCALE, source_scale, scale)
+    tinted = find_walkways(_resized(picture, tint_scale / source_scale), tint_scale)
+    if tinted and len(pieces(doors)[1]) - 1 < tinted[2] / 2:
+        shops = islice(placed("shops", tinted[1] & ~tinted[0], tint_scale), 1)
+        return Tracing(compose(covered(~tinted[0], shape, 0.5), nothing, nothing), [*shops])
+
+    open_doors = openings.standing_open(doors, contrast.drawn, scale)
+    outline = find_outline(contrast, walls.thick, thin, gaps, open_doors, scale)
+    interior = find_interior(outline, walls.thick, thin, gaps, doors, scale)
+    if (~interior.wall).sum() < _SMALLEST_FLOOR_M2 * scale**2:
+        return Tracing(
+            compose(nothing, nothing, nothing), [Doubt("untraced", round(width_m / 2, 2), round(height_m / 2, 2))]
+        )
+    wall, barrier = covered(interior.wall, shape, 0.2), covered(interior.wall | interior.door, shape, 0.2)
+    doubts = doubts_about(contrast, signals, walls, outline, interior, scale)
+    return Tracing(compose(wall, barrier & ~wall, nothing), doubts)
 
 
 class Traced(NamedTuple):
     features: NDArray[np.uint8]
     notes: list[str]
     drawn_m2: float
-    """The area that the picture's walls span, kept or not."""
+    """The area that the floor spans."""
 
 
 def trace(picture: Image.Image, source_scale: float, shape: tuple[int, int]) -> Traced:
-    """A plan of this shape that covers exactly the picture, which has `source_scale` pixels a metre."""
-    area_m2 = picture.width * picture.height / source_scale**2
-    scale = min(_WORKING_SCALE, math.sqrt(_MOST_PIXELS / area_m2))
-    notes: list[str] = []
-    ink, signals = find_ink(_resized(picture, scale / source_scale), scale)
-    walls = find_walls(ink, scale, source_scale)
-    gaps = openings.gaps(walls.thick | walls.thin, scale)
-
-    tint_scale = min(_TINT_SCALE, source_scale, scale)
-    tinted = find_walkways(_resized(picture, tint_scale / source_scale), tint_scale)
-    if tinted and len(pieces(gaps)[1]) - 1 < tinted[2] / 2:
-        notes.append(f"Taken for a visitors' map, whose {tinted[2]} tinted areas can only be walked around.")
-        return Traced(compose(covered(~tinted[0], shape, 0.5), *[np.zeros(shape, bool)] * 2), notes, 0.0)
-    if not walls.thick.any():
-        raise UserError(
-            f"found no walls. Is the scale right? It makes the picture {picture.width / source_scale:.3g} m wide"
-        )
-    if signals.sum() > _SIGNAL_SHARE * walls.thick.sum():
-        notes.append(
-            "Many green or red lines were taken for routes and left out. If they are walls, make the picture grey."
-        )
-    wall, door = _furnish(walls, gaps, scale, notes)
-    wall, barrier = covered(wall, shape, 0.2), covered(wall | door, shape, 0.2)
-    return Traced(compose(wall, barrier & ~wall, np.zeros(shape, bool)), notes, walls.span / scale**2)
-
-
-def _furnish(walls: Walls, gaps: Mask, scale: float, notes: list[str]) -> tuple[Mask, Mask]:
-    """Walls with outdoors, and doors."""
-    thin = grown(walls.thin, 1) & ~walls.thick
-    barrier = _with_cut_edges(walls.thick | thin | gaps, scale)
-    within = hull(barrier)
-    outdoors = _outdoors(barrier, within, scale)
-    courts = touching(outdoors & within, opened(outdoors & within, _WIDEST_GAP_M * scale))
-    courts = touching(courts, grown(gaps, 2))  # a door leads there, so people do walk there
-    outdoors &= ~courts
-    fronts = thin & grown(courts, _FRONT_M * scale)  # of glass, in which entrances are often drawn shut
-    facade = grown(np.pad(outdoors[1:-1, 1:-1], 1, constant_values=True), 0.3 * scale)
-    partitions = at_least(thin & ~grown(walls.thick, 1), _WIDEST_GAP_M * scale) & (not walls.solid)
-    wall = walls.thick | outdoors | (thin & facade) | (thin & grown(partitions, 2) & ~fronts)
-    door = (
-        openings.between_rooms(openings.gaps(wall, scale), wall, scale)
-        | (gaps & grown(outdoors, 2))
-        | (fronts & grown(partitions, 2))
-    )
-    wall |= ~touching(~wall, opened(~wall, _ROOM_M * scale))
-    guessed, count = openings.ways_in(~wall, wall & ~outdoors, scale)
-    if count:
-        notes.append(f"Rooms that show no door, and were given one by guess: {count}. Correct those if you can.")
-    return wall & ~guessed, (door & ~wall) | guessed
-
-
-def _with_cut_edges(barrier: Mask, scale: float) -> Mask:
-    """Where walls run out of the picture, its edge closes their rooms, also round a corner."""
-    edges = barrier[:2], barrier[-2:], barrier.T[:2], barrier.T[-2:]
-    met = [edge[0] | edge[1] for edge in edges]
-    is_cut = [one.any() and not opened(one, _WIDEST_GAP_M * scale).any() for one in met]  # no wall runs along it
-    for number, edge in enumerate(edges):
-        if is_cut[number]:
-            (before, after), places = is_cut[2:] if number < 2 else is_cut[:2], np.flatnonzero(met[number])
-            edge[:, 0 if before else places[0] : None if after else places[-1]] = True
-    return barrier
-
-
-def _outdoors(barrier: Mask, within: Mask, scale: float) -> Mask:
-    """What can be reached from beyond the building without passing a gap as narrow as an entrance."""
-    size = round(_WIDEST_GAP_M * scale)
-    padded, beyond = np.pad(barrier, size + 1), np.pad(~within, size + 1, constant_values=True)
-    roomy = touching(~closed(padded, size), beyond)
-    reached = touching(~padded & grown(roomy, size / 4), roomy) | beyond
-    return reached[size + 1 : -size - 1, size + 1 : -size - 1]
+    """As `trace_floor`, for programs that take the doubts as sentences, and an error in place of an open floor."""
+    features, doubts = trace_floor(picture, source_scale, shape)
+    width_m = picture.width / source_scale
+    if any(one.kind == "untraced" for one in doubts):
+        raise UserError(f"found no walls. Is the scale right? It makes the picture {width_m:.3g} m wide")
+    notes = [*dict.fromkeys(MEANINGS[one.kind] for one in doubts)]
+    return Traced(features, notes, float(hull(features < Feature.WALL).sum()) * (width_m / shape[1]) ** 2)
 
 
 def _resized(picture: Image.Image, factor: float) -> Rgb:

@@ -1,62 +1,77 @@
-"""Walls among all that is drawn. They are long and hang together; text, furniture and door swings are short or thin."""
+"""What may be a wall among all that is drawn. It is long; text, symbols and door swings are short."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from fpbp_gateway.plan.tracing.masks import Mask, at_least, closed, grown, hull, opened, pieces, straight_runs
+from fpbp_gateway.plan.tracing.masks import (
+    Mask,
+    at_least,
+    closed,
+    grown,
+    hull,
+    opened,
+    pieces,
+    straight_runs,
+    touching,
+)
+from fpbp_gateway.plan.tracing.partitions import LONG_M, find_furniture
 
 _LETTER_M = 1.2
 _HOLLOW_M = 0.2  # between the two lines of a wall
-_SHELL_M, _SHELL_RUN_M = 0.6, 3.0  # the same for an outer wall, and its length. A dimension line has no such twin
 _THICK_M, _THICK_PIXELS = 0.1, 2.0  # the latter are the source's, whose finest lines are one pixel thick
-_THICK_RUN_M, _THIN_RUN_M = 1.3, 2.6  # longer than a door's leaf, and than a bed
-_FREE_STANDING_M = 2.5
+_RUN_M, _LINE_M = 1.3, 1.4  # longer than a door's leaf
+_STUB_M, _WORD_M = 0.6, 0.25
+_WORD_SHARE = 0.4  # of a piece that is text
+_STROKE_M, _SOLID_STROKE_M = (1.8, 0.3), (1.3, 0.45)  # the least length and the greatest width
+_FURNITURE_M = 3.5
 _SOLID_SHARE = 0.8
-_APART_M, _ANNEX_SHARE = 4.0, 0.15
 
 
 class Walls(NamedTuple):
     thick: Mask
     thin: Mask
-    """Long single lines: glass, windows and shut doors."""
+    """Straight single lines: partitions, glass, windows and shut doors, but also furniture and dimensions."""
     solid: bool
-    """Whether walls are drawn filled. Thin lines indoors are then mostly furniture."""
+    """Whether walls are drawn filled."""
     span: int
-    """The pixels within the hull of all that looks like a thick wall."""
+    """The pixels within the hull of the thick walls."""
 
 
-def find_walls(ink: Mask, scale: float, source_scale: float) -> Walls:
-    ink = at_least(ink, _LETTER_M * scale)
-    ink &= ~_frame(ink, scale)
+def find_walls(ink: Mask, scale: float, source_scale: float, faint: Mask | None = None) -> Walls:
+    """What is `faint` can only be a thin line."""
+    drawn = at_least(ink if faint is None else ink | faint, _LETTER_M * scale)
+    drawn &= ~_frame(drawn, scale)
+    ink = ink & drawn
     width = max(_THICK_M, _THICK_PIXELS / source_scale) * scale
-    filled = _long(opened(ink, width), _THICK_RUN_M * scale)
+    heavy = opened(ink, width)
+    filled = straight_runs(heavy) >= _RUN_M * scale
     bodies = opened(closed(ink, _HOLLOW_M * scale), width)
     runs = straight_runs(bodies)
-    solid = bool(filled.sum() > _SOLID_SHARE * (runs >= _THICK_RUN_M * scale).sum())
-    slender = bodies & ~grown(opened(bodies, 2 * _HOLLOW_M * scale), 1) & (runs >= _THICK_RUN_M * scale)
-    thick = filled if solid else (runs >= _THIN_RUN_M * scale) | slender
-    lines = (straight_runs(grown(ink, 1)) >= _THIN_RUN_M * scale) & ink
-    if thick.sum() / width < lines.sum() / 8:  # it is all drawn in single lines
-        thick, solid = thick | lines, False
-    large = at_least(grown(thick | lines, 1), _FREE_STANDING_M * scale)
-    shell = thick & large
-    if not solid:
-        shell |= _long(opened(closed(ink, _SHELL_M * scale), _HOLLOW_M * scale), _SHELL_RUN_M * scale) & lines
-    building = grown(hull(_main_parts(shell, scale)), _HOLLOW_M * scale) & large
-    return Walls(thick & building, lines & building & ~thick, solid, int(hull(shell).sum()))
+    solid = bool(filled.sum() > _SOLID_SHARE * (runs >= _RUN_M * scale).sum())
+    slender = bodies & ~grown(opened(bodies, 2 * _HOLLOW_M * scale), 1) & (runs >= _RUN_M * scale)
+    thick = touching(heavy & grown(filled, _STUB_M * scale), filled) if solid else (runs >= LONG_M * scale) | slender
+    runs, words = straight_runs(grown(drawn, 1)), grown(opened(grown(drawn & ~thick, 1), _WORD_M * scale), 1)
+    labels = pieces(drawn)[0]
+    in_words, whole = (np.bincount(labels[one], minlength=labels.max() + 1) for one in (drawn & words, drawn))
+    drawn &= (in_words < _WORD_SHARE * whole)[labels]
+    own_runs = straight_runs(
+        grown(drawn & ~grown(thick, 1), 1)
+    )  # a leaf gains no length from the wall that it hangs on
+    thin = drawn & ((runs >= LONG_M * scale) | ((own_runs >= _LINE_M * scale) & ~words))
+    thin &= ~find_furniture(closed(drawn, 3), runs, thick, scale)
+    kept = _without_furniture(grown(thick | thin, 2), solid, scale)
+    return Walls(thick & kept, thin & kept & ~thick, solid, int(hull(thick & kept).sum()))
 
 
-def _long(mask: Mask, length: float) -> Mask:
-    return straight_runs(mask) >= length
-
-
-def _main_parts(mask: Mask, scale: float) -> Mask:
-    """Without legends, title blocks and north arrows, which stand apart and are small."""
-    groups = ndimage.label(grown(mask, _APART_M * scale / 2))[0]
-    sizes = np.bincount(groups[mask], minlength=groups.max() + 1)
-    return mask & (sizes >= _ANNEX_SHARE * sizes.max())[groups]
+def _without_furniture(lines: Mask, solid: bool, scale: float) -> Mask:
+    """Which stands free and is small, and is more than a single stroke. A stroke's rim is twice its length."""
+    labels, extents = pieces(lines)
+    rims, areas = (np.bincount(labels[one], minlength=len(extents)) for one in (lines & grown(~lines, 1), lines))
+    shortest_m, widest_m = _SOLID_STROKE_M if solid else _STROKE_M
+    is_stroke = (rims < 3.2 * extents) & (extents > shortest_m * scale) & (areas < widest_m * scale * extents)
+    return lines & (is_stroke | (extents > _FURNITURE_M * scale) | (extents == extents.max()))[labels]
 
 
 def _frame(ink: Mask, scale: float) -> Mask:
@@ -69,6 +84,7 @@ def _frame(ink: Mask, scale: float) -> Mask:
     part, edge = frame[box], max(2, round(0.01 * max(ink.shape)))
     sides = part[:edge].any(axis=0), part[-edge:].any(axis=0), part[:, :edge].any(axis=1), part[:, -edge:].any(axis=1)
     is_box = min(side.mean() for side in sides) > 0.99 and part.size > 0.75 * ink.size
-    holds_more = extents[inner] > 0.3 * extents[outer] and (ink & ~frame).sum() > frame.sum()
+    rims = ink & grown(~ink, 1)
+    holds_more = extents[inner] > 0.3 * extents[outer] and (rims & ~frame).sum() > (rims & frame).sum() / 2
     no_thicker = opened(frame, _HOLLOW_M * scale).mean() <= opened(ink & ~frame, _HOLLOW_M * scale).mean()
     return frame & is_box & holds_more & no_thicker

@@ -1,4 +1,4 @@
-"""The particle filter. docs/tracking.md has its equations, in the order of `_update`."""
+"""The particle filter. docs/how-it-works/filter.md has its equations, in the order of `_update`."""
 
 import copy
 import math
