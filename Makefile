@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long test-all checks clients test-lowest test-newest lint figures
+.PHONY: demo test test-long test-all checks clients test-lowest test-newest lint docs figures
 
 demo: .venv/.run
 	$(BIN)/fpbp demo
@@ -58,6 +58,10 @@ lint: .venv/.dev .venv/biome/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Writes the manual's reference of commands, settings, parameters and metrics from the code.
+docs: .venv/.dev
+	$(BIN)/python -m tools.write_reference
 
 # Measures every accuracy figure again, and rewrites the docs' tables and pictures and the README's figures.
 figures: .venv/.dev

@@ -14,7 +14,6 @@ import click
 from benchmarks import documents, recordings
 from benchmarks.tuning_sets import SETS, Fold
 from fpbp_gateway.model.building import Building
-from fpbp_gateway.model.parameters import Parameters, parameter_meanings, tuned_parameters
 from fpbp_gateway.survey.scoring import errors_m, track
 from fpbp_gateway.tracking.site import Site
 
@@ -60,17 +59,10 @@ def means_m(changes: dict[str, float]) -> dict[str, float]:
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/tracking.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/filter.md.")
 def main(write: bool) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)
-    meanings = parameter_meanings()
-    rows = [
-        [f"`{name}`", f"{getattr(Parameters(), name):g}", unit, source, meanings[name]]
-        for name, (unit, source) in tuned_parameters().items()
-    ]
-    documents.publish("tracking.md", "values", ["parameter", "default", "unit", "source", "meaning"], rows, write)
-
     _folds.update({name: make() for name, make in SETS.items()})
     whole = means_m({})
     with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
@@ -79,7 +71,7 @@ def main(write: bool) -> None:
         [label, *(f"{geometric_mean(means[n] / whole[n] for n in names) - 1:+.0%}" for names in COLUMNS.values())]
         for label, means in zip(ABLATIONS, results, strict=True)
     ]
-    documents.publish("tracking.md", "ablation", ["without", *COLUMNS], rows, write)
+    documents.publish("how-it-works/filter.md", "ablation", ["without", *COLUMNS], rows, write)
 
 
 if __name__ == "__main__":

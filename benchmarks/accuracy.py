@@ -70,7 +70,7 @@ def measure(site: Site, walks: Sequence[Walk], method: str = "tight") -> list[st
 
 
 def real(write: bool) -> None:
-    publish = partial(documents.publish, "accuracy.md", write=write)
+    publish = partial(documents.publish, "how-it-works/accuracy.md", write=write)
     sites = {(name, known): Site(recordings.building(name, known)) for name in SURVEYED for known in (True, False)}
     rows, errors = [], {}
     for folder in FOLDERS:
@@ -123,7 +123,7 @@ def real(write: bool) -> None:
 
 
 def simulated(write: bool) -> None:
-    publish = partial(documents.publish, "accuracy.md", write=write)
+    publish = partial(documents.publish, "how-it-works/accuracy.md", write=write)
     site, tours = Site(scenarios.few_beacons()), [scenarios.realistic_tour(seed) for seed in range(30)]
     rows = []
     for label, method, walks in [
@@ -180,7 +180,7 @@ def simulated(write: bool) -> None:
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/accuracy.md and its pictures.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/accuracy.md and its pictures.")
 @click.argument("parts", nargs=-1, type=click.Choice(["real", "simulated"]))
 def main(write: bool, parts: tuple[str, ...]) -> None:
     if "real" in parts or not parts:

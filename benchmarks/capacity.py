@@ -168,7 +168,7 @@ def soak(folder: Path, walks: list[Script], devices: int, seconds: float, worker
         ["messages so far", *(f"{sample.sent:,}" for sample in shown)],
     ]
     header = ["minute", *(f"{(sample.t - samples[0].t) / 60:.0f}" for sample in shown)]
-    documents.publish("performance.md", "soak", header, rows, write)
+    documents.publish("how-it-works/performance.md", "soak", header, rows, write)
 
 
 @click.command()
@@ -177,7 +177,7 @@ def soak(folder: Path, walks: list[Script], devices: int, seconds: float, worker
 @click.option("--workers", type=click.IntRange(0), default=0, help="By default as many as the gateway starts.")
 @click.option("--kind", type=click.Choice([*_TITLES]), default="walking", help="Of the load, with --devices.")
 @click.option("--soak", "long_run", is_flag=True, help="Watch memory over a long run instead.")
-@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/performance.md.")
 def main(devices: tuple[int, ...], minutes: float | None, workers: int, kind: str, long_run: bool, write: bool) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)
@@ -206,7 +206,7 @@ def main(devices: tuple[int, ...], minutes: float | None, workers: int, kind: st
             for count, kind in chosen
         }
     rows = [[figure, *(run[figure] for run in runs.values())] for figure in next(iter(runs.values()))]
-    documents.publish("performance.md", "capacity", ["devices", *runs], rows, write)
+    documents.publish("how-it-works/performance.md", "capacity", ["devices", *runs], rows, write)
 
 
 if __name__ == "__main__":

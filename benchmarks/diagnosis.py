@@ -55,13 +55,13 @@ def main(write: bool) -> None:
     ]
     twins = [(site, [mistakes.with_a_twin(walk, walks[i - 1]) for i, walk in enumerate(walks)]) for site, walks in sets]
     rows.append(["two phones under one id", *(cell for pair in twins for cell in _device_cells(*pair, "shared_id"))])
-    publish("diagnosis.md", "devices", _HEADER, rows, write)
+    publish("how-it-works/accuracy.md", "devices", _HEADER, rows, write)
 
     rows = [
         [name, *(cell for site, walks in sets for cell in _building_cells(Site(spoil(site.building)), walks, code))]
         for name, (code, spoil) in {"none": (None, lambda building: building), **_OF_BUILDINGS}.items()
     ]
-    publish("diagnosis.md", "buildings", _HEADER, rows, write)
+    publish("how-it-works/accuracy.md", "buildings", _HEADER, rows, write)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def longest_gap_s(client: Listener, disruption: Callable[[], object]) -> float:
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/performance.md.")
 def main(write: bool) -> None:
     with ExitStack() as stack:
         folder, postgres = Path(stack.enter_context(tempfile.TemporaryDirectory())), stack.enter_context(Postgres())
@@ -67,7 +67,7 @@ def main(write: bool) -> None:
         }
         with visitor(client):
             rows = [[name, f"{longest_gap_s(client, disruption):.2f} s"] for name, disruption in disruptions.items()]
-    documents.publish("performance.md", "disruptions", ["what happens", "longest gap"], rows, write)
+    documents.publish("how-it-works/performance.md", "disruptions", ["what happens", "longest gap"], rows, write)
 
 
 if __name__ == "__main__":

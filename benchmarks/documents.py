@@ -8,16 +8,23 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 
 def publish(page: str, name: str, header: Sequence[str], rows: Sequence[Sequence[object]], write: bool) -> None:
-    """Print a table; with `write`, also put it between `<!-- name -->` and `<!-- end -->` in the page."""
-    lines = [header, ["---"] * len(header), *rows]
-    table = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
-    print(f"{name}\n{table}", flush=True)
+    """Print a table; with `write`, also put it into the page."""
+    print(f"{name}\n{_table(header, rows)}", flush=True)
     if write:
-        pattern = rf"(<!-- {name} -->\n).*?(<!-- end -->)"
-        text, found = re.subn(pattern, lambda match: match[1] + table + match[2], (DOCS / page).read_text(), flags=re.S)
-        if found != 1:
-            raise LookupError(f"docs/{page} has no place for the table {name}")
-        (DOCS / page).write_text(text)
+        (DOCS / page).write_text(with_table((DOCS / page).read_text(), name, header, rows))
+
+
+def with_table(text: str, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """In place of what stands between `<!-- name -->` and `<!-- end -->`."""
+    pattern = rf"(<!-- {name} -->\n).*?(<!-- end -->)"
+    text, found = re.subn(pattern, lambda match: match[1] + _table(header, rows) + match[2], text, flags=re.S)
+    if found != 1:
+        raise LookupError(f"the page has no place for the table {name}")
+    return text
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in [header, ["---"] * len(header), *rows])
 
 
 def cell(page: str, name: str, keys: Sequence[str], column: str) -> str:

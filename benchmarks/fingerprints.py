@@ -94,7 +94,9 @@ def real(write: bool) -> None:
             site = Site(building)
             mean, p50, p80, _, *rest = figures(site, run_method(site, walks, method))[:8]
             rows.append([name, label, mean, p50, p80, *rest])
-    documents.publish("accuracy.md", "fingerprints", ["test walks", "case", *HEADER[:3], *HEADER[4:8]], rows, write)
+    documents.publish(
+        "how-it-works/accuracy.md", "fingerprints", ["test walks", "case", *HEADER[:3], *HEADER[4:8]], rows, write
+    )
 
 
 def simulated(write: bool) -> None:
@@ -113,11 +115,11 @@ def simulated(write: bool) -> None:
         mean, p50, _, _, *rest = figures(site, tracks)[:8]
         rows.append([scan_s, method, mean, p50, *rest, *changes(tracks)])
     header = ["seconds between scans", "method", *HEADER[:2], *HEADER[4:8], *CHANGES]
-    documents.publish("accuracy.md", "tower", header, rows, write)
+    documents.publish("how-it-works/accuracy.md", "tower", header, rows, write)
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/accuracy.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/accuracy.md.")
 @click.argument("parts", nargs=-1, type=click.Choice(["real", "simulated"]))
 def main(write: bool, parts: tuple[str, ...]) -> None:
     if "real" in parts or not parts:

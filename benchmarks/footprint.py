@@ -44,7 +44,7 @@ def compiling() -> tuple[float, float]:
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/performance.md.")
 def main(write: bool) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)
@@ -57,7 +57,7 @@ def main(write: bool) -> None:
         ["memory when idle", f"{idle_bytes / 1e6:.0f} MB"],
         ["what a further worker does not share", f"{idle_gateway(mall, 2)[2] / 1e6:.0f} MB"],
     ]
-    documents.publish("performance.md", "footprint", ["the calibrated mall", "measured"], rows, write)
+    documents.publish("how-it-works/performance.md", "footprint", ["the calibrated mall", "measured"], rows, write)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ _WIFI_ONLY = {"a real three-floor campus, Wi-Fi only": "campus", "a real library
 
 
 def _mean(table: str, *keys: str) -> str:
-    return f"{float(cell('accuracy.md', table, keys, 'mean')):.1f} m"
+    return f"{float(cell('how-it-works/accuracy.md', table, keys, 'mean')):.1f} m"
 
 
 def main() -> None:
@@ -34,8 +34,12 @@ def main() -> None:
         "../README.md", "errors", ["mean error, from a cold start", "by the inventory", "after a survey"], rows, True
     )
 
-    changes = cell("accuracy.md", "museum", ("tight, calibrated", "as recorded"), "changes reported in time")
-    latencies = cell("performance.md", "capacity", ("publish to position: p50, p99",), "2,000 walking").split(", ")
+    changes = cell(
+        "how-it-works/accuracy.md", "museum", ("tight, calibrated", "as recorded"), "changes reported in time"
+    )
+    latencies = cell(
+        "how-it-works/performance.md", "capacity", ("publish to position: p50, p99",), "2,000 walking"
+    ).split(", ")
     rows = [
         ["changes of floor reported within 10 s, in the surveyed museum", changes],
         ["time from a message to its position (p99), for 2,000 replayed phones on two cores", latencies[1]],

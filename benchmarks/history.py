@@ -155,7 +155,7 @@ def _watch_memory(main: psutil.Process, resident: list[int], player: threading.T
 @click.command()
 @click.option("--days", type=click.IntRange(1, 59), default=30, show_default=True)
 @click.option("--engine", "engines", type=click.Choice(["sqlite", "postgres"]), multiple=True, help="By default both.")
-@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/performance.md.")
 def main(days: int, engines: tuple[str, ...], write: bool) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)
@@ -168,7 +168,9 @@ def main(days: int, engines: tuple[str, ...], write: bool) -> None:
             url = f"{folder}/history.db" if engine == "sqlite" else stack.enter_context(Postgres()).new_database()
             columns["SQLite" if engine == "sqlite" else "PostgreSQL"] = _measure(url, folder, mall, walks, days)
     rows = [[name, *(column[name] for column in columns.values())] for name in next(iter(columns.values()))]
-    documents.publish("performance.md", "history", [f"{_DEVICES} devices, {days} days", *columns], rows, write)
+    documents.publish(
+        "how-it-works/performance.md", "history", [f"{_DEVICES} devices, {days} days", *columns], rows, write
+    )
 
 
 if __name__ == "__main__":

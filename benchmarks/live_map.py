@@ -82,7 +82,7 @@ def measure(page, server, seconds, view):
 @click.option("--devices", default=1000, show_default=True)
 @click.option("--seconds", default=15, show_default=True)
 @click.option("--screenshot", type=click.Path())
-@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/performance.md.")
 def main(devices, seconds, screenshot, write):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
@@ -104,7 +104,7 @@ def main(devices, seconds, screenshot, write):
         process.kill()
         process.join()
     header = ["view", "frames a second", "95% of frames within", "the server's share of a core"]
-    documents.publish("performance.md", "console", header, rows, write)
+    documents.publish("how-it-works/performance.md", "console", header, rows, write)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def figures(building: Building, walks: Sequence[Walk], method: str = "tight") ->
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/accuracy.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/accuracy.md.")
 def main(write: bool) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)
@@ -51,7 +51,7 @@ def main(write: bool) -> None:
         "delay (s)",
         "right where it says 0.8 or more",
     ]
-    documents.publish("accuracy.md", "rooms", header, rows, write)
+    documents.publish("how-it-works/accuracy.md", "rooms", header, rows, write)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ def changes_without(building: Building, walks: Sequence[Walk]) -> tuple[float, d
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/accuracy.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/accuracy.md.")
 def main(write: bool) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)
@@ -68,7 +68,7 @@ def main(write: bool) -> None:
         cells = [f"{changes[name]:+.0%}" if name in changes else "" for name in STREAMS]
         rows.append([folder + ", calibrated" * calibrated, f"{whole_m:.2f}", *cells])
     header = ["walks", "mean, all streams", *(f"no `{name}`" for name in STREAMS)]
-    documents.publish("accuracy.md", "streams", header, rows, write)
+    documents.publish("how-it-works/accuracy.md", "streams", header, rows, write)
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ def measure(mall: Building, walks: list[Observations], copies: int, tracing_s: f
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/performance.md.")
 def main(write: bool) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)
@@ -87,7 +87,7 @@ def main(write: bool) -> None:
     tracing_s = time.monotonic() - start_s
     columns = [measure(mall, walks, copies, tracing_s) for copies in COPIES]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
-    documents.publish("performance.md", "growth", ["malls", *map(str, COPIES)], rows, write)
+    documents.publish("how-it-works/performance.md", "growth", ["malls", *map(str, COPIES)], rows, write)
 
 
 if __name__ == "__main__":

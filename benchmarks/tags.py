@@ -105,7 +105,7 @@ def main() -> None:
 
 
 @main.command()
-@click.option("--write", is_flag=True, help="Also update docs/accuracy.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/accuracy.md.")
 def accuracy(write: bool) -> None:
     plain, (walk,) = with_receivers(recordings.building("flat")), recordings.walks("flat/test")
     surveyed, cases = recordings.surveyed(plain, recordings.walks("flat/survey")), [*product(PROGRAMS, _CASES.values())]
@@ -127,7 +127,7 @@ def accuracy(write: bool) -> None:
         [program, *(f"{one.mean:.2f} m, {one.right_zone:.0%}" for _, one in zip(_CASES, scores, strict=False))]
         for program in PROGRAMS
     ]
-    documents.publish("accuracy.md", "tags", ["format", *_CASES], rows, write)
+    documents.publish("how-it-works/accuracy.md", "tags", ["format", *_CASES], rows, write)
 
 
 def _crowd(receivers: Sequence[Beacon], start_t: float) -> Iterator[Message]:
@@ -155,7 +155,7 @@ def _mac(tag: int) -> str:
 
 
 @main.command()
-@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/performance.md.")
 def load(write: bool) -> None:
     empty, chance = replace(scenarios.demo(), beacons=()), random.Random(1)
     receivers = [Beacon(f"r{n}", *place, kind="receiver") for n, place in enumerate(suggest_places(empty, _RECEIVERS))]
@@ -191,7 +191,7 @@ def load(write: bool) -> None:
             ],
             [f"memory after {_RAMP_S} s and {_LOAD_S} s", f"{early_bytes / 1e6:.0f}, {end[3] / 1e6:.0f} MB"],
         ]
-    documents.publish("performance.md", "tags", ["what", "measured"], rows, write)
+    documents.publish("how-it-works/performance.md", "tags", ["what", "measured"], rows, write)
 
 
 if __name__ == "__main__":

@@ -84,7 +84,9 @@ def filter_step(write: bool) -> None:
         f"{slow:.0f} µs",
         f"{slow / fast:.1f}",
     ]
-    documents.publish("performance.md", "step", ["particles, on average", "compiled", "NumPy", "ratio"], [row], write)
+    documents.publish(
+        "how-it-works/performance.md", "step", ["particles, on average", "compiled", "NumPy", "ratio"], [row], write
+    )
 
 
 def enlarged(building: Building, area: int, beacons: int) -> Building:
@@ -116,11 +118,13 @@ def larger_sites(write: bool) -> None:
         site = Site(enlarged(ground, area, beacons))
         cost_ms = min(score(site, run_method(site, walks, "tight")).cpu_ms_per_s for _ in range(3))
         rows.append([label, len(site.beacons), f"{1000 * cost_ms:.0f} µs"])
-    documents.publish("performance.md", "sites", ["mall floor F1", "beacons", "CPU per device-second"], rows, write)
+    documents.publish(
+        "how-it-works/performance.md", "sites", ["mall floor F1", "beacons", "CPU per device-second"], rows, write
+    )
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/performance.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/performance.md.")
 def main(write: bool) -> None:
     if not recordings.available():
         raise click.ClickException(recordings.ABSENT)

@@ -225,7 +225,7 @@ def _figures(site: Site, truth: Sequence[Moment], device: Served) -> Figures:
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also update docs/accuracy.md.")
+@click.option("--write", is_flag=True, help="Also update docs/how-it-works/accuracy.md.")
 def main(write: bool) -> None:
     days = [live_a_day(seed) for seed in SEEDS]
     means = [Figures(*np.mean([day[name] for day in days], axis=0)) for name in DEVICES]
@@ -241,7 +241,7 @@ def main(write: bool) -> None:
         "CPU for an hour on a desk": "{0.cpu_desk:.2f} s",
     }
     rows = [[label, *(form.format(one) for one in means)] for label, form in shown.items()]
-    documents.publish("accuracy.md", "day", ["figure", *DEVICES], rows, write)
+    documents.publish("how-it-works/accuracy.md", "day", ["figure", *DEVICES], rows, write)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from random import Random
 
+from playwright.sync_api import Browser
+
 from benchmarks.documents import DOCS
 from fpbp_gateway.formats.building_folder import read_building
 from fpbp_gateway.gateway.http.livemap.scenery import Scenery
@@ -28,11 +30,14 @@ from fpbp_gateway.store.history import append_positions
 from fpbp_gateway.store.registry import change_registry
 from fpbp_gateway.tracking.reports import Position
 from tests.support.browsers import chromium
+from tests.support.operators import Operator
+from tests.support.pictures import DOORS, SIZE_M, escape_plan
 from tests.support.processes import FPBP, Process
 
 _DAY_S, _HOUR_S = 86400, 3600
 _BADGES, _CHAIRS, _WALKERS = 24, 2, 12
 _SIZES = {"desktop": (1280, 800), "upright": (390, 844), "sideways": (844, 390)}
+_SETUP_TOKEN = "for-screenshots"
 _IN_THE_MANUAL = {"devices": "live-map", "zone": "console-zone", "replay": "console-replay"}
 
 
@@ -69,6 +74,26 @@ def views(midnight_t: float) -> dict[str, str]:
     }
 
 
+def set_up(browser: Browser, url: str, scratch: Path, folder: Path | None) -> None:
+    """A made-up plan in which one room shows no door."""
+    escape_plan(doors=DOORS[1:]).save(scratch / "plan.png")
+    page = browser.new_page(viewport={"width": 1280, "height": 720})
+    page.goto(f"{url}/?token={_SETUP_TOKEN}")
+    page.click("#set-up")
+    operator = Operator(page, False, folder or DOCS / "images", SIZE_M)
+    page.get_by_label("Building to set up").select_option("+")
+    operator.fill("The building's name", "Head office")
+    operator.press("Add building")
+    page.get_by_label("Upload a plan").set_input_files(scratch / "plan.png")
+    page.get_by_text("two ends of a length").wait_for()
+    operator.tap((3, 17), (24, 17))
+    operator.fill("That length in metres", "21")
+    operator.press("Make the plan")
+    page.wait_for_selector("#setup-map .doubt")
+    operator.press("Wall")
+    operator.photograph("set-up")
+
+
 def main(folder: Path | None) -> None:
     building, midnight_t = read_building(bundled("buildings") / "demo"), time.time() // _DAY_S * _DAY_S
     enrolled = [Enrolment(f"badge-{n}", f"Badge {n}", "Staff", ()) for n in range(1, _BADGES + 1)]
@@ -79,7 +104,13 @@ def main(folder: Path | None) -> None:
         save_building(db, building)
         change_registry(db, lambda registry: registry.update({one.device: one for one in enrolled}))
         append_positions(db, [*week(building, [one.device for one in enrolled], midnight_t)], time.time() + _DAY_S)
-        settings = Settings(http="127.0.0.1:0", embedded_broker="127.0.0.1:0", history_days=30)
+        settings = Settings(
+            http="127.0.0.1:0",
+            embedded_broker="127.0.0.1:0",
+            history_days=30,
+            setup_token=_SETUP_TOKEN,
+            survey_folder=str(scratch),
+        )
         gateway = stack.enter_context(running_gateway(settings, db))
         gateway.wait_ready()
         flags = "--db", url, "--broker", gateway.broker.url, "--walkers", _WALKERS, "--duration", 600
@@ -99,6 +130,7 @@ def main(folder: Path | None) -> None:
                         else DOCS / "images" / f"{_IN_THE_MANUAL[name]}.png"
                     )
                     page.close()
+        set_up(browser, gateway.http_url, scratch, folder)
 
 
 if __name__ == "__main__":

@@ -48,8 +48,8 @@ def test_metrics_follow_the_conventions_and_name_no_device(hall_url, serve, list
     assert all(line.startswith(("fpbp_", "# ")) for line in text.splitlines())
     assert gateway.metric("fpbp_latency_seconds_bucket", le="+Inf") == 40
     assert gateway.metric("fpbp_events_total", type="zone_left") == 1
-    manual = (Path(__file__).parents[2] / "docs" / "gateway.md").read_text()
-    assert [name for name in re.findall(r"# TYPE fpbp_(\w+)", text) if f"`{name}`" not in manual] == []
+    manual = (Path(__file__).parents[2] / "docs" / "reference" / "metrics.md").read_text()
+    assert [name for name in re.findall(r"# TYPE fpbp_(\w+)", text) if f"`fpbp_{name}`" not in manual] == []
     lint = subprocess.run([program("promtool"), "check", "metrics"], input=text, text=True, capture_output=True)
     assert lint.returncode == 0, lint.stderr
 
