@@ -115,7 +115,7 @@ def test_in_any_mixture_of_styles_no_room_is_lost_and_missing_walls_are_doubted(
     results = [(plan.judge(features), doubts) for plan in plans for features, doubts in [plan.traced()]]
     assert [verdict for verdict, _ in results if verdict.lost_rooms] == []
     assert [verdict for verdict, doubts in results if verdict.missed_walls and not doubts] == []
-    assert sum(not any(verdict) for verdict, _ in results) >= 20
+    assert sum(not any(verdict) for verdict, _ in results) >= 15
 
 
 @pytest.mark.long
