@@ -45,9 +45,9 @@ def publish(sender, topic, payloads, **options):
     """Returns when the broker has passed them on."""
     for number, payload in enumerate(payloads):
         sender.client.publish(topic.format(number), payload, **options)
-    before = len(sender.messages)
+    before = sum(topic == "done" for topic, _ in list(sender.messages))  # a will may come first
     sender.client.publish("done", b"")
-    sender.wait(before + 1)
+    sender.wait(before + 1, "done")
 
 
 def connect(url, keepalive_s, will=None, protocol=paho.MQTTv311, password="word", **session):
